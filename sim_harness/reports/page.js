@@ -1,0 +1,34 @@
+"use strict";
+
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+};
+
+// Plotly measures its container, so a chart in a hidden tab waits until it is shown.
+function drawVisibleCharts() {
+  const visible = [...document.querySelectorAll(".chart")].filter((chart) => chart.offsetParent);
+  return Promise.all(
+    visible.map((chart) => {
+      if (chart.data) return Plotly.Plots.resize(chart);
+      const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+      return Plotly.newPlot(chart, data, layout, CONFIG);
+    }),
+  );
+}
+
+function selectTab(button) {
+  const list = button.parentElement;
+  const panels = [...list.parentElement.children].slice(1);
+  [...list.children].forEach((tab, index) => {
+    tab.setAttribute("aria-selected", tab === button);
+    panels[index].classList.toggle("shown", tab === button);
+  });
+  drawVisibleCharts();
+}
+
+for (const button of document.querySelectorAll("[role=tab]")) {
+  button.addEventListener("click", () => selectTab(button));
+}
+drawVisibleCharts().then(() => document.body.setAttribute("data-drawn", ""));

@@ -1,0 +1,6 @@
+"""MQTT for the daemon, the plant and the demo: where the broker is, and a link that stays up."""
+
+from controller.mqtt.broker import Broker
+from controller.mqtt.link import Link, Message
+
+__all__ = ["Broker", "Link", "Message"]

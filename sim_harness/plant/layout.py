@@ -1,0 +1,132 @@
+"""The plant's memory: plain arrays that the compiled engine works on and that are cheap to copy.
+
+Items and orders are records in pools, chained into lists by `next`. Whatever is due to happen
+hangs in a timing wheel with one slot a second, so scheduling costs the same however busy the
+line is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+
+NONE = -1
+"""The end of a list, or a time that has not come yet."""
+
+# Rows of `State.wheels`. The first three hold lists, the last two counts.
+FIRST_ITEMS, LATER_ITEMS, PACKED_ORDERS, FREED_PICKERS, DELAYED_ITEMS = range(5)
+
+
+def _record(kind: str, names: str, **others: str) -> np.dtype[Any]:
+    return np.dtype([*others.items(), *((name, kind) for name in names.split())], align=True)
+
+
+# `seconds` runs from the order's release to the item's arrival; `row` is its row in the scans.
+ITEM = _record("i4", "next order seconds row")
+# `seconds` is its first item's. `unsorted` lists its items until then, `circling` those refused.
+ORDER = _record("i4", "next seconds missing unsorted circling has_chute packer row")
+ITEM_SCAN = _record("i4", "order zone released_at chute_at")
+ORDER_SCAN = _record("i4", "packed_at packer")
+
+LINE = _record(
+    "i8",
+    """
+    now worked first_slot later_slot
+    in_transit incomplete complete released packed cleared
+    items_released items_under_way items_delayed items_circling
+    free_item free_order first_waiting last_waiting first_complete last_complete
+    packers_busy pickers_busy picks_left walkers_to_pass
+    gridlocks refused_at clearing_left stops peak_busy
+    """,
+    random="u8",
+    first_clock="f8",
+    later_clock="f8",
+    walk="f8",
+)
+
+
+class State(NamedTuple):
+    """Everything that changes. Two plants with equal states have equal futures."""
+
+    line: Records
+    items: Records
+    orders: Records
+    wheels: NDArray[np.int32]
+    idle_packers: NDArray[np.int32]
+    item_scans: Records
+    order_scans: Records
+
+
+class Physics(NamedTuple):
+    """Everything that does not change, in seconds. Draws are tables of equally likely values."""
+
+    chutes: int
+    loop_items: int
+    sizes: NDArray[np.int64]
+    size_cdf: NDArray[np.float64]
+    level_edges: NDArray[np.float64]
+    zone_draws: NDArray[np.int32]
+    transit: NDArray[np.float64]
+    """[level, zone, column], the columns being LOCATION, SCALE, EARLIEST and DELAY."""
+    draws: NDArray[np.float32]
+    """[row, draw], the rows being GUMBEL, EXPONENTIAL and PACKING_CYCLE."""
+
+
+LOCATION, SCALE, EARLIEST, DELAY = range(4)
+GUMBEL, EXPONENTIAL, PACKING_CYCLE = range(3)
+DRAW_BITS = 12
+
+
+class Pace(NamedTuple):
+    """What holds for one call of the engine."""
+
+    packers: int
+    pickers: int
+    first_speed: float
+    later_speed: float
+    packing_seconds: float
+    handling_seconds: float
+    walk: float
+    """-1 / log of the chance that a second's walk finds no pick; 0 if it always finds one."""
+
+
+def empty_state(chutes: int, wheel_slots: int) -> State:
+    """A line with nothing on it, and no room yet for items."""
+    line = np.zeros(1, LINE)
+    for head in ("free_item", "free_order", "first_waiting", "first_complete"):
+        line[head] = NONE
+    wheels = np.zeros((5, wheel_slots), np.int32)
+    wheels[:FREED_PICKERS] = NONE
+    idle_packers = np.arange(chutes, dtype=np.int32)
+    pools = (np.zeros(0, ITEM), np.zeros(0, ORDER))
+    return State(
+        line, *pools, wheels, idle_packers, np.zeros(0, ITEM_SCAN), np.zeros(0, ORDER_SCAN)
+    )
+
+
+def with_room(state: State, items: int, record_scans: bool) -> State:
+    """Return the state, with its arrays grown if `items` more items might not fit."""
+    line = state.line[0]
+    if line["items_under_way"] + items > len(state.items):
+        state = state._replace(items=_grow_pool(state.items, items, line, "free_item"))
+    if line["in_transit"] + line["incomplete"] + line["complete"] + items > len(state.orders):
+        state = state._replace(orders=_grow_pool(state.orders, items, line, "free_order"))
+    if record_scans and line["items_released"] + items > len(state.item_scans):
+        state = state._replace(item_scans=_grow(state.item_scans, items))
+    if record_scans and line["released"] + items > len(state.order_scans):
+        state = state._replace(order_scans=_grow(state.order_scans, items))
+    return state
+
+
+def _grow(records: Records, least: int) -> Records:
+    return np.concatenate([records, np.full(max(len(records), least), NONE, records.dtype)])
+
+
+def _grow_pool(pool: Records, least: int, line: Any, free_list: str) -> Records:
+    grown = _grow(pool, least)
+    grown["next"][len(pool) :] = np.arange(len(pool), len(grown)) + 1
+    grown["next"][-1] = line[free_list]
+    line[free_list] = len(pool)
+    return grown

@@ -1,0 +1,89 @@
+"""From a site file to the tables that the engine draws from."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import gammaincinv
+
+from policies.errors import InputError
+from policies.site import Site
+from policies.transit import Transit, transit_model
+from sim_harness.plant.layout import (
+    DELAY,
+    DRAW_BITS,
+    EARLIEST,
+    GUMBEL,
+    LOCATION,
+    PACKING_CYCLE,
+    SCALE,
+    Physics,
+)
+
+# The recirculation loop holds this many items for each chute.
+_LOOP_ITEMS_A_CHUTE = 0.5
+# With no `cycle_cv`, packing is as erratic as the chain takes it to be: exponential.
+_DEFAULT_CYCLE_CV = 1.0
+_LONGEST_TRANSIT_DAYS = 10
+_QUANTILES = (np.arange(1 << DRAW_BITS) + 0.5) / (1 << DRAW_BITS)
+
+
+def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
+    """Tabulate a site. `delays` holds minutes by [zone, level]."""
+    transit = transit_model(site)
+    size_shares = site.orders.size_shares
+    size_cdf = np.cumsum(list(size_shares.values()))
+    return Physics(
+        chutes=site.sorter.chutes,
+        loop_items=max(1, round(_LOOP_ITEMS_A_CHUTE * site.sorter.chutes)),
+        sizes=np.array(list(size_shares), np.int64),
+        size_cdf=size_cdf / size_cdf[-1],
+        level_edges=level_edges(site, transit),
+        zone_draws=np.searchsorted(np.cumsum(transit.shares), _QUANTILES).astype(np.int32),
+        transit=_transit_seconds(transit, delays),
+        draws=_draws(_DEFAULT_CYCLE_CV if site.packing.cycle_cv is None else site.packing.cycle_cv),
+    )
+
+
+def level_edges(site: Site, transit: Transit) -> NDArray[np.float64]:
+    """The true item count at which each level but the last ends.
+
+    A site file gives the edges on the controller's measure E[M](X + Y/2). By Little's law that
+    is (A + B/2) / E[T] times the true count, for a line that is steady just under the edge.
+    """
+    item_minutes = transit.shares @ transit.mean_minutes
+    edges = []
+    for level, above in enumerate(site.congestion[1:]):
+        to_chute, dwell = transit.order_means(site.orders.size_shares, level)
+        edges.append(above.from_items * item_minutes[level] / (to_chute + dwell / 2))
+    return np.array(edges, dtype=float)
+
+
+def wheel_slots(site: Site, physics: Physics) -> int:
+    """A power of two of seconds, longer than anything that has to be scheduled."""
+    columns = physics.transit
+    latest = columns[..., LOCATION] + columns[..., SCALE] * physics.draws[GUMBEL, -1]
+    transit = float(np.max(np.maximum(latest, columns[..., EARLIEST]) + columns[..., DELAY]))
+    if transit > _LONGEST_TRANSIT_DAYS * 86_400:
+        raise InputError(
+            f"Items would take over {_LONGEST_TRANSIT_DAYS} days to reach the sorter. "
+            "Check that the zones' times are in minutes."
+        )
+    packing = 60 * site.packing.minutes_per_order * float(physics.draws[PACKING_CYCLE, -1])
+    return 1 << int(max(transit, 4 * packing, 8 * site.picking.seconds_per_item) + 2).bit_length()
+
+
+def _transit_seconds(transit: Transit, delays: ArrayLike | None) -> NDArray[np.float64]:
+    shape = transit.location.shape
+    held = np.zeros(shape) if delays is None else np.asarray(delays, dtype=float)
+    if held.shape != shape or not np.all((held >= 0) & np.isfinite(held)):
+        raise ValueError(f"delays must be minutes, none negative, in a {shape} zone by level table")
+    columns = (transit.location, transit.scale, np.broadcast_to(transit.earliest, shape), held)
+    return np.ascontiguousarray(60 * np.transpose(columns, (2, 1, 0)))
+
+
+def _draws(cycle_cv: float) -> NDArray[np.float32]:
+    gumbel = -np.log(-np.log(_QUANTILES))
+    exponential = -np.log1p(-_QUANTILES)
+    cycle = gammaincinv(cycle_cv**-2, _QUANTILES) if cycle_cv > 1e-3 else np.ones_like(_QUANTILES)
+    # A table cuts off the far tail, so put each mean back where it belongs.
+    gumbel += np.euler_gamma - gumbel.mean()
+    return np.array([gumbel, exponential / exponential.mean(), cycle / cycle.mean()], np.float32)

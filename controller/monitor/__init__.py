@@ -1,0 +1,7 @@
+"""Noticing a wrong model while the line runs: drift alarms, the curve's trim, and a forecast."""
+
+from controller.monitor.monitor import Monitor
+from controller.monitor.state import STAGES, MonitorState, Observation
+from policies.prediction import ForecastPoint
+
+__all__ = ["STAGES", "ForecastPoint", "Monitor", "MonitorState", "Observation"]

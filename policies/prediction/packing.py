@@ -1,0 +1,81 @@
+"""How the complete chutes Z evolve over a period, on the chain and on a continuous line.
+
+On a continuous line Z is a queue with w servers, fed at the rate a during the period. Taking Z as
+normal closes the equations for its moments (the Gaussian variance approximation):
+
+    dE[Z]/dt      = a − E[min(w, Z)]/C
+    dVar[Z]/dt    = v + c²·E[min(w, Z)]/C − 2·P(Z < w)·Var[Z]/C
+    dCov[Z, N]/dt = v − P(Z < w)·Cov[Z, N]/C
+
+N counts the arrivals and v is the rate at which its variance grows. c is the cycle's coefficient
+of variation while orders queue, and 1 while they do not, since Z is then Poisson for any cycle.
+"""
+
+from functools import lru_cache
+from math import ceil, erfc, exp, lgamma, log, pi, sqrt
+from typing import NamedTuple
+
+from policies.site import Site
+
+_STEPS_A_CYCLE = 2
+_MOST_STEPS = 400
+
+
+class Queue(NamedTuple):
+    """Moments of Z at the end of a period."""
+
+    mean: float
+    variance: float
+    covariance_with_arrivals: float
+
+
+def cycle_variability(site: Site) -> float:
+    """The packing cycle's squared coefficient of variation; 1, the chain's, if not stated."""
+    return 1.0 if site.packing.cycle_cv is None else site.packing.cycle_cv**2
+
+
+def queue_after(
+    site: Site, minutes: float, start: float, packers: float, arrivals: float, spread: float
+) -> Queue:
+    """Z after `minutes`, from `start`, when the arrivals have this mean and variance."""
+    cycle = site.packing.minutes_per_order
+    steps = min(_MOST_STEPS, max(1, ceil(_STEPS_A_CYCLE * minutes / cycle)))
+    cycles = minutes / cycle / steps
+    variability = cycle_variability(site)
+    mean, variance, covariance = start, 0.0, 0.0
+    for _ in range(steps):
+        busy, idle = _busy_packers(mean, variance, packers)
+        packed = min(busy * cycles, mean + arrivals / steps)
+        fading = min(1.0, idle * cycles)
+        mean += arrivals / steps - packed
+        noise = spread / steps + packed * (idle + (1 - idle) * variability)
+        variance = variance * (1 - fading) ** 2 + noise * (1 - fading / 2)
+        covariance = covariance * (1 - fading) + spread / steps
+    return Queue(mean, variance, covariance)
+
+
+def _busy_packers(mean: float, variance: float, packers: float) -> tuple[float, float]:
+    """E[min(w, Z)] and P(Z < w) for a normal Z."""
+    if variance <= 0 or packers <= 0:
+        return min(mean, packers), float(mean < packers)
+    deviation = sqrt(variance)
+    room = (packers - mean) / deviation
+    idle = erfc(-room / sqrt(2)) / 2
+    unused = (packers - mean) * idle + deviation * exp(-room * room / 2) / sqrt(2 * pi)
+    return max(0.0, packers - unused), idle
+
+
+@lru_cache(maxsize=4096)
+def capped_poisson(cap: int, rate: float) -> tuple[float, float]:
+    """The mean and variance of min(cap, Poisson(rate)): the chain's packed orders."""
+    if rate <= 0:
+        return 0.0, 0.0
+    reach = 8 * sqrt(rate) + 8
+    if cap > rate + reach:
+        return rate, rate
+    short = short_squared = 0.0
+    for count in range(max(0, int(rate - reach)), cap):
+        chance = exp(count * log(rate) - rate - lgamma(count + 1))
+        short += chance * (cap - count)
+        short_squared += chance * (cap - count) ** 2
+    return cap - short, max(0.0, short_squared - short * short)

@@ -1,0 +1,42 @@
+"""What a table was measured to do on the chain."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """Long-run figures of one table, from simulating it on the integer chain with fresh seeds.
+
+    Uses and risks are fractions, and names ending in `_upper` are one-sided 95% bounds.
+    """
+
+    packers: int
+    orders_per_hour: float
+    orders_per_hour_error: float
+    """Half the width of the 95% interval around `orders_per_hour`."""
+    orders_per_hour_ceiling: float
+    """No policy within the risk budget can beat this: a proved bound, from a fluid relaxation."""
+    rate_standard_deviation: float
+    sorter_use: float
+    packer_use: float
+    cycle_minutes: float
+    """Mean time from an order's release until it is packed."""
+    risk_budget: float
+    gridlock_risk: float
+    gridlock_risk_upper: float
+    hours_between_gridlocks: float
+    """The mean, or a lower bound on it where gridlock was too rare to be reached."""
+    disruption_budget: float | None = None
+    disruption_risk: dict[str, float] = field(default_factory=dict)
+    disruption_risk_upper: dict[str, float] = field(default_factory=dict)
+    guard_cost_orders_per_hour: float | None = None
+    """Throughput given up to meet `disruption_budget`."""
+    duality_gap: float | None = None
+    """The paper's method only: θ·(β − c) as a share of the discounted throughput."""
+
+    @property
+    def meets_budget(self) -> bool:
+        """Whether every upper bound is within its budget."""
+        worst_disruption = max(self.disruption_risk_upper.values(), default=0.0)
+        guarded = self.disruption_budget is None or worst_disruption <= self.disruption_budget
+        return guarded and self.gridlock_risk_upper <= self.risk_budget

@@ -1,0 +1,120 @@
+"""A release rate for any counts, from rates stored at the nodes of a grid."""
+
+import math
+import zlib
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from policies.site import Site
+
+Axis = tuple[float, ...]
+Floats = NDArray[np.float64]
+
+RATE_STEPS = 4000
+"""Rates are stored as whole steps of the top rate, which compress well."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateGrid:
+    """Rates over (X, Y, Z), interpolated between nodes or taken from the `nearest` one.
+
+    The rate is zero wherever the grid cannot vouch for another: past the end of an axis, with
+    no free chute, at the conveyor limit, and for counts that are negative or not numbers.
+    """
+
+    axes: tuple[Axis, Axis, Axis]
+    packed_steps: bytes
+    top_rate: float
+    chutes: int
+    mean_items: float
+    max_items: int | None
+    nearest: bool = False
+
+    @classmethod
+    def from_rates(
+        cls, site: Site, axes: Sequence[ArrayLike], rates: ArrayLike, *, nearest: bool = False
+    ) -> Self:
+        """Store `rates`, in orders an hour, given at every node of three rising `axes`."""
+        top_rate = site.control.max_orders_per_hour
+        steps = np.rint(np.clip(np.asarray(rates) / top_rate, 0, 1) * RATE_STEPS).astype("<u2")
+        x, y, z = (tuple(np.asarray(axis, dtype=float).tolist()) for axis in axes)
+        return cls(
+            axes=(x, y, z),
+            packed_steps=zlib.compress(steps.reshape(len(x), len(y), len(z)).tobytes(), level=1),
+            top_rate=top_rate,
+            chutes=site.sorter.chutes,
+            mean_items=site.mean_items,
+            max_items=site.conveyor.max_items,
+            nearest=nearest,
+        )
+
+    @property
+    def steps(self) -> NDArray[np.uint16]:
+        """The stored rates, in steps of `top_rate / RATE_STEPS`."""
+        return _unpack(self.packed_steps).reshape([len(axis) for axis in self.axes])
+
+    def scaled(self, factor: float) -> Self:
+        """Return the same policy for a line whose flows and stocks are `factor` times as large."""
+        x, y, z = (tuple(node * factor for node in axis) for axis in self.axes)
+        return replace(self, axes=(x, y, z), top_rate=self.top_rate * factor)
+
+    def stopped(self) -> Self:
+        """Return a policy that never releases."""
+        return replace(self, top_rate=0.0)
+
+    def rate(self, x: float, y: float, z: float) -> float:
+        """Look up one state. Plain Python is several times faster than `rates` at that."""
+        xs, ys, zs = self.axes
+        inside = 0 <= x <= xs[-1] and 0 <= y <= ys[-1] and 0 <= z <= zs[-1]
+        if not inside or y + z >= self.chutes or self.mean_items * (x + y / 2) >= self.item_limit:
+            return 0.0
+        step = self.steps.item
+        corners = product(self._around(xs, x), self._around(ys, y), self._around(zs, z))
+        total = sum(a * b * c * step(i, j, k) for (i, a), (j, b), (k, c) in corners)
+        return float(min(total / RATE_STEPS, 1.0) * self.top_rate)
+
+    def rates(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        """Look up arrays of states, which are broadcast against each other."""
+        counts = np.array(np.broadcast_arrays(x, y, z), dtype=float)
+        inside = np.all(
+            [(c >= 0) & (c <= axis[-1]) for c, axis in zip(counts, self.axes, strict=True)], axis=0
+        )
+        xs, ys, zs = np.where(inside, counts, 0.0)
+        inside &= (ys + zs < self.chutes) & (self.mean_items * (xs + ys / 2) < self.item_limit)
+        cells = (self.cells(axis, values) for axis, values in enumerate((xs, ys, zs)))
+        corners = product(*(((node, 1 - part), (node + 1, part)) for node, part in cells))
+        steps = self.steps
+        total = sum(a * b * c * steps[i, j, k] for (i, a), (j, b), (k, c) in corners)
+        return np.where(inside, np.minimum(total / RATE_STEPS, 1.0) * self.top_rate, 0.0)
+
+    def cells(self, axis: int, counts: Floats) -> tuple[NDArray[np.intp], Floats]:
+        """Return the node below each count on an axis, and the weight of the node above."""
+        nodes = np.array(self.axes[axis])
+        below = np.clip(np.searchsorted(nodes, counts, side="right") - 1, 0, len(nodes) - 2)
+        part = np.clip((counts - nodes[below]) / (nodes[below + 1] - nodes[below]), 0, 1)
+        return below, np.rint(part) if self.nearest else part
+
+    @property
+    def item_limit(self) -> float:
+        """The conveyor load at which nothing is released."""
+        return math.inf if self.max_items is None else self.max_items
+
+    def _around(self, nodes: Axis, count: float) -> tuple[tuple[int, float], tuple[int, float]]:
+        below = bisect_right(nodes, count, 1, len(nodes) - 1) - 1
+        part = max((count - nodes[below]) / (nodes[below + 1] - nodes[below]), 0.0)
+        if self.nearest:
+            part = round(part)
+        return (below, 1 - part), (below + 1, part)
+
+
+@lru_cache(maxsize=16)
+def _unpack(packed_steps: bytes) -> NDArray[np.uint16]:
+    # A daemon uses few grids at a time, so the rest stay compressed.
+    return np.frombuffer(zlib.decompress(packed_steps), dtype="<u2")

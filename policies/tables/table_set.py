@@ -1,0 +1,164 @@
+"""All the tables of one site, and the rate that they give for any staffing."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.errors import InputError
+from policies.site import Site
+from policies.tables.certificate import Certificate
+from policies.tables.grid import Floats, RateGrid
+from policies.tables.look_ahead import LookAhead
+from policies.tables.site_values import SiteValues, differences, site_values
+
+_Counts = float | Sequence[float] | NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The policy for one staffing level, and what it was measured to do."""
+
+    grid: RateGrid
+    certificate: Certificate
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tables:
+    """Release rates for a site. Get one from `load_tables`."""
+
+    site_name: str
+    built_from: SiteValues
+    method: str
+    by_packers: Mapping[int, Table]
+    look_ahead: LookAhead | None = None
+    _stand_ins: dict[int, RateGrid] = field(default_factory=dict, init=False, compare=False)
+
+    @cached_property
+    def id(self) -> str:
+        """A short name that changes whenever any rate does."""
+        grids = [table.grid for _, table in sorted(self.by_packers.items())]
+        if self.look_ahead:
+            grids += [g for _, stages in sorted(self.look_ahead.grids.items()) for g in stages]
+        digest = hashlib.sha256(repr(self.certified).encode())
+        for grid in grids:
+            digest.update(repr((float(grid.top_rate), [axis[-1] for axis in grid.axes])).encode())
+            digest.update(grid.packed_steps)
+        return digest.hexdigest()[:12]
+
+    @cached_property
+    def certified(self) -> tuple[int, ...]:
+        """The packer counts that have a table and a certificate of their own."""
+        return tuple(sorted(self.by_packers))
+
+    @property
+    def look_ahead_minutes(self) -> float:
+        """How long before a change of staffing the rate starts to allow for it."""
+        return self.look_ahead.horizon_minutes if self.look_ahead else 0.0
+
+    @overload
+    def rate(  # type: ignore[overload-overlap]
+        self, packers: int, in_transit: float, incomplete_chutes: float, complete_chutes: float
+    ) -> float: ...
+
+    @overload
+    def rate(
+        self,
+        packers: int,
+        in_transit: _Counts,
+        incomplete_chutes: _Counts,
+        complete_chutes: _Counts,
+    ) -> Floats: ...
+
+    def rate(
+        self, packers: int, in_transit: Any, incomplete_chutes: Any, complete_chutes: Any
+    ) -> float | Floats:
+        """Return the orders an hour to release. The counts may be arrays."""
+        counts = in_transit, incomplete_chutes, complete_chutes
+        grid = self.policy(packers)
+        if all(isinstance(count, int | float | np.number) for count in counts):
+            return grid.rate(*map(float, counts))
+        return grid.rates(*counts)
+
+    def rate_ahead(
+        self,
+        packers: int,
+        in_transit: float,
+        incomplete_chutes: float,
+        complete_chutes: float,
+        changes: Sequence[tuple[float, int]],
+    ) -> float:
+        """Like `rate`, given the coming `changes` as (working minutes from now, packers).
+
+        Each change is planned for as if it were to last. The line is filled only for the next
+        one, and only as far as every later one allows.
+        """
+        counts = in_transit, incomplete_chutes, complete_chutes
+
+        def steady_rate(level: int) -> float:
+            return self.rate(level, *counts)
+
+        near = [change for change in sorted(changes) if change[0] < self.look_ahead_minutes]
+        if self.look_ahead is None or packers < self.look_ahead.levels[0]:
+            return steady_rate(packers)
+        rates, previous = [], packers
+        for minutes, after in near:
+            if after < previous or (after > previous and not rates):
+                rates.append(self.look_ahead.rate(packers, after, minutes, counts, steady_rate))
+            previous = after
+        return min(rates) if rates else steady_rate(packers)
+
+    def policy(self, packers: int) -> RateGrid:
+        """Return the rates for any staffing.
+
+        More packers than any table was built for get the largest table. A smaller count without
+        a table of its own gets the next larger one, scaled down in proportion.
+        """
+        if packers in self.by_packers:
+            return self.by_packers[packers].grid
+        if not packers >= 0:
+            raise InputError(f"packers should be 0 or more, but is {packers}.")
+        if packers > self.certified[-1]:
+            return self.by_packers[self.certified[-1]].grid
+        if packers not in self._stand_ins:
+            larger = next(count for count in self.certified if count > packers)
+            grid = self.by_packers[larger].grid
+            self._stand_ins[packers] = grid.scaled(packers / larger) if packers else grid.stopped()
+        return self._stand_ins[packers]
+
+    def certificate(self, packers: int) -> Certificate:
+        """Return what the table for this staffing was measured to do on the chain."""
+        if packers not in self.by_packers:
+            raise InputError(
+                f"These tables have no certificate for {packers} packers. "
+                f"Solve for that staffing with --packers {packers}."
+            )
+        return self.by_packers[packers].certificate
+
+    def check_site(self, site: Site) -> None:
+        """Raise InputError, naming what differs, unless the tables were built for these values."""
+        if changed := differences(self.built_from, site_values(site)):
+            raise InputError(
+                f"The tables were built for other site values: {'; '.join(changed)}. "
+                "Run `waveless solve` again."
+            )
+
+    def check_commandable(self) -> None:
+        """Raise InputError unless every table is certified within the site's own budgets."""
+        budget = self.built_from["control.gridlock_risk"] or 0.0
+        for packers in self.certified:
+            certificate = self.certificate(packers)
+            if not certificate.meets_budget or certificate.gridlock_risk_upper > budget:
+                raise InputError(
+                    f"The table for {packers} packers misses the site's risk budget (its gridlock "
+                    f"risk may be {certificate.gridlock_risk_upper:.1e}, control.gridlock_risk is "
+                    f"{budget:g}), so it must not command a line. "
+                    "Run `waveless solve` without --risk or --method."
+                )
+
+    def __repr__(self) -> str:
+        return f"<Tables {self.id} for {self.site_name!r}>"

@@ -1,0 +1,84 @@
+import fcntl
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from policies import load_site, load_tables
+from policies.site import example_path
+from policies.tables import save_tables, tables_path
+from tests.support.programs import in_ci
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI a skipped test is a failed one: something that it needs was not installed."""
+    report = yield
+    if report.skipped and in_ci():
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session")
+def small_site_file():
+    return example_path("small")
+
+
+@pytest.fixture(scope="session")
+def reference_site_file():
+    return example_path("reference")
+
+
+@pytest.fixture(scope="session")
+def small_site(small_site_file):
+    return load_site(small_site_file)
+
+
+@pytest.fixture(scope="session")
+def reference_site(reference_site_file):
+    return load_site(reference_site_file)
+
+
+def _solved_once(tmp_path_factory, site, packers):
+    """Solve a site once for the whole run, however many worker processes ask."""
+    from policies.solver import solve
+
+    root = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        root = root.parent
+    directory = root / f"{site.name}-tables"
+    with (root / f"{site.name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not tables_path(directory).exists():
+            save_tables(solve(site, packers=packers), directory)
+    return directory
+
+
+@pytest.fixture(scope="session")
+def small_tables_dir(tmp_path_factory, small_site):
+    return _solved_once(tmp_path_factory, small_site, None)
+
+
+@pytest.fixture(scope="session")
+def reference_tables_dir(tmp_path_factory, reference_site):
+    return _solved_once(tmp_path_factory, reference_site, [32])
+
+
+@pytest.fixture(scope="session")
+def small_tables(small_tables_dir):
+    return load_tables(small_tables_dir)
+
+
+@pytest.fixture(scope="session")
+def reference_tables(reference_tables_dir):
+    return load_tables(reference_tables_dir)

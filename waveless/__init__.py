@@ -1,0 +1,3 @@
+"""The `waveless` command. Programs import `policies` instead."""
+
+__all__: list[str] = []

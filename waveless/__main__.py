@@ -1,0 +1,3 @@
+from waveless.cli import main
+
+main()

@@ -1,10 +1,191 @@
-"""The shift calendar."""
+"""The [calendar] section: a week of shifts and breaks on the site's own clock.
 
-from policies.site.section import Section
+Outside every shift, and in a break that names no packers, the whole line stands still. That is
+written as zero packers.
+"""
+
+import re
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from policies.site.line import MOST_PACKERS
+from policies.site.section import Number, Section, Whole
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAY_MINUTES = 24 * 60
+
+Step = tuple[float, int]
+"""From this many seconds since the Unix epoch, this many packers."""
+
+
+def _clock_time(value: object) -> time:
+    if isinstance(value, time) and value.tzinfo is None:
+        return value
+    written = re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(value).strip())
+    if written:
+        hour, minute, second = (int(part or 0) for part in written.groups())
+        if hour < 24 or (hour, minute, second) == (24, 0, 0):
+            return time(hour % 24, minute, second)
+    raise ValueError(f'{repr(value)[:40]} is not a time of day. Write it as "06:00" or "22:30"')
+
+
+def _weekday(value: object) -> str:
+    written = str(value).strip().lower()
+    for day in _WEEKDAYS:
+        if len(written) >= 3 and day.startswith(written):
+            return day
+    raise ValueError(f'{repr(value)[:40]} is not a day. List them as ["mon", "tue", ...]')
+
+
+def _iso_date(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("should be a date, written as 2026-12-25")
+    return value
+
+
+_ClockTime = Annotated[time, BeforeValidator(_clock_time)]
+_Weekday = Annotated[str, BeforeValidator(_weekday)]
+
+
+def _minute_of_day(clock: time) -> float:
+    return 60 * clock.hour + clock.minute + clock.second / 60
+
+
+class Break(Section):
+    """A full stop, or a time with fewer packers."""
+
+    start: _ClockTime
+    minutes: Number = Field(gt=0, le=_DAY_MINUTES)
+    packers: Whole = Field(default=0, ge=0, le=MOST_PACKERS)
+
+
+class Shift(Section):
+    """A shift that starts on each of `days`. If it ends no later in the day, it ends the next."""
+
+    name: str = ""
+    days: tuple[_Weekday, ...] = Field(default=_WEEKDAYS, min_length=1, max_length=7)
+    start: _ClockTime
+    end: _ClockTime
+    packers: Whole = Field(ge=1, le=MOST_PACKERS)
+    breaks: tuple[Break, ...] = Field(default=(), max_length=50)
+
+    @property
+    def minutes(self) -> float:
+        """The length by the clock on the wall."""
+        return self._minutes_in(self.end) or _DAY_MINUTES
+
+    def steps(self, day: date, zone: ZoneInfo) -> Iterator[Step]:
+        """Yield the staffing from the shift's start on `day` to its end."""
+        start = datetime.combine(day, self.start, zone)
+
+        def after(minutes: float) -> float:
+            # Aware datetimes add by the wall clock, so a shift keeps its times when clocks change.
+            return (start + timedelta(minutes=minutes)).timestamp()
+
+        end = after(self.minutes)
+        yield min(after(0), end), self.packers
+        for rest in self._breaks_in_order():
+            begins = after(self._minutes_in(rest.start))
+            yield min(begins, end), rest.packers
+            yield min(begins + 60 * rest.minutes, end), self.packers
+        yield end, 0
+
+    def _minutes_in(self, clock: time) -> float:
+        return (_minute_of_day(clock) - _minute_of_day(self.start)) % _DAY_MINUTES
+
+    def _breaks_in_order(self) -> list[Break]:
+        return sorted(self.breaks, key=lambda rest: self._minutes_in(rest.start))
+
+    @model_validator(mode="after")
+    def _breaks_fit(self) -> Self:
+        free_from = 0.0
+        for rest in self._breaks_in_order():
+            begins, label = self._minutes_in(rest.start), f"the break at {rest.start:%H:%M}"
+            if begins + rest.minutes > self.minutes:
+                raise ValueError(
+                    f"{label} is not within {self.start:%H:%M} to {self.end:%H:%M}. Move it"
+                )
+            if begins < free_from:
+                raise ValueError(f"{label} starts before the one before it ends. Move it")
+            if rest.packers >= self.packers:
+                raise ValueError(
+                    f"{label} has {rest.packers} packers, no fewer than the shift. "
+                    "Give those who stay at work, or leave packers out for a full stop"
+                )
+            free_from = begins + rest.minutes
+        return self
 
 
 class Calendar(Section):
-    """The [calendar] section."""
+    """The shifts of a week. None starts on a date in `closed`."""
+
+    time_zone: str
+    shifts: tuple[Shift, ...] = Field(min_length=1, max_length=200)
+    closed: frozenset[Annotated[date, BeforeValidator(_iso_date)]] = frozenset()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
 
     def staffing_levels(self) -> tuple[int, ...]:
-        return ()
+        """Return every packer count at which the line runs."""
+        levels = {shift.packers for shift in self.shifts}
+        levels |= {rest.packers for shift in self.shifts for rest in shift.breaks}
+        return tuple(sorted(levels - {0}))
+
+    def steps(self, start: float, end: float) -> list[Step]:
+        """Return the staffing at `start`, then each change before `end`."""
+        steps = [(start, 0)]
+        for when, packers in self._shift_steps(start, end):
+            if when >= end:
+                break
+            # A later step replaces one at the same time, or in an hour that the clocks skip.
+            if when <= steps[-1][0]:
+                when = steps.pop()[0]
+            if not steps or packers != steps[-1][1]:
+                steps.append((when, packers))
+        return steps
+
+    def _shift_steps(self, start: float, end: float) -> Iterator[Step]:
+        zone = self.zone
+        shifts = sorted(self.shifts, key=lambda shift: shift.start)
+        day = datetime.fromtimestamp(start, zone).date() - timedelta(days=1)
+        while day <= datetime.fromtimestamp(end, zone).date():
+            for shift in shifts:
+                if day not in self.closed and _WEEKDAYS[day.weekday()] in shift.days:
+                    yield from shift.steps(day, zone)
+            day += timedelta(days=1)
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            likely = get_close_matches(name[:60], available_timezones(), n=1) or ["Europe/Berlin"]
+            raise ValueError(
+                f'{name[:60]!r} is not a time zone. Use an IANA name, such as "{likely[0]}"'
+            ) from None
+        return name
+
+    @model_validator(mode="after")
+    def _shifts_do_not_overlap(self) -> Self:
+        week = sorted(
+            (_WEEKDAYS.index(day) * _DAY_MINUTES + _minute_of_day(shift.start), number, day)
+            for number, shift in enumerate(self.shifts, start=1)
+            for day in set(shift.days)
+        )
+        next_week = (week[0][0] + 7 * _DAY_MINUTES, *week[0][1:])
+        for (start, first, _), (next_start, second, day) in pairwise([*week, next_week]):
+            if start + self.shifts[first - 1].minutes > next_start:
+                raise ValueError(
+                    f"shifts[{first}] is still on when shifts[{second}] starts on {day.title()}. "
+                    "Write a handover as a short shift of its own, with the packers then at work"
+                )
+        return self

@@ -1,0 +1,24 @@
+"""The daemon's pure core: (site, tables, memory, inputs) to (decision, new memory).
+
+It has no clock, network or files, so live control, replay and simulation all run the same code.
+Inputs, memory and decisions are frozen dataclasses that pydantic writes to JSON and back exactly.
+"""
+
+from controller.core.decider import Decider
+from controller.core.decision import Decision, Mode, StaffingChange
+from controller.core.inputs import Counts, Inputs, Override, Pause, PlanStep, Staffing
+from controller.core.memory import Memory
+
+__all__ = [
+    "Counts",
+    "Decider",
+    "Decision",
+    "Inputs",
+    "Memory",
+    "Mode",
+    "Override",
+    "Pause",
+    "PlanStep",
+    "Staffing",
+    "StaffingChange",
+]

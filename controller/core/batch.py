@@ -1,0 +1,72 @@
+"""From the rate that a mode wants to a batch size within the site's limits."""
+
+from dataclasses import dataclass
+
+from controller.core.memory import Command
+from policies.picking import BatchCurve
+from policies.site import Site
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    size: int
+    orders_per_hour: float
+    limit: str = ""
+    """A clause saying what changed it from what was wanted, if anything did."""
+
+
+NOTHING = Batch(0, 0.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Picking:
+    """The batch-size curve for the pickers at work, trimmed to the pace they are seen to keep."""
+
+    curve: BatchCurve
+    pickers: int
+    trim: float
+
+    def of_size(self, size: int, limit: str = "") -> Batch:
+        return Batch(size, self.trim * self.curve.rate(size, self.pickers), limit)
+
+    def nearest(self, rate: float) -> Batch:
+        size = self.curve.batch_size(rate / self.trim, self.pickers)
+        reach = self.trim * self.curve.max_rate(self.pickers)
+        if rate > reach:
+            limit = f"capped from {rate:,.0f} to what {self.pickers} pickers can reach"
+            return Batch(size, reach, limit)
+        return Batch(size, rate)
+
+    def at_most(self, rate: float) -> Batch:
+        """Round down, for when no feedback will make up for rounding up."""
+        batch = self.nearest(rate)
+        if self.of_size(batch.size).orders_per_hour <= rate:
+            return batch
+        return Batch(batch.size - 1, rate)
+
+
+def within_limits(
+    site: Site, picking: Picking, batch: Batch, last: Command | None, now: float, *, may_raise: bool
+) -> Batch:
+    """Apply the smallest and largest size and the limit on rises. Nothing limits a fall."""
+    settings = site.daemon
+    least = settings.min_batch_size
+    if 0 < batch.size < least:
+        if not may_raise or 2 * batch.size < least:
+            return Batch(0, 0.0, f"as less than the smallest batch of {least} is wanted")
+        batch = picking.of_size(least, "raised to the smallest batch allowed")
+    if settings.max_batch_size is not None and batch.size > settings.max_batch_size:
+        batch = picking.of_size(settings.max_batch_size, "held at the largest batch allowed")
+    if settings.max_batch_rise is not None:
+        highest = max(least, _highest_after(site, last, now, settings.max_batch_rise))
+        if batch.size > highest:
+            batch = picking.of_size(highest, "held back by the limit on rises")
+    return batch
+
+
+def _highest_after(site: Site, last: Command | None, now: float, rise: int) -> int:
+    if last is None or now - last.time > last.valid_seconds:
+        return rise
+    # A decision between two ticks gets its share of the period's rise, and no more.
+    periods = (now - last.time) / (60 * site.control.period_minutes)
+    return last.batch_size + round(rise * min(max(periods, 0.0), 1.0))

@@ -1,0 +1,48 @@
+"""What to release when the counts cannot be believed.
+
+    rate = (1 − blind time / wind-down time) · min(allowed, share · open-loop rate)
+
+`allowed` is the least that the policy gives for the last believed counts, then and now, and for
+any newer reading: doubtful counts may lower the rate at once, but never raise it.
+"""
+
+from math import ceil
+
+from controller.core.batch import NOTHING, Batch, Picking
+from controller.core.outlook import Outlook
+from controller.core.physics import nearly_empty, open_loop_rate
+from controller.core.policy import Policy
+from controller.core.trust import Fault, Trust
+from policies.site import Site
+
+_PROBE_SHARE = 0.25
+
+
+def fallback_batch(
+    site: Site, policy: Policy, picking: Picking, trust: Trust, allowed: float, outlook: Outlook
+) -> Batch:
+    if trust.believed is None or trust.latest is None:
+        return NOTHING
+    allowed = min(allowed, policy.rate(trust.believed, outlook), policy.rate(trust.latest, outlook))
+    safe_rate = min(allowed, open_loop_rate(site, outlook.fewest_packers))
+    ceiling = min(
+        allowed, site.daemon.fallback_share * open_loop_rate(site, outlook.fewest_packers)
+    )
+    left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
+    batch = picking.at_most(left * ceiling)
+    may_be_idle = trust.fault in (Fault.STALE, Fault.FROZEN) and nearly_empty(site, trust.latest)
+    if batch.size < site.daemon.min_batch_size and may_be_idle and safe_rate > 0:
+        return _probe(site, picking, trust.blind_seconds, safe_rate)
+    return batch
+
+
+def _probe(site: Site, picking: Picking, blind_seconds: float, safe_rate: float) -> Batch:
+    """Release the smallest batch, often enough to wake an idle line and too seldom to fill one.
+
+    An empty line's counts do not move until something is released, and a gateway that publishes
+    on change stays silent. With no release at all, neither side would ever start.
+    """
+    smallest = picking.of_size(site.daemon.min_batch_size, "to see whether the line is only idle")
+    every = max(1, ceil(smallest.orders_per_hour / (_PROBE_SHARE * safe_rate)))
+    periods = round(blind_seconds / (60 * site.control.period_minutes))
+    return smallest if periods % every == 0 else NOTHING

@@ -1,0 +1,79 @@
+"""What the core is told at each decision.
+
+Every time is in *line seconds*: seconds since the Unix epoch on the line's clock, which runs
+`--speed` times faster than the wall's. The shift calendar reads them as dates.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """The latest reading of the line. It is the same reading for as long as `time` is the same."""
+
+    in_transit: int
+    incomplete_chutes: int
+    complete_chutes: int
+    time: float
+    """When the oldest of the three counts was last reported."""
+    good: bool = True
+    """False if the gateway marked any of the three as bad quality."""
+    released_total: int | None = None
+    packed_total: int | None = None
+
+    @property
+    def stages(self) -> tuple[int, int, int]:
+        return self.in_transit, self.incomplete_chutes, self.complete_chutes
+
+    @property
+    def busy_chutes(self) -> int:
+        return self.incomplete_chutes + self.complete_chutes
+
+
+@dataclass(frozen=True, slots=True)
+class Staffing:
+    """Who is at work. It holds until replaced. No packers and no pickers is a full stop."""
+
+    packers: int
+    pickers: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PlanStep:
+    """From `time` until the next step, `packers` are expected. Zero is a full stop."""
+
+    time: float
+    packers: int
+
+
+@dataclass(frozen=True, slots=True)
+class Override:
+    """An operator's batch size, in force from `since` to `until`."""
+
+    batch_size: int
+    since: float
+    until: float
+    note: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """An operator's order to release nothing, until resumed or until `until`."""
+
+    until: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    """Everything that one decision depends on, besides the site, the tables and the memory."""
+
+    now: float
+    counts: Counts | None = None
+    staffing: Staffing | None = None
+    plan: tuple[PlanStep, ...] = ()
+    """A staffing plan in order of time. It replaces the calendar from its first step on."""
+    override: Override | None = None
+    pause: Pause | None = None
+    commanding: bool = True
+    """False if the line is not following our setpoints, as in shadow mode."""

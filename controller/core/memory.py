@@ -1,0 +1,45 @@
+"""All that the core carries from one decision to the next."""
+
+from dataclasses import dataclass, field
+
+from controller.core.trust import Trust
+from controller.monitor import MonitorState
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    """The line's latest full stop."""
+
+    began: float
+    rate_before: float
+    ended: float | None = None
+
+    def seconds_since(self, time: float, now: float) -> float:
+        """Return how long the line has stood still between `time` and `now`."""
+        return max(0.0, (now if self.ended is None else self.ended) - max(time, self.began))
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """The previous setpoint."""
+
+    time: float
+    orders_per_hour: float
+    batch_size: int
+    valid_seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Memory:
+    """The core's state. `Memory()` knows nothing, and so releases nothing until it sees counts."""
+
+    command: Command | None = None
+    trust: Trust = field(default_factory=Trust)
+    allowed_rate: float = 0.0
+    """What the policy allowed at the last believed counts."""
+    stop: Stop | None = None
+    monitor: MonitorState = field(default_factory=MonitorState)
+
+    def after_restart(self) -> "Memory":
+        """Return what is worth keeping when the daemon starts again: the trim of the curve."""
+        return Memory(monitor=self.monitor.after_restart())

@@ -1,0 +1,125 @@
+"""The words: the sentence that explains a decision, and one for each alarm."""
+
+from controller.core.batch import Batch
+from controller.core.inputs import Counts, Override, Pause
+from controller.core.outlook import Outlook
+from controller.core.physics import overload
+from controller.core.trust import Fault, State, Trust
+from policies.site import Site
+
+_FAULTS = {
+    Fault.MISSING: "no counts have arrived",
+    Fault.STALE: "the counts are out of date",
+    Fault.BAD_QUALITY: "the counts are marked as bad quality",
+    Fault.IMPLAUSIBLE: "the counts jumped further than the line can move",
+    Fault.FROZEN: "the counts have stopped moving",
+}
+_CHECKS = {
+    Fault.MISSING: "the gateway and the counts topic",
+    Fault.STALE: "the gateway, its link to the broker and its clock",
+    Fault.BAD_QUALITY: "the gateway's link to the controller that counts",
+    Fault.IMPLAUSIBLE: "whether a counter was reset or the line was cleared by hand",
+    Fault.FROZEN: "whether the line has stopped or the gateway is repeating old values",
+}
+_POLICIES = {"optimal": "", "constant": " at a constant rate", "conwip": " under CONWIP"}
+
+
+def sentence(batch: Batch, cause: str) -> str:
+    """Say what is released, and why."""
+    amount = f"{batch.orders_per_hour:,.0f} orders an hour" if batch.size else "nothing"
+    limit = f", {batch.limit}" if batch.limit else ""
+    return f"Releasing {amount}{limit}: {cause}."
+
+
+def running(site: Site, counts: Counts, outlook: Outlook) -> str:
+    if outlook.packers == 0:
+        return "no packers are at work"
+    if cause := overload(site, counts):
+        return cause
+    cause = (
+        f"the sorter is {counts.busy_chutes / site.sorter.chutes:.0%} full"
+        f"{_POLICIES[site.daemon.policy]}, with {_count(counts.in_transit, 'order')} on the way "
+        f"and {_packers(outlook)}"
+    )
+    if not outlook.changes:
+        return cause
+    minutes, packers = outlook.changes[0]
+    if outlook.fewest_packers < outlook.packers:
+        minutes, packers = min(outlook.changes, key=lambda change: change[1])
+    when = f"in {_span(60 * minutes)} of work" if minutes >= 0.5 else "at any moment"
+    return f"{cause}, preparing for {packers} {when}"
+
+
+def blind(trust: Trust) -> str:
+    fault = _FAULTS[trust.fault or Fault.MISSING]
+    if trust.believed is None:
+        return f"{fault}, so the state of the line is unknown"
+    if trust.state is State.RECOVERING:
+        return "the counts look sound again, and are being confirmed"
+    return f"{fault}, and none has been believed for {_span(trust.blind_seconds)}"
+
+
+def stopped(outlook: Outlook) -> str:
+    if outlook.planned != 0:
+        return "the line has stopped, with no packers or pickers at work"
+    if outlook.next_change is None:
+        return "the line is in a planned stop"
+    return f"the line is in a planned stop for the next {_span(60 * outlook.next_change.minutes)}"
+
+
+def paused(pause: Pause, now: float) -> str:
+    until = "until resumed" if pause.until is None else f"for the next {_span(pause.until - now)}"
+    return f"an operator has paused the release {until}{_note(pause.note)}"
+
+
+def manual(override: Override, seconds_left: float) -> str:
+    return (
+        f"an operator has set a batch size of {override.batch_size} "
+        f"for the next {_span(seconds_left)}{_note(override.note)}"
+    )
+
+
+def alarms(trust: Trust, outlook: Outlook) -> dict[str, str]:
+    """Return the alarms about counts and staffing. A full stop explains them all away."""
+    found: dict[str, str] = {}
+    if outlook.stopped:
+        return found
+    if trust.fault is not None:
+        found[trust.fault.value] = (
+            f"{_FAULTS[trust.fault].capitalize()}: check {_CHECKS[trust.fault]}."
+        )
+    if outlook.reported is None:
+        found["staffing_missing"] = (
+            f"No staffing has been reported, so {_count(outlook.packers, 'packer')} are assumed: "
+            "publish it, retained, on the staffing topic."
+        )
+    elif outlook.planned is not None and outlook.reported < outlook.planned:
+        found["staffing_short"] = (
+            f"{outlook.planned} packers are planned but {outlook.reported} are at work."
+        )
+    return found
+
+
+def _packers(outlook: Outlook) -> str:
+    packers = _count(outlook.packers, "packer")
+    if outlook.reported is None:
+        return f"{packers} assumed, as no staffing has been reported"
+    if outlook.planned is None or outlook.planned == outlook.reported:
+        return packers
+    if outlook.reported < outlook.planned:
+        return f"{packers} of {outlook.planned} planned"
+    return f"{packers} as planned, though {outlook.reported} are at work"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _span(seconds: float) -> str:
+    minutes = max(1, round(seconds / 60))
+    return _count(minutes, "minute") if minutes < 120 else _count(round(minutes / 60), "hour")
+
+
+def _note(note: str) -> str:
+    text = " ".join("".join(c if c.isprintable() else " " for c in note[:200]).split())
+    return f" ({text})" if text else ""

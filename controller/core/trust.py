@@ -1,0 +1,140 @@
+"""Whether the counts can be believed: a state machine with three states.
+
+    TRUSTED ──any fault──▶ BLIND ──a sound reading──▶ RECOVERING
+       ▲                     ▲─────────any fault─────────┤
+       └──────────sound readings for `recover_periods`───┘
+
+The first sound reading after a start is trusted at once. Time spent blind adds up until trust is
+regained, so counts that come and go wind the release down just as absent ones do.
+"""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from controller.core.inputs import Counts
+from controller.core.physics import nearly_empty, within_reach
+from controller.core.stillness import MOVING, Stillness
+from policies.site import Site
+
+
+class State(StrEnum):
+    TRUSTED = "trusted"
+    BLIND = "blind"
+    RECOVERING = "recovering"
+
+
+class Fault(StrEnum):
+    """What is wrong with the counts. The values name the alarms."""
+
+    MISSING = "counts_missing"
+    STALE = "counts_stale"
+    BAD_QUALITY = "counts_bad_quality"
+    IMPLAUSIBLE = "counts_implausible"
+    FROZEN = "counts_frozen"
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What is known at one decision, besides the counts. Times leave out full stops."""
+
+    age_seconds: float
+    elapsed_seconds: float
+    """Since the previous decision."""
+    surplus: float
+    """Orders released since then above the open-loop rate; negative if below."""
+    top_release_rate: float
+    top_packing_rate: float
+
+
+@dataclass(frozen=True, slots=True)
+class Trust:
+    state: State = State.BLIND
+    fault: Fault | None = Fault.MISSING
+    """The fault that ended trust. It is kept while recovering."""
+    believed: Counts | None = None
+    """The last reading that was trusted."""
+    latest: Counts | None = None
+    """The last reading that was fresh and of good quality, believed or not."""
+    unread_seconds: float = 0.0
+    """Working time since `latest` was seen."""
+    sound_since: float | None = None
+    """The time of the first reading of the present run of sound ones."""
+    blind_seconds: float = 0.0
+    dropouts: tuple[int, ...] = ()
+    """The stages whose counts jumped to zero and have not moved since."""
+    stillness: Stillness = MOVING
+
+
+def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -> Trust:
+    """Return the trust after one more decision's look at the counts."""
+    trust = replace(
+        trust,
+        unread_seconds=trust.unread_seconds + evidence.elapsed_seconds,
+        blind_seconds=trust.blind_seconds + evidence.elapsed_seconds,
+        stillness=trust.stillness.releasing(evidence.surplus),
+    )
+    if counts is None:
+        return _blinded(trust, Fault.MISSING)
+    if abs(evidence.age_seconds) >= site.daemon.stale_seconds(site):
+        return _blinded(trust, Fault.STALE, evidence.age_seconds)
+    if not counts.good or min(counts.stages) < 0:
+        return _blinded(trust, Fault.BAD_QUALITY)
+    if trust.latest is None:
+        return _trusted(counts, MOVING)
+    if counts == trust.latest:
+        return trust
+    return _judge_new(site, trust, trust.latest, counts, evidence)
+
+
+def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evidence) -> Trust:
+    period = 60 * site.control.period_minutes
+    watched = min(trust.unread_seconds, site.daemon.stale_seconds(site))
+    stillness = trust.stillness.after(site, last, counts, watched)
+    frozen_seconds = stillness.frozen_seconds(site)
+    still_frozen = trust.fault is Fault.FROZEN and stillness.seconds > 0
+
+    # Counts on separate topics can be a period apart, however close the readings are.
+    hours = max(counts.time - last.time, period) / 3600
+    jumped = not within_reach(last, counts, hours, seen.top_release_rate, seen.top_packing_rate)
+    dropouts = _dropouts(site, trust.dropouts, last, counts, jumped)
+
+    sound = not (jumped or dropouts or frozen_seconds or still_frozen)
+    sound_since = counts.time if trust.sound_since is None else trust.sound_since
+    # Half a period's grace, so that jitter does not cost a whole one.
+    recovered = abs(counts.time - sound_since) > (site.daemon.recover_periods - 0.5) * period
+    if sound and (trust.state is State.TRUSTED or recovered):
+        return _trusted(counts, stillness)
+
+    trust = replace(
+        trust, latest=counts, unread_seconds=0.0, dropouts=dropouts, stillness=stillness
+    )
+    if sound:
+        return replace(trust, state=State.RECOVERING, sound_since=sound_since)
+    if jumped or dropouts:
+        # A jump may be real, so it is the first reading of the run that would confirm it.
+        return replace(_blinded(trust, Fault.IMPLAUSIBLE), sound_since=counts.time)
+    return _blinded(trust, Fault.FROZEN, frozen_seconds)
+
+
+def _dropouts(
+    site: Site, known: tuple[int, ...], last: Counts, counts: Counts, jumped: bool
+) -> tuple[int, ...]:
+    """A count that jumps to zero while the rest of the line is busy has lost its sensor."""
+    if not (known or jumped) or nearly_empty(site, counts):
+        return ()
+    return tuple(
+        stage
+        for stage, (old, new) in enumerate(zip(last.stages, counts.stages, strict=True))
+        if new == 0 and (stage in known or (jumped and old > 0))
+    )
+
+
+def _trusted(counts: Counts, stillness: Stillness) -> Trust:
+    return Trust(State.TRUSTED, None, believed=counts, latest=counts, stillness=stillness)
+
+
+def _blinded(trust: Trust, fault: Fault, at_least_seconds: float = 0.0) -> Trust:
+    blind_seconds = max(trust.blind_seconds, at_least_seconds)
+    return replace(
+        trust, state=State.BLIND, fault=fault, sound_since=None, blind_seconds=blind_seconds
+    )

@@ -16,6 +16,8 @@ class Certificate:
     """Half the width of the 95% interval around `orders_per_hour`."""
     orders_per_hour_ceiling: float
     """No policy within the risk budget can beat this: a proved bound, from a fluid relaxation."""
+    orders_per_hour_lattice_ceiling: float | None = None
+    """A tighter, Lagrangian bound. It holds on the solver's lattice, so it is no proof."""
     rate_standard_deviation: float
     sorter_use: float
     packer_use: float

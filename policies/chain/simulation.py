@@ -1,0 +1,143 @@
+"""Plain simulation of a rule on the chain: its steady state, and runs through a disruption."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.chain.dynamics import Dynamics, Walkers, dynamics_of, walk
+from policies.chain.flows import leaving_chances, mean_packed
+from policies.chain.rules import Rule, compile_rule
+from policies.chain.sampling import stream
+from policies.compiled import in_parallel
+from policies.disruptions import WATCH_MINUTES, Disruption
+from policies.site import Site
+
+Seed = int | np.random.SeedSequence
+
+_STEADY_WALKERS = 128
+_WARM_UP_PASSAGES = 25
+_STEADY_PERIODS = 6000
+_LEAST_STEADY_PASSAGES = 50
+_WALKERS_A_TASK = 512
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Counts and the chosen rate at the start of each period, as (periods, walkers) arrays."""
+
+    in_transit: NDArray[np.float32]
+    incomplete_chutes: NDArray[np.float32]
+    complete_chutes: NDArray[np.float32]
+    orders_per_hour: NDArray[np.float32]
+
+    @cached_property
+    def busy_chutes(self) -> NDArray[np.float32]:
+        return self.incomplete_chutes + self.complete_chutes
+
+    def sample(self, size: int, seed: np.random.SeedSequence) -> Walkers:
+        """Return walkers placed at moments drawn at random from these paths."""
+        moments = np.random.default_rng(seed).integers(self.in_transit.size, size=size)
+        stages = self.in_transit, self.incomplete_chutes, self.complete_chutes
+        return np.array([stage.ravel()[moments] for stage in stages], dtype=np.int32)
+
+
+class Simulation:
+    """One rule on one site's chain. A seed and the order of calls fix every result.
+
+    `effort` scales the length of the steady run, from which all else starts.
+    """
+
+    def __init__(
+        self, site: Site, packers: int, rule: Rule, seed: Seed = 0, effort: float = 1.0
+    ) -> None:
+        self.site = site
+        self.packers = packers
+        self.dynamics = dynamics_of(site, packers)
+        self.lookup = compile_rule(site, rule)
+        self.seeds = np.random.SeedSequence(seed) if isinstance(seed, int) else seed
+        self.steady = self._settle(effort)
+
+    @cached_property
+    def passage_periods(self) -> float:
+        """The mean number of periods from release to a complete chute, in the steady state."""
+        level = self.site.level(
+            float(self.steady.in_transit[-1].mean()),
+            float(self.steady.incomplete_chutes[-1].mean()),
+        )
+        return float(sum(1 / chances[level] for chances in leaving_chances(self.site)))
+
+    @cached_property
+    def throughput(self) -> tuple[float, float]:
+        """Orders packed an hour, and half the width of its 95% interval."""
+        complete = self.steady.complete_chutes.astype(np.intp)
+        # Averaging the expected, not the drawn, number packed takes out noise.
+        packed = mean_packed(
+            np.arange(complete.max() + 1), self.packers, self.dynamics.orders_per_packer
+        )
+        by_walker = packed[complete].mean(axis=0) * 60 / self.site.control.period_minutes
+        error = 1.98 * by_walker.std(ddof=1) / math.sqrt(len(by_walker))
+        return float(by_walker.mean()), float(error)
+
+    def peaks_through(self, disruption: Disruption, runs: int) -> NDArray[np.int32]:
+        """Return the most busy chutes of each run, in the two days from a disruption's start."""
+        legs = self._legs(disruption, WATCH_MINUTES)
+        sizes = [min(_WALKERS_A_TASK, runs - done) for done in range(0, runs, _WALKERS_A_TASK)]
+
+        def run(task: tuple[int, np.random.SeedSequence]) -> NDArray[np.int32]:
+            size, seed = task
+            start, noise = seed.spawn(2)
+            return self._walk(self.steady.sample(size, start), legs, noise, traced=False)[0]
+
+        return np.concatenate(
+            in_parallel(run, zip(sizes, self.seeds.spawn(len(sizes)), strict=True))
+        )
+
+    def paths_through(self, disruption: Disruption, runs: int, minutes: float) -> Paths:
+        """Return whole runs from the steady state, with a disruption starting at once."""
+        start, noise = self.seeds.spawn(2)
+        walkers = self.steady.sample(runs, start)
+        return self._paths(self._walk(walkers, self._legs(disruption, minutes), noise)[1])
+
+    def _settle(self, effort: float) -> Paths:
+        """Fill the line from empty, then record its steady running."""
+        opening, completing = leaving_chances(self.site)
+        passage = float(np.max(1 / opening + 1 / completing))
+        warm_up = [(self.dynamics, round(_WARM_UP_PASSAGES * passage))]
+        periods = round(effort * max(_STEADY_PERIODS, _LEAST_STEADY_PASSAGES * passage)) + 1
+
+        def run(seed: np.random.SeedSequence) -> NDArray[np.float32]:
+            walkers = np.zeros((3, _STEADY_WALKERS // 2), np.int32)
+            first, second = seed.spawn(2)
+            self._walk(walkers, warm_up, first, traced=False)
+            return self._walk(walkers, [(self.dynamics, periods)], second)[1]
+
+        return self._paths(np.concatenate(in_parallel(run, self.seeds.spawn(2)), axis=2))
+
+    def _legs(self, disruption: Disruption, minutes: float) -> list[tuple[Dynamics, int]]:
+        """Cut a run into its disturbed periods, a partly disturbed one, and the rest."""
+        period = self.site.control.period_minutes
+        whole, share = divmod(min(disruption.minutes, minutes) / period, 1)
+        legs = [(dynamics_of(self.site, self.packers, disruption), int(whole))]
+        if share:
+            legs.append((dynamics_of(self.site, self.packers, disruption, share), 1))
+        return [*legs, (self.dynamics, math.ceil(minutes / period) - math.ceil(whole + share))]
+
+    def _walk(
+        self,
+        walkers: Walkers,
+        legs: list[tuple[Dynamics, int]],
+        seed: np.random.SeedSequence,
+        traced: bool = True,
+    ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
+        state, peaks, traces = stream(seed), np.zeros(walkers.shape[1], np.int32), []
+        for dynamics, periods in legs:
+            traces.append(np.empty((4, periods, len(peaks) if traced else 0), np.float32))
+            walk(dynamics, self.lookup, walkers, periods, peaks, traces[-1], state)
+        return peaks, np.concatenate(traces, axis=1) if len(traces) > 1 else traces[0]
+
+    def _paths(self, trace: NDArray[np.float32]) -> Paths:
+        trace[3] *= 60 / self.site.control.period_minutes
+        return Paths(*trace)

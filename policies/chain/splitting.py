@@ -1,0 +1,169 @@
+"""Gridlock risk by splitting: a weighted ensemble binned on busy chutes and conveyor load.
+
+Walkers carry weights that sum to one. Every few periods each bin is resampled to the same number
+of walkers, which keeps the bin's weight, so rare, crowded states are watched as closely as common
+ones and every estimate stays unbiased (Huber and Kim, 1996). Independent ensembles give the error.
+
+Where gridlock is too rare to be measured well, the bound is that for the highest number of busy
+chutes that was measured well. It holds for gridlock too, which needs still more.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from policies.chain.dynamics import Dynamics, Walkers, step
+from policies.chain.rules import Lookup
+from policies.chain.sampling import stream, uniform
+from policies.chain.simulation import Simulation
+from policies.compiled import in_parallel, kernel
+from policies.tables.grid import Floats
+
+_ENSEMBLES = 12
+_WALKERS_A_BIN = 24
+_BUSY_BINS, _BUSY_BIN_DEVIATIONS = 48, 0.4
+_LOAD_BINS, _LOAD_BIN_DEVIATIONS = 12, 1.0
+_BURN_IN_MEMORIES, _MEASURED_MEMORIES = 4, 12
+_DEPTH_BELOW_BUDGET = 1e-5
+_WORST_RELATIVE_ERROR = 0.5
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The long-run share of periods that end in gridlock."""
+
+    estimate: float
+    upper: float
+    """A one-sided 95% bound."""
+    entries_per_period: float
+    """How often a gridlock begins; `upper` stands in where none was seen."""
+
+
+class _Binning(NamedTuple):
+    busy_start: float
+    busy_width: float
+    load_start: float
+    load_width: float
+    least_weight: float
+
+
+def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) -> Risk:
+    """Estimate the risk, resolving it down to well below `budget`. Time grows with `effort`."""
+    chutes = simulation.site.sorter.chutes
+    binning, memory = _choose_bins(simulation, budget), _memory_periods(simulation)
+    stride = max(1, round(simulation.passage_periods / 16))
+    burn_in = math.ceil(_BURN_IN_MEMORIES * memory)
+    measured = math.ceil(_MEASURED_MEMORIES * memory * effort)
+
+    def run(seed: np.random.SeedSequence) -> tuple[Floats, float]:
+        start, noise = seed.spawn(2)
+        walkers = simulation.steady.sample(100 * _WALKERS_A_BIN, start)
+        chain = simulation.dynamics, simulation.lookup, walkers
+        return _run_ensemble(*chain, binning, chutes, stride, burn_in, measured, stream(noise))
+
+    shares, entries = zip(*in_parallel(run, simulation.seeds.spawn(_ENSEMBLES)), strict=True)
+    # Column m: each ensemble's share of periods with at least m busy chutes.
+    tails = np.cumsum(np.array(shares)[:, ::-1], axis=1)[:, ::-1]
+    upper = _upper_bound(tails)
+    return Risk(min(float(tails[:, -1].mean()), 1.0), upper, float(np.mean(entries)) or upper)
+
+
+def _choose_bins(simulation: Simulation, budget: float) -> _Binning:
+    steady = simulation.steady
+    busy = steady.busy_chutes[::8]
+    load = steady.in_transit[::8] + steady.incomplete_chutes[::8] / 2
+    busy_width = max(_BUSY_BIN_DEVIATIONS * float(busy.std()), 1.0)
+    load_width = max(_LOAD_BIN_DEVIATIONS * float(load.std()), 1.0)
+    return _Binning(
+        min(float(busy.mean()), simulation.site.sorter.chutes) - busy_width,
+        busy_width,
+        float(load.mean()) - load_width,
+        load_width,
+        budget * _DEPTH_BELOW_BUDGET,
+    )
+
+
+def _memory_periods(simulation: Simulation) -> float:
+    """Return how long the line remembers its state: a passage, or longer if queues drift slowly."""
+    busy, passage = simulation.steady.busy_chutes[:, :32], simulation.passage_periods
+    lag = min(math.ceil(passage), len(busy) - 1)
+    deviation = busy - busy.mean()
+    correlation = (deviation[lag:] * deviation[:-lag]).mean() / max(deviation.var(), 1e-9)
+    return lag / -math.log(np.clip(correlation, math.exp(-1), math.exp(-1 / 8)))
+
+
+def _upper_bound(tails: Floats) -> float:
+    mean = tails.mean(axis=0)
+    error = tails.std(axis=0, ddof=1) / math.sqrt(len(tails))
+    poor = np.flatnonzero(error >= _WORST_RELATIVE_ERROR * mean)
+    last_good = poor[0] - 1 if poor.size else -1
+    # Ensembles are skewed: a low mean comes with a low spread. So the bound is set on the
+    # logarithm, at 99%, which covers 95% in tests against plain counting.
+    margin = stdtrit(len(tails) - 1, 0.99) * error[last_good] / mean[last_good]
+    return min(float(mean[last_good] * math.exp(margin)), 1.0)
+
+
+@kernel
+def _run_ensemble(
+    dynamics: Dynamics,
+    lookup: Lookup,
+    counts: Walkers,
+    binning: _Binning,
+    chutes: int,
+    stride: int,
+    burn_in: int,
+    measured: int,
+    state: NDArray[np.uint64],
+) -> tuple[Floats, float]:
+    """Return the share of periods by busy chutes (the last is gridlock), and gridlocks a period."""
+    weights = np.full(counts.shape[1], 1 / counts.shape[1])
+    shares, entries = np.zeros(chutes + 2), 0.0
+    for period in range(burn_in + measured):
+        if period % stride == 0:
+            counts, weights = _resample(counts, weights, binning, state)
+        was_free = np.empty(len(weights), np.bool_)
+        for i in range(len(weights)):
+            was_free[i] = counts[1, i] + counts[2, i] <= chutes
+        step(dynamics, lookup, counts, np.empty(len(weights)), state)
+        for i in range(len(weights) if period >= burn_in else 0):
+            busy = counts[1, i] + counts[2, i]
+            shares[min(busy, chutes + 1)] += weights[i] / measured
+            if busy > chutes and was_free[i]:
+                entries += weights[i] / measured
+    return shares, entries
+
+
+@kernel
+def _resample(
+    counts: Walkers, weights: Floats, binning: _Binning, state: NDArray[np.uint64]
+) -> tuple[Walkers, Floats]:
+    """Split and merge walkers by systematic resampling within each bin."""
+    bins = np.empty(len(weights), np.int64)
+    target, credit = np.zeros(_BUSY_BINS * _LOAD_BINS), np.empty(_BUSY_BINS * _LOAD_BINS)
+    for i in range(len(weights)):
+        busy = (counts[1, i] + counts[2, i] - binning.busy_start) / binning.busy_width
+        load = (counts[0, i] + counts[1, i] / 2 - binning.load_start) / binning.load_width
+        row, column = min(max(busy, 0), _BUSY_BINS - 1), min(max(load, 0), _LOAD_BINS - 1)
+        bins[i] = int(row) * _LOAD_BINS + int(column)
+        target[bins[i]] += weights[i] / _WALKERS_A_BIN
+    for index in range(len(target)):
+        # Below the least weight, walkers die off at random, still without bias.
+        target[index] = max(target[index], binning.least_weight)
+        credit[index] = uniform(state)
+    parents, size = np.empty(len(target) * (_WALKERS_A_BIN + 1), np.int64), 0
+    for i in range(len(weights)):
+        credit[bins[i]] += weights[i] / target[bins[i]]
+        while credit[bins[i]] >= 1:
+            credit[bins[i]] -= 1
+            parents[size] = i
+            size += 1
+    new_counts, new_weights = np.empty((3, size), np.int32), np.empty(size)
+    for i in range(size):
+        new_weights[i] = target[bins[parents[i]]]
+        for stage in range(3):
+            new_counts[stage, i] = counts[stage, parents[i]]
+    return new_counts, new_weights

@@ -1,0 +1,51 @@
+"""Item delays, which make an order's items reach its chute together.
+
+The pick of item i, from zone r(i), waits for
+
+    max_j E[T(r(j), g)] - E[T(r(i), g)]
+
+where j runs over the order's items, T is the transit time and g the congestion level. That is
+optimal for independent Gumbel times of equal variance (Gallien and Weber, 2008).
+"""
+
+from collections.abc import Iterable
+
+from policies.errors import InputError
+from policies.site import Site
+
+# A Gumbel's mean lies this many scales above its location.
+EULER_GAMMA = 0.5772156649015329
+
+
+def mean_transit_minutes(site: Site, level: int) -> dict[str, float]:
+    """Return E[T] for each of the site's zones at this level."""
+    if not 0 <= level < len(site.congestion):
+        raise InputError(f"level {level} is not one of 0 to {len(site.congestion) - 1}.")
+    return {
+        zone.name: zone.location_minutes[level] + EULER_GAMMA * zone.scale_minutes[level]
+        for zone in site.zones
+    }
+
+
+def item_delays(site: Site, zones: Iterable[str], level: int) -> list[float]:
+    """Return the minutes by which to delay each item of one order, given the items' zones.
+
+    `level` is the congestion level, counted from 0, as `site.level` returns it.
+    """
+    means = mean_transit_minutes(site, level)
+    try:
+        transits = [means[zone] for zone in zones]
+    except KeyError as error:
+        known = f"Its zones are {list(means)}" if means else "`waveless fit` finds its zones"
+        raise InputError(f"the site has no zone {error.args[0]!r}. {known}.") from None
+    slowest = max(transits, default=0.0)
+    return [slowest - transit for transit in transits]
+
+
+def zone_delays(site: Site, level: int) -> dict[str, float]:
+    """Return each zone's delay in an order that also has an item from the slowest zone.
+
+    Any other order's delays are these, less the least of them among its own zones.
+    """
+    names = [zone.name for zone in site.zones]
+    return dict(zip(names, item_delays(site, names, level), strict=True))

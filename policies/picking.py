@@ -13,9 +13,11 @@ lines, picker for picker at equal u.
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import fmean
 from typing import TYPE_CHECKING
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 # u = 0.95 at this many orders a picker. Beyond it a larger batch buys next to nothing.
 _MOST_ORDERS_A_PICKER = 19
+_ROUNDING = 1e-12
 
 
 class BatchCurve:
@@ -31,28 +34,20 @@ class BatchCurve:
 
     def __init__(self, site: Site) -> None:
         paces: dict[int, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for point in site.picking.curve or ():
-            if point.pickers > 0 and point.batch_size > 0:
-                busy = _busy_share(point.batch_size, point.pickers)
-                paces[point.pickers][busy].append(point.orders_per_hour / point.pickers)
+        for point in site.picking.curve:
+            busy = _busy_share(point.batch_size, point.pickers)
+            paces[point.pickers][busy].append(point.orders_per_hour / point.pickers)
         if not paces:
             flat_out = 3600 / (site.picking.seconds_per_item * site.mean_items)
             paces[site.picking.pickers][1.0].append(flat_out)
-        self._crews = sorted(paces)
-        self._lines = [_PaceLine.through(paces[crew]) for crew in self._crews]
+        self._measured = {crew: _PaceLine.through(paces[crew]) for crew in sorted(paces)}
+        self._line = lru_cache(maxsize=64)(self._blend)
 
     def rate(self, batch_size: float, pickers: int) -> float:
         """Orders an hour that `pickers` release from a batch of this size."""
         if batch_size <= 0 or pickers <= 0:
             return 0.0
-        busy = _busy_share(batch_size, pickers)
-        above = bisect_left(self._crews, pickers)
-        if above in (0, len(self._crews)):
-            return pickers * self._lines[max(above - 1, 0)].pace(busy)
-        fewer, more = self._crews[above - 1], self._crews[above]
-        weight = (pickers - fewer) / (more - fewer)
-        low, high = self._lines[above - 1].pace(busy), self._lines[above].pace(busy)
-        return pickers * (low + weight * (high - low))
+        return pickers * self._line(pickers).pace(_busy_share(batch_size, pickers))
 
     def max_rate(self, pickers: int) -> float:
         """The most that `pickers` can release. `batch_size` caps any rate above it."""
@@ -60,14 +55,26 @@ class BatchCurve:
 
     def batch_size(self, orders_per_hour: float, pickers: int) -> int:
         """The smallest batch whose rate is nearest to `orders_per_hour`."""
-        wanted = min(orders_per_hour, self.max_rate(pickers))
-        if not wanted > 0:
+        if pickers <= 0 or not orders_per_hour > 0:
             return 0
-        batches = range(_largest_batch(pickers) + 1)
-        enough = bisect_left(batches, wanted, key=lambda batch: self.rate(batch, pickers))
-        over = self.rate(enough, pickers) - wanted
-        under = wanted - self.rate(enough - 1, pickers)
-        return enough if over < under else enough - 1
+        busy = self._line(pickers).share(orders_per_hour / pickers)
+        exact = busy * (pickers - 1) / (1 - busy) if busy < 1 else math.inf
+        under = int(min(exact, _largest_batch(pickers) - 1))
+        halfway = (self.rate(under, pickers) + self.rate(under + 1, pickers)) / 2
+        wanted = min(orders_per_hour, self.max_rate(pickers))
+        return under + 1 if wanted > halfway * (1 + _ROUNDING) else under
+
+    def _blend(self, pickers: int) -> _PaceLine:
+        fewer = max((crew for crew in self._measured if crew <= pickers), default=None)
+        more = min((crew for crew in self._measured if crew >= pickers), default=None)
+        if fewer is None or more is None or fewer == more:
+            return self._measured[min(self._measured, key=lambda crew: abs(crew - pickers))]
+        low, high = self._measured[fewer], self._measured[more]
+        weight = (pickers - fewer) / (more - fewer)
+        shares = sorted({*low.shares, *high.shares})
+        return _PaceLine(
+            shares, [(1 - weight) * low.pace(share) + weight * high.pace(share) for share in shares]
+        )
 
 
 def _busy_share(batch_size: float, pickers: int) -> float:
@@ -102,6 +109,14 @@ class _PaceLine:
         left = right - 1
         along = (share - self.shares[left]) / (self.shares[right] - self.shares[left])
         return self.paces[left] + along * (self.paces[right] - self.paces[left])
+
+    def share(self, pace: float) -> float:
+        """The least share that gives this pace, or else the line's best."""
+        pace = min(pace, self.paces[-1])
+        right = bisect_left(self.paces, pace, 1)
+        left = right - 1
+        along = (pace - self.paces[left]) / (self.paces[right] - self.paces[left])
+        return self.shares[left] + along * (self.shares[right] - self.shares[left])
 
 
 def _monotone(groups: list[list[float]]) -> list[float]:

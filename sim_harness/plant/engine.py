@@ -63,6 +63,7 @@ def run(state: State, physics: Physics, pace: Pace, seconds: int, room: int) -> 
             line.clearing_left -= 1
             if line.clearing_left == 0:
                 _clear(state)
+        line.gridlocked += line.first_waiting != NONE
         _pack(state, physics, pace)
         _pick(state, physics, pace)
     return seconds

@@ -38,7 +38,7 @@ LINE = _record(
     items_released items_under_way items_delayed items_circling
     free_item free_order first_waiting last_waiting first_complete last_complete
     packers_busy pickers_busy picks_left walkers_to_pass
-    gridlocks refused_at clearing_left stops peak_busy
+    gridlocks gridlocked refused_at clearing_left stops peak_busy
     """,
     random="u8",
     first_clock="f8",

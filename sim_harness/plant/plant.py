@@ -106,6 +106,11 @@ class Plant:
         return int(self._line["gridlocks"])
 
     @property
+    def gridlocked_seconds(self) -> int:
+        """The time for which some order has been waiting for a chute."""
+        return int(self._line["gridlocked"])
+
+    @property
     def stops(self) -> int:
         """Times that recirculating items stopped the line."""
         return int(self._line["stops"])

@@ -1,0 +1,80 @@
+"""`waveless stress`: run tables on the item-level plant."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+from policies import load_site, load_tables
+from policies.files import check_writable
+from policies.site.line import MOST_PACKERS
+from waveless.terminal import out, print_json, progress
+
+if TYPE_CHECKING:
+    from sim_harness.stress import Stress
+
+
+def command(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    tables_dir: Annotated[
+        Path, typer.Option("--tables", metavar="DIR", help="What `waveless solve` wrote.")
+    ],
+    days: Annotated[
+        int, typer.Option(min=1, max=20_000, help="Undisturbed days for each staffing level.")
+    ] = 100,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=0, max=20_000, help="Runs of each disruption.", show_default="--days"),
+    ] = None,
+    packers: Annotated[
+        list[int] | None,
+        typer.Option(
+            min=1, max=MOST_PACKERS, help="A staffing level; repeat it.", show_default="the site's"
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
+    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Run tables on the simulated plant; exit 1 if they miss the site's risk budgets."""
+    from sim_harness.stress import FILE_NAME, save_stress, staffing_to_stress, stress
+
+    site, tables = load_site(site_file), load_tables(tables_dir)
+    tables.check_site(site)
+    path = (tables_dir if tables_dir.is_dir() else tables_dir.parent) / FILE_NAME
+    check_writable(path)
+    levels = packers or staffing_to_stress(site, tables)
+    with progress("Stress") as report:
+        figures = stress(site, tables, levels, days, days if runs is None else runs, seed, report)
+    if json:
+        print_json(asdict(figures))
+    else:
+        _print(figures, path)
+    save_stress(figures, path)
+    raise typer.Exit(1 if figures.missed else 0)
+
+
+def _print(figures: "Stress", path: Path) -> None:
+    results = figures.results
+    table = Table("packers", box=None)
+    for result in results:
+        table.add_column(str(result.packers), justify="right")
+    table.add_row("orders an hour", *(f"{r.orders_per_hour:,.1f}" for r in results))
+    if results[0].days > 1:
+        table.add_row("  95% interval", *(f"±{r.orders_per_hour_error:.1f}" for r in results))
+    table.add_row("packer use", *(f"{r.packer_use:.1%}" for r in results))
+    table.add_row("sorter use", *(f"{r.sorter_use:.1%}" for r in results))
+    table.add_row("most busy chutes", *(f"{r.peak_busy_chutes:,}" for r in results))
+    table.add_row(f"gridlocks in {results[0].days:,} days", *(f"{r.gridlocks:,}" for r in results))
+    for name in results[0].disruptions:
+        seen = (result.disruptions[name] for result in results)
+        table.add_row(f"gridlocked by {name}", *(f"{s.gridlocked:,} of {s.runs:,}" for s in seen))
+    out.print(f"{figures.site}: tables {figures.tables} on the simulated plant, not the chain\n")
+    out.print(table, "")
+    out.print("Budgets missed:" if figures.missed else "No budget was missed.")
+    for sentence in (*figures.missed, *figures.unproven):
+        out.print(sentence)
+    if figures.disruption_budget is None and results[0].disruptions:
+        out.print("The site sets no control.disruption_risk, so the disruptions are not judged.")
+    out.print(f"Figures: {path}", soft_wrap=True)

@@ -16,6 +16,7 @@ class Batch:
 
 
 NOTHING = Batch(0, 0.0)
+_NO_PICKERS = Batch(0, 0.0, "as no pickers are at work")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,9 +28,13 @@ class Picking:
     trim: float
 
     def of_size(self, size: int, limit: str = "") -> Batch:
+        if self.pickers == 0:
+            return _NO_PICKERS
         return Batch(size, self.trim * self.curve.rate(size, self.pickers), limit)
 
     def nearest(self, rate: float) -> Batch:
+        if self.pickers == 0:
+            return _NO_PICKERS
         size = self.curve.batch_size(rate / self.trim, self.pickers)
         reach = self.trim * self.curve.max_rate(self.pickers)
         if rate > reach:
@@ -42,7 +47,7 @@ class Picking:
         batch = self.nearest(rate)
         if self.of_size(batch.size).orders_per_hour <= rate:
             return batch
-        return Batch(batch.size - 1, rate)
+        return self.of_size(batch.size - 1)
 
 
 def within_limits(

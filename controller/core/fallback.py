@@ -6,6 +6,7 @@
 any newer reading: doubtful counts may lower the rate at once, but never raise it.
 """
 
+from dataclasses import replace
 from math import ceil
 
 from controller.core.batch import NOTHING, Batch, Picking
@@ -23,26 +24,33 @@ def fallback_batch(
 ) -> Batch:
     if trust.believed is None or trust.latest is None:
         return NOTHING
-    allowed = min(allowed, policy.rate(trust.believed, outlook), policy.rate(trust.latest, outlook))
-    safe_rate = min(allowed, open_loop_rate(site, outlook.fewest_packers))
+    open_loop = open_loop_rate(site, outlook.fewest_packers)
+    latest_allows = policy.rate(trust.latest, outlook)
     ceiling = min(
-        allowed, site.daemon.fallback_share * open_loop_rate(site, outlook.fewest_packers)
+        allowed,
+        policy.rate(trust.believed, outlook),
+        latest_allows,
+        site.daemon.fallback_share * open_loop,
     )
     left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
+    # Pickers may have seemed slow only for want of orders, so a trim may not enlarge this batch.
+    picking = replace(picking, trim=max(picking.trim, 1.0))
     batch = picking.at_most(left * ceiling)
+
     may_be_idle = trust.fault in (Fault.STALE, Fault.FROZEN) and nearly_empty(site, trust.latest)
-    if batch.size < site.daemon.min_batch_size and may_be_idle and safe_rate > 0:
-        return _probe(site, picking, trust.blind_seconds, safe_rate)
+    probe_rate = _PROBE_SHARE * min(latest_allows, site.daemon.fallback_share * open_loop)
+    if batch.size < site.daemon.min_batch_size and may_be_idle and probe_rate > 0:
+        return _probe(site, picking, trust.blind_seconds, probe_rate)
     return batch
 
 
-def _probe(site: Site, picking: Picking, blind_seconds: float, safe_rate: float) -> Batch:
+def _probe(site: Site, picking: Picking, blind_seconds: float, mean_rate: float) -> Batch:
     """Release the smallest batch, often enough to wake an idle line and too seldom to fill one.
 
     An empty line's counts do not move until something is released, and a gateway that publishes
     on change stays silent. With no release at all, neither side would ever start.
     """
     smallest = picking.of_size(site.daemon.min_batch_size, "to see whether the line is only idle")
-    every = max(1, ceil(smallest.orders_per_hour / (_PROBE_SHARE * safe_rate)))
+    every = max(1, ceil(smallest.orders_per_hour / mean_rate))
     periods = round(blind_seconds / (60 * site.control.period_minutes))
     return smallest if periods % every == 0 else NOTHING

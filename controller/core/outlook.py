@@ -20,6 +20,8 @@ _WEEK = 7 * _DAY
 # A retained plan that nobody renews must not hold the line down for ever.
 _PLAN_OUTLIVES_LAST_STEP = _DAY
 
+_Changes = list[tuple[float, int]]
+
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
@@ -60,8 +62,8 @@ class Planner:
         if not coming:
             return Outlook(packers, pickers, reported, planned, stopped)
         next_change = StaffingChange((coming[0][0] - inputs.now) / 60, coming[0][1])
-        changes = () if stopped else self._changes(inputs.now, packers, planned or packers, coming)
-        return Outlook(packers, pickers, reported, planned, stopped, changes, next_change)
+        changes = [] if stopped else self._changes(inputs.now, packers, planned or packers, coming)
+        return Outlook(packers, pickers, reported, planned, stopped, tuple(changes), next_change)
 
     def _plan(self, inputs: Inputs) -> tuple[int | None, Sequence[Step]]:
         """Return the packers planned for now, if any, and the steps that follow."""
@@ -76,31 +78,41 @@ class Planner:
             done += 1
         return planned, steps[done:]
 
-    def _changes(
-        self, now: float, packers: int, planned: int, coming: Sequence[Step]
-    ) -> tuple[tuple[float, int], ...]:
-        settings = self._site.daemon
+    def _changes(self, now: float, packers: int, planned: int, coming: Sequence[Step]) -> _Changes:
+        early, late = self._site.daemon.leave_early_minutes, self._site.daemon.arrive_late_minutes
+        changes = _in_working_minutes(now, coming, self._horizon_minutes + early)
+        # Packers who are missing now are taken to stay missing when more are due.
         missing = planned - packers
-        changes: list[tuple[float, int]] = []
-        working_minutes, since, running, level = 0.0, now, True, packers
-        for time, expected in coming:
-            working_minutes += (time - since) / 60 if running else 0.0
-            since, running = time, expected > 0
-            if working_minutes - settings.leave_early_minutes >= self._horizon_minutes:
-                break
-            # Packers who are missing now are taken to stay missing when more are due.
-            counted = min(expected, max(packers, expected - missing))
-            if not running or counted == level:
-                continue
-            margin = (
-                settings.arrive_late_minutes if counted > level else -settings.leave_early_minutes
-            )
-            minutes = max(working_minutes + margin, changes[-1][0] if changes else 0.0)
-            if changes and changes[-1][0] == minutes and changes[-1][1] > counted:
-                changes.pop()
-            changes.append((minutes, counted))
-            level = counted
-        return tuple(change for change in changes if change[0] < self._horizon_minutes)
+        changes = [(when, min(due, max(packers, due - missing))) for when, due in changes]
+        changes = _with_margins(packers, changes, early, late)
+        return [change for change in changes if change[0] < self._horizon_minutes]
+
+
+def _in_working_minutes(now: float, coming: Sequence[Step], within: float) -> _Changes:
+    """Cut the full stops out of the coming steps: they leave the line as they found it."""
+    changes = []
+    minutes, since, running = 0.0, now, True
+    for time, packers in coming:
+        minutes += (time - since) / 60 if running else 0.0
+        since, running = time, packers > 0
+        if minutes >= within:
+            break
+        if running:
+            changes.append((minutes, packers))
+    return changes
+
+
+def _with_margins(packers: int, changes: _Changes, early: float, late: float) -> _Changes:
+    """Count at each moment on the fewest packers of any step that might then be in force."""
+    levels = [packers, *(level for _, level in changes)]
+    soonest = [max(0.0, minutes - early) for minutes, _ in changes]
+    latest = [minutes + late for minutes, _ in changes]
+    cautious = [(0.0, packers)]
+    for minutes in sorted(soonest + latest):
+        fewest = min(levels[bisect_right(latest, minutes) : bisect_right(soonest, minutes) + 1])
+        if fewest != cautious[-1][1]:
+            cautious.append((minutes, fewest))
+    return cautious[1:]
 
 
 def _weeks_from(calendar: Calendar | None, week: float) -> list[Step]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import stats
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import stdtrit
 
 from policies.rivals.wave_line import WaveLines, WaveRule, overlapping
 from policies.rivals.wave_risk import RAREST, gridlock_minutes_per_wave
@@ -52,7 +52,7 @@ def measure_waves(site: Site, packers: int, rule: WaveRule, seed: int = 0) -> Wa
         risk, upper = _mean_and_upper(list(islice(_risk_estimates(lines, rng), _ENSEMBLES)))
     return WaveFigures(
         orders_per_hour=float(rates.mean()),
-        orders_per_hour_error=float(stats.t.ppf(0.975, _LINES - 1) * stats.sem(rates)),
+        orders_per_hour_error=float(stdtrit(_LINES - 1, 0.975) * _standard_error(rates)),
         sorter_use=float(totals["in_chutes"].sum() / elapsed / site.sorter.chutes),
         packer_use=float(totals["packing"].sum() / elapsed / packers),
         cycle_minutes=float(totals["under_way"].sum() / elapsed / rates.mean() * 60),
@@ -144,9 +144,13 @@ def _seems_within(lines: WaveLines, rng: np.random.Generator, budget: float) -> 
 
 
 def _mean_and_upper(estimates: list[float]) -> tuple[float, float]:
-    """Estimates of a rare event are skewed, so the 95% bound is Student's on the log scale."""
+    """Bound the logarithm at 99%: skewed estimates then give the mean a 95% bound."""
     mean = float(np.mean(estimates))
     if mean == 0:
         return 0.0, RAREST
-    spread = stats.t.ppf(0.95, len(estimates) - 1) * stats.sem(estimates) / mean
+    spread = stdtrit(len(estimates) - 1, 0.99) * _standard_error(estimates) / mean
     return mean, float(np.clip(mean * np.exp(spread), RAREST, 1))
+
+
+def _standard_error(samples: ArrayLike) -> float:
+    return float(np.std(samples, ddof=1) / np.sqrt(np.size(samples)))

@@ -1,0 +1,144 @@
+"""The constant rate and CONWIP, tuned on the chain to a risk budget or to a throughput.
+
+Short runs cannot see a risk of one in a million, so they only rank rules, by a guessed peak of
+busy chutes. Each winner is certified just as a table is. The search backs off until a certificate
+meets the budget, then asks for more throughput until the budget is nearly used up.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from policies.chain import Conwip, certify
+from policies.errors import WavelessError
+from policies.rivals.search import Score, Search, Trial
+from policies.site import Site
+from policies.tables import Certificate
+
+_AIM, _NEARLY_USED = 0.8, 0.4  # shares of the budget
+_WORTHWHILE_GAIN = 5e-4
+_REFINEMENTS, _MOST_FAILURES = 3, 12
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A rule, and what it was measured to do. A constant rate is a Conwip without a limit."""
+
+    rule: Conwip
+    certificate: Certificate
+
+
+class _Attempt(NamedTuple):
+    trial: Trial
+    tuned: Tuned
+
+    @property
+    def risk(self) -> float:
+        return self.tuned.certificate.gridlock_risk_upper
+
+
+class Tuner:
+    """Tunes rivals for one staffing level. `effort` scales the certificates' simulations."""
+
+    def __init__(self, site: Site, packers: int, seed: int = 0, effort: float = 1.0) -> None:
+        self._site, self._packers, self._effort = site, packers, effort
+        self._search = Search(site, packers, seed)
+        self._seeds = np.random.SeedSequence([seed, packers])
+        within_budget = _fastest(site.control.gridlock_risk, site.sorter.chutes)
+        self._base = self._search.best_constant(within_budget)
+
+    def constant(self, risk: float) -> Tuned:
+        """Return the highest constant rate whose risk is certified within `risk`."""
+        return self._within_budget(self._search.best_constant, self._constant_with, risk)
+
+    def conwip(self, risk: float) -> Tuned:
+        """Return the rate and limit with the most throughput that is certified within `risk`."""
+        fastest = partial(self._search.best_conwip, constant=self._base)
+        return self._within_budget(fastest, self._conwip_with, risk)
+
+    def constant_matching(self, orders_per_hour: float) -> Tuned:
+        """Return the constant rate with this throughput, whatever its risk."""
+        return self._certified(Conwip(orders_per_hour), self._site.control.gridlock_risk)
+
+    def conwip_matching(self, orders_per_hour: float) -> Tuned:
+        """Return the safest CONWIP with this throughput or, if none has it, the nearest."""
+        rule = self._conwip_with(orders_per_hour).rule
+        return self._certified(rule, self._site.control.gridlock_risk)
+
+    def _constant_with(self, orders_per_hour: float) -> Trial:
+        return self._search.trial(Conwip(min(orders_per_hour, self._search.top_throughput)))
+
+    def _conwip_with(self, orders_per_hour: float) -> Trial:
+        safest = _safest(self._site.control.gridlock_risk, orders_per_hour)
+        return self._search.best_conwip(safest, self._base)
+
+    def _within_budget(
+        self,
+        best_trial: Callable[[Score], Trial],
+        trial_with: Callable[[float], Trial],
+        risk: float,
+    ) -> Tuned:
+        safe, unsafe = self._first_safe(best_trial, risk)
+        for _ in range(_REFINEMENTS):
+            if safe.risk >= _NEARLY_USED * risk:
+                break
+            trial = trial_with(_next_throughput(safe, unsafe, _AIM * risk))
+            gain = trial.orders_per_hour / safe.trial.orders_per_hour - 1
+            if gain < _WORTHWHILE_GAIN or (unsafe and trial == unsafe.trial):
+                break
+            attempt = _Attempt(trial, self._certified(trial.rule, risk))
+            safe, unsafe = (attempt, unsafe) if attempt.risk <= risk else (safe, attempt)
+        return safe.tuned
+
+    def _first_safe(
+        self, best_trial: Callable[[Score], Trial], risk: float
+    ) -> tuple[_Attempt, _Attempt | None]:
+        """Return the first attempt that meets the budget, and the last that did not."""
+        cap, unsafe = float(self._site.sorter.chutes), None
+        for failures in range(_MOST_FAILURES):
+            trial = best_trial(_fastest(_AIM * risk, cap))
+            attempt = _Attempt(trial, self._certified(trial.rule, risk))
+            if attempt.risk <= risk:
+                return attempt, unsafe
+            # What the guess calls this rule's peak at its true risk is, in truth, a full sorter.
+            cap, unsafe = trial.peak(attempt.risk) * 0.99**failures, attempt
+        raise WavelessError(
+            f"No constant or CONWIP rule for {self._packers} packers could be shown to keep "
+            f"gridlock risk within {risk:g}. Raise control.gridlock_risk."
+        )
+
+    def _certified(self, rule: Conwip, risk: float) -> Tuned:
+        (seed,) = self._seeds.spawn(1)
+        return Tuned(
+            rule, certify(self._site, self._packers, rule, risk, seed=seed, effort=self._effort)
+        )
+
+
+def _fastest(risk: float, cap: float) -> Score:
+    def score(trial: Trial) -> tuple[bool, float]:
+        peak = trial.peak(risk)
+        return peak <= cap, trial.orders_per_hour if peak <= cap else -peak
+
+    return score
+
+
+def _safest(risk: float, orders_per_hour: float) -> Score:
+    def score(trial: Trial) -> tuple[bool, float]:
+        reaches = trial.orders_per_hour >= orders_per_hour
+        return reaches, -trial.peak(risk) if reaches else trial.orders_per_hour
+
+    return score
+
+
+def _next_throughput(safe: _Attempt, unsafe: _Attempt | None, aim: float) -> float:
+    """Guess the throughput at which risk reaches `aim`, taking its normal quantile as linear."""
+    trial, spare = safe.trial, ndtri(aim) - ndtri(safe.risk)
+    if unsafe is None:
+        # By Little's law busy chutes grow in proportion to throughput.
+        return float(trial.orders_per_hour * (1 + spare * trial.spread / trial.mean_busy))
+    share = np.clip(spare / (ndtri(min(unsafe.risk, 0.5)) - ndtri(safe.risk)), 0.25, 0.9)
+    return float((1 - share) * trial.orders_per_hour + share * unsafe.trial.orders_per_hour)

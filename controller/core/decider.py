@@ -158,14 +158,14 @@ class Decider:
             return now - time - (stop.seconds_since(time, now) if stop else 0.0)
 
         elapsed = max(0.0, working_seconds_since(last.time)) if last else 0.0
-        surplus_rate = last.orders_per_hour - self._open_loop_rate(outlook.packers) if last else 0.0
         # The staffing may be what is wrong, so allow for the largest crews the site has.
         pickers = max(outlook.pickers, site.picking.pickers)
         packers = max(outlook.reported or 0, site.packing.packers[-1])
         return Evidence(
             age_seconds=working_seconds_since(inputs.counts.time) if inputs.counts else 0.0,
             elapsed_seconds=elapsed,
-            surplus=surplus_rate * elapsed / 3600,
+            orders_per_hour=last.orders_per_hour if last else 0.0,
+            open_loop_rate=self._open_loop_rate(outlook.packers),
             top_release_rate=max(self._top_release_rate(pickers), site.control.max_orders_per_hour),
             top_packing_rate=site.packing_capacity(packers),
         )

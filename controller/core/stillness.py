@@ -27,14 +27,17 @@ class Stillness:
     scores: tuple[float, ...] = (0.0, 0.0, 0.0)
     """For each count alone, the share of the evidence needed to call it stuck."""
 
-    def after(self, site: Site, last: Counts, counts: Counts, seconds: float) -> "Stillness":
-        """Weigh a new reading, taken `seconds` of working time after the `last`."""
+    def after(
+        self, site: Site, last: Counts, counts: Counts, seconds: float, orders_per_hour: float
+    ) -> "Stillness":
+        """Weigh a new reading, taken after `seconds` of work at this rate since the `last`."""
         same = [old == new for old, new in zip(last.stages, counts.stages, strict=True)]
         if not any(same):
             return MOVING
+        paces = _paces(site, counts, orders_per_hour)
         scores = tuple(
             score + seconds / 60 * pace if stuck else 0.0
-            for score, stuck, pace in zip(self.scores, same, _paces(site, counts), strict=True)
+            for score, stuck, pace in zip(self.scores, same, paces, strict=True)
         )
         if all(same):
             return Stillness(self.seconds + seconds, self.surplus, scores)
@@ -56,19 +59,24 @@ class Stillness:
 MOVING = Stillness()
 
 
-def _paces(site: Site, counts: Counts) -> list[float]:
+def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, float, float]:
     """Return the score that each count gains in a minute of standing still."""
-    level = site.congestion[site.level(counts.in_transit, counts.incomplete_chutes)]
+    x, y, z = counts.stages
+    level = site.congestion[site.level(x, y)]
+    to_chute, dwell = level.time_to_chute_minutes, level.chute_dwell_minutes
     period, periods = site.control.period_minutes, site.daemon.frozen_periods
-    dwell, packing = level.chute_dwell_minutes, site.packing.minutes_per_order
-    # Incomplete chutes feed the complete ones, so those cannot stay at zero either.
-    complete = max(counts.complete_chutes, counts.incomplete_chutes * packing / dwell)
-    stages = (
-        (counts.in_transit, level.time_to_chute_minutes),
-        (counts.incomplete_chutes, dwell),
-        (complete, packing),
+
+    def pace(orders_a_minute: float, patience_minutes: float) -> float:
+        return min(orders_a_minute / (_LIVELY_COUNT * periods), 1 / patience_minutes)
+
+    # A stage may rest for as long as orders take to cross it, or the one before it.
+    patience = periods * period
+    packed = max(z / site.packing.minutes_per_order, y / dwell)
+    in_transit = pace(x / max(to_chute, period), max(patience, to_chute))
+    if x == 0:  # Nothing stands between a release and this count.
+        in_transit = pace(orders_per_hour / 60, patience / 4)
+    return (
+        in_transit,
+        pace(max(y / dwell, x / to_chute), max(patience, dwell if y else to_chute)),
+        pace(packed * min(1, site.packing.minutes_per_order / period), patience),
     )
-    return [
-        min(1 / max(periods * period, stay), held / (_LIVELY_COUNT * periods * max(period, stay)))
-        for held, stay in stages
-    ]

@@ -40,8 +40,9 @@ class Evidence:
     age_seconds: float
     elapsed_seconds: float
     """Since the previous decision."""
-    surplus: float
-    """Orders released since then above the open-loop rate; negative if below."""
+    orders_per_hour: float
+    """The rate asked for since then."""
+    open_loop_rate: float
     top_release_rate: float
     top_packing_rate: float
 
@@ -67,11 +68,12 @@ class Trust:
 
 def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -> Trust:
     """Return the trust after one more decision's look at the counts."""
+    surplus = (evidence.orders_per_hour - evidence.open_loop_rate) * evidence.elapsed_seconds / 3600
     trust = replace(
         trust,
         unread_seconds=trust.unread_seconds + evidence.elapsed_seconds,
         blind_seconds=trust.blind_seconds + evidence.elapsed_seconds,
-        stillness=trust.stillness.releasing(evidence.surplus),
+        stillness=trust.stillness.releasing(surplus),
     )
     if counts is None:
         return _blinded(trust, Fault.MISSING)
@@ -89,7 +91,7 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -
 def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evidence) -> Trust:
     period = 60 * site.control.period_minutes
     watched = min(trust.unread_seconds, site.daemon.stale_seconds(site))
-    stillness = trust.stillness.after(site, last, counts, watched)
+    stillness = trust.stillness.after(site, last, counts, watched, seen.orders_per_hour)
     frozen_seconds = stillness.frozen_seconds(site)
     still_frozen = trust.fault is Fault.FROZEN and stillness.seconds > 0
 

@@ -137,7 +137,7 @@ def test_frozen_counts_that_call_for_a_high_rate_are_noticed_sooner(reference_si
     assert modes(decisions) == 2 * ["optimal"] + 10 * ["fallback"]
 
 
-@pytest.mark.parametrize(("stuck", "value"), [*enumerate(STEADY), (2, 0)])
+@pytest.mark.parametrize(("stuck", "value"), [*enumerate(STEADY), (0, 0), (1, 0), (2, 0)])
 def test_one_stuck_count_is_noticed_while_the_others_move(desk, stuck, value):
     for tick in range(12):
         stages = [value if i == stuck else count + tick % 2 for i, count in enumerate(STEADY)]

@@ -9,12 +9,24 @@ optimal for independent Gumbel times of equal variance (Gallien and Weber, 2008)
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from policies.errors import InputError
 from policies.site import Site
 
 # A Gumbel's mean lies this many scales above its location.
 EULER_GAMMA = 0.5772156649015329
+
+
+class DelayRow(NamedTuple):
+    """One zone at one level, which holds from `from_items` of load up to `below_items`."""
+
+    level: int
+    from_items: float
+    below_items: float | None
+    zone: str
+    mean_transit_minutes: float
+    delay_minutes: float
 
 
 def mean_transit_minutes(site: Site, level: int) -> dict[str, float]:
@@ -49,3 +61,16 @@ def zone_delays(site: Site, level: int) -> dict[str, float]:
     """
     names = [zone.name for zone in site.zones]
     return dict(zip(names, item_delays(site, names, level), strict=True))
+
+
+def delay_table(site: Site) -> list[DelayRow]:
+    """Return `zone_delays` for every level, to a hundredth of a minute."""
+    starts = [level.from_items for level in site.congestion]
+    rows = []
+    for level, loads in enumerate(zip(starts, [*starts[1:], None], strict=True)):
+        means = mean_transit_minutes(site, level)
+        rows += [
+            DelayRow(level, *loads, zone, round(means[zone], 2), round(delay, 2))
+            for zone, delay in zone_delays(site, level).items()
+        ]
+    return rows

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from policies.site.section import Section
+from policies.site.section import Number, Section
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
@@ -44,6 +44,7 @@ class Scans(Section):
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
     encoding: str | None = None
+    duplicate_seconds: Number = Field(default=0, ge=0, le=600)
     columns: Headers = Headers()
 
     @field_validator("time_zone")

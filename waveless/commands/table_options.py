@@ -30,7 +30,7 @@ def with_flags(
     encoding: str | None,
     decimal_mark: str | None,
 ) -> Scans:
-    """Return the site's [scans] with the given flags laid over it."""
+    """Return the site's [scans] under the given flags. The zone defaults to the calendar's."""
     flags = {
         "time_zone": time_zone,
         "date_order": date_order,
@@ -38,4 +38,6 @@ def with_flags(
         "decimal_mark": decimal_mark,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    return check_model(site.scans.model_dump() | given, Scans, "command line")
+    local = {"time_zone": site.calendar.time_zone} if site.calendar else {}
+    settings = local | site.scans.model_dump(exclude_none=True) | given
+    return check_model(settings, Scans, "command line")

@@ -1,0 +1,1 @@
+"""From a site's own scan log to its site file."""

@@ -1,0 +1,67 @@
+"""The whole fit: from a scan log and a base site file to the fitted file's text."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from policies.errors import InputError
+from policies.fitting import doubts
+from policies.fitting.batch_curve import CurvePoint, fit_batch_curve
+from policies.fitting.coverage import WorkingLoad, working_loads
+from policies.fitting.measures import Measures, measure, trace_journeys
+from policies.fitting.scan_log import read_scan_log
+from policies.fitting.site_file import BaseFile, comment_lines
+from policies.progress import Progress, part_of, silent
+from policies.site import Site
+from policies.site.scans import Scans
+from policies.toml_model import check_model, parse_toml
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted site, the text of its file, and the evidence for it."""
+
+    site: Site
+    text: str
+    measures: Measures
+    curve: tuple[CurvePoint, ...]
+    working_loads: tuple[WorkingLoad, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def fit_site(
+    scan_log: Path,
+    base: BaseFile,
+    scans: Scans,
+    picking_history: Path | None = None,
+    progress: Progress = silent,
+) -> Fit:
+    """Fit a site. Its text is known to load, for that is where its `site` comes from."""
+    curve, notes = fit_batch_curve(picking_history, scans) if picking_history else ((), ())
+    log = read_scan_log(scan_log, scans, part_of(progress, 0.0, 0.7))
+    progress("finding levels", 0.8)
+    journeys = trace_journeys(log)
+    measures = measure(log, journeys)
+    if measures.packing is None and not base.has_packing_cycle:
+        raise InputError(
+            f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
+            "ids to show it. Add it."
+        )
+    text, source = base.fitted(measures, curve), f"the site fitted to {scan_log}"
+    site = check_model(parse_toml(text, source), Site, source)
+    loads = working_loads(site, journeys)
+    unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
+    warnings = (
+        *doubts.about_coverage(measures, loads),
+        *doubts.about_values(measures),
+        *doubts.about_log(log),
+        *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
+    )
+    heading = (
+        "The congestion levels, the zones and the values marked as fitted come from "
+        f"{measures.orders_used:,} scanned orders released from {measures.start} to "
+        f"{measures.end}, at loads of {measures.lightest_load_items:,} to "
+        f"{measures.heaviest_load_items:,} items. Beyond those loads next to nothing was seen."
+    )
+    text = f"{comment_lines([heading, *(f'Warning: {w}' for w in warnings)])}\n{text}"
+    return Fit(site, text, measures, curve, loads, (*log.notes, *notes), warnings)

@@ -1,0 +1,84 @@
+"""Everything that one scan log measures about a site."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from policies.fitting.levels import Journeys, Level, find_levels
+from policies.fitting.packing import PackingCycle, fit_packing
+from policies.fitting.scan_log import LeftOut, ScanLog
+from policies.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
+
+_COVERED_QUANTILES = (0.005, 0.995)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The fitted values, with the part of the log that they rest on."""
+
+    rows: int
+    orders_used: int
+    start: str
+    end: str
+    breaks: int
+    break_minutes: float
+    left_out: tuple[LeftOut, ...]
+    size_shares: dict[int, float]
+    mean_items: float
+    lightest_load_items: int
+    heaviest_load_items: int
+    levels: tuple[Level, ...]
+    zones: tuple[FittedZone, ...]
+    dwell_checks: tuple[DwellCheck, ...]
+    packing: PackingCycle | None
+
+
+def trace_journeys(log: ScanLog) -> Journeys:
+    """Return the times of the orders that can be trusted, and the load that each met."""
+    orders = log.scanned.orders
+    times = orders.released[log.used]
+    released, opened, completed = (
+        log.clock.minutes(passage[log.used])
+        for passage in (orders.released, orders.opened, orders.completed)
+    )
+    counts, mean_items = log.counts(times), float(orders.size[log.used].mean())
+    return Journeys(
+        released=released,
+        time_to_chute=np.maximum(opened - released, 0),
+        dwell=completed - opened,
+        load=mean_items * (counts.in_transit + counts.incomplete_chutes / 2),
+        items_under_way=log.items_under_way(times).astype(float),
+        mean_items=mean_items,
+    )
+
+
+def measure(log: ScanLog, journeys: Journeys) -> Measures:
+    """Fit order sizes, levels, zones and the packing cycle."""
+    sizes, counts = np.unique(log.scanned.orders.size[log.used], return_counts=True)
+    size_shares = dict(zip(sizes.tolist(), (counts / counts.sum()).tolist(), strict=True))
+    leveling = find_levels(journeys)
+    zone_times = ZoneTimes(log, journeys, leveling)
+    has_zones = 0 < len(zone_times.names) <= MOST_ZONES
+    lightest, heaviest = np.quantile(journeys.load, _COVERED_QUANTILES)
+    return Measures(
+        rows=log.scanned.rows,
+        orders_used=len(journeys.released),
+        start=_iso(log.start),
+        end=_iso(log.end),
+        breaks=len(log.breaks),
+        break_minutes=float(np.diff(log.breaks).sum() / 60),
+        left_out=log.left_out,
+        size_shares=size_shares,
+        mean_items=journeys.mean_items,
+        lightest_load_items=round(lightest),
+        heaviest_load_items=round(heaviest),
+        levels=leveling.levels,
+        zones=zone_times.fit() if has_zones else (),
+        dwell_checks=zone_times.check_dwell(size_shares) if has_zones else (),
+        packing=fit_packing(log),
+    )
+
+
+def _iso(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="minutes")

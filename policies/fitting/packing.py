@@ -1,0 +1,61 @@
+"""The packing cycle, from the times at which each packer finishes one order and the next.
+
+If the second order was already waiting, the time between the two is a whole cycle. If not, the
+cycle began when the order completed, provided that an idle packer starts at once. Such cycles
+count only while they agree with the first kind.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.fitting.intervals import Estimate, estimate_mean
+from policies.fitting.orders import Floats
+from policies.fitting.scan_log import ScanLog, successive_packs
+
+_LEAST_CYCLES = 50
+# A cycle this many times the mean holds a packer's own pause. Leaving those out takes under 0.01%
+# off the mean of even exponential cycles.
+_PAUSE_MEANS = 12
+# In 95% margins: three standard errors.
+_DISAGREEMENT = 1.5
+
+
+@dataclass(frozen=True)
+class PackingCycle:
+    """One packer's time for one order."""
+
+    minutes_per_order: Estimate
+    cycle_cv: float
+    cycles: int
+
+
+def fit_packing(log: ScanLog) -> PackingCycle | None:
+    """Return the packing cycle, or None if the log's packer ids do not show it."""
+    orders = log.scanned.orders
+    earlier, later = successive_packs(orders)
+    free, ready, done = orders.packed[earlier], orders.completed[later], orders.packed[later]
+    start = np.maximum(free, ready)
+    began, minutes = log.clock.minutes(start), (done - start) / 60
+    # Packers may work on for a while after the conveyors stop, so no cycle across a stop counts.
+    unbroken = np.isclose(log.clock.minutes(done) - began, minutes, atol=1e-6)
+    counted = log.used[later] & unbroken & (minutes >= 0)
+    waiting = counted & (ready < free)
+    every, sure = _cycle(minutes[counted], began[counted]), _cycle(minutes[waiting], began[waiting])
+    if every is None or sure is None:
+        return every
+    known = sure.minutes_per_order
+    agrees = abs(every.minutes_per_order.mean - known.mean) <= _DISAGREEMENT * known.margin
+    return every if agrees else sure
+
+
+def _cycle(minutes: Floats, began: Floats) -> PackingCycle | None:
+    if np.count_nonzero(minutes) < _LEAST_CYCLES:
+        return None
+    usual = minutes[minutes <= np.quantile(minutes[minutes > 0], 0.99)].mean()
+    working = minutes < _PAUSE_MEANS * usual
+    if np.count_nonzero(minutes[working]) < _LEAST_CYCLES:
+        return None
+    minutes, began = minutes[working], began[working]
+    spread = float(minutes.std() / minutes.mean())
+    return PackingCycle(estimate_mean(minutes, began), spread, len(minutes))

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from policies.delays import DelayRow, delay_table
+from policies.errors import InputError
+from policies.files import check_writable, write_atomically
+from policies.site import load_site
+from waveless import terminal
+
+
+def command(
+    site: Annotated[Path, typer.Argument(help="A site file with zones, as `fit` writes.")],
+    out: Annotated[Path | None, typer.Option(help="A CSV file to write, not stdout.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
+) -> None:
+    """Tabulate item delays by zone and congestion level, for a warehouse system to import."""
+    from policies.tabular import csv_text
+
+    rows = delay_table(load_site(site))
+    if not rows:
+        raise InputError(f"{site}: it has no [[zones]]. `waveless fit` finds them in a scan log.")
+    if out:
+        check_writable(out)
+        if out.resolve() == site.resolve():
+            raise InputError(f"{out}: this is the site file. Give --out another name.")
+        write_atomically(out, csv_text(DelayRow._fields, rows))
+        terminal.err.print(f"Wrote {len(rows)} rows to {out}.", soft_wrap=True)
+    if as_json:
+        terminal.print_json({"delays": [row._asdict() for row in rows]})
+    elif not out:
+        typer.echo(csv_text(DelayRow._fields, rows).encode(), nl=False)

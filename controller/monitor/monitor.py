@@ -27,6 +27,7 @@ from policies.site import Site
 # A longer interval could hide a stop or a change of staff.
 _LONGEST_STEP_PERIODS = 2.5
 _IDLE_MEMORY_MINUTES = 30.0
+_SURGE_FACTOR = 2.0
 
 _SUBJECTS = {
     "conveyors": ("Orders take", "to reach a chute"),
@@ -55,8 +56,8 @@ class Monitor:
         minutes = (now.time - last.time) / 60
         if not 0 < minutes <= _LONGEST_STEP_PERIODS * self._site.control.period_minutes:
             return self._started(state, now)
-        released = _rise(last.released_total, now.released_total)
-        packed = _rise(last.packed_total, now.packed_total)
+        released = last.released_total, now.released_total
+        packed = last.packed_total, now.packed_total
         flows = flows_between(self._site, minutes, last.stocks, now.stocks, released, packed)
         if flows is None:
             return self._started(state, now)
@@ -91,7 +92,9 @@ class Monitor:
         if not now.has_a_total:
             return MonitorState(last=now)
         means = self._levels.blended(now.in_transit, now.incomplete_chutes)
-        return replace(state, last=now, transit=Transit.starting(now.stocks, means))
+        return replace(
+            state, last=now, transit=Transit.starting(now.stocks, means), was_stopped=False
+        )
 
     def _stepped(
         self,
@@ -104,19 +107,19 @@ class Monitor:
         site, before, minutes = self._site, last.stocks, (now.time - last.time) / 60
         means = self._levels.blended(last.in_transit, last.incomplete_chutes)
         packers = site.packing.packers[0] if now.packers is None else now.packers
+        still_minutes = state.still_minutes + minutes if flows.still else 0.0
+        known = now.stopped or state.was_stopped
         share = running_share(
-            site,
-            minutes,
-            before,
-            flows,
-            means,
-            packers,
-            stop_known=now.stopped or state.was_stopped,
+            site, max(minutes, still_minutes), before, flows, means, packers, known=known
         )
+        if state.was_stopped and _is_surge(minutes, before, flows, means):
+            return self._started(state, now)
         if share is not None:
             transit = transit.advanced(minutes * share, before, flows, self._levels)
             transit = transit.interrupted(minutes * (1 - share), minutes, means)
-            return replace(state, last=now, transit=transit, was_stopped=share < 0.5)
+            return replace(
+                state, last=now, transit=transit, was_stopped=share < 0.5, still_minutes=0.0
+            )
 
         transit = transit.advanced(minutes, before, flows, self._levels)
         continuous = state.continuous or flows.packed > last.complete_chutes
@@ -137,7 +140,9 @@ class Monitor:
             watch.weighing(seen, self._drift)
             for watch, seen in zip(state.watches, evidence, strict=True)
         )
-        return MonitorState(now, transit, watches, pick_rate, idle_share, continuous)
+        return MonitorState(
+            now, transit, watches, pick_rate, idle_share, continuous, still_minutes=still_minutes
+        )
 
     def _packing(
         self,
@@ -175,8 +180,9 @@ class Monitor:
         return Evidence(minutes, promised, released, released, released, 1.0)
 
 
-def _rise(before: int | None, after: int | None) -> int | None:
-    return None if before is None or after is None else after - before
+def _is_surge(minutes: float, before: Stocks, flows: Flows, means: Means) -> bool:
+    """Whether items that travelled on through a stop have all come in at once."""
+    return flows.opened > _SURGE_FACTOR * minutes * before.in_transit / means.time_to_chute
 
 
 def _sentence(stage: str, ratio: float) -> str:

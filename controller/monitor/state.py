@@ -1,6 +1,6 @@
 """What the monitor is told, and what it remembers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.monitor.transit import Transit
 from controller.monitor.trim import Trim
@@ -48,12 +48,14 @@ class MonitorState:
     transit: Transit | None = None
     watches: tuple[Watch, ...] = (Watch(),) * len(STAGES)
     """One for each of `STAGES`."""
-    pick_rate: Trim = Trim()
+    pick_rate: Trim = field(default_factory=Trim)
     idle_share: float = 1.0
     """The share of recent readings at which some packer had no order."""
     continuous: bool = False
     """Whether the line has done something that the paper's chain cannot."""
     was_stopped: bool = False
+    still_minutes: float = 0.0
+    """For how long nothing has happened at the sorter. A small line needs a while to be sure."""
 
     @property
     def trim(self) -> float:

@@ -83,7 +83,7 @@ class Transit(NamedTuple):
                 period / 2 / to_chute, more_below=stopped_minutes / to_chute
             ),
             dwell_doubt=self.dwell_doubt.at_least(
-                period / 2 / dwell, more_below=stopped_minutes / 2 / dwell
+                period / 2 / dwell, more_below=stopped_minutes / dwell
             ),
         )
 

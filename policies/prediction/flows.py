@@ -17,8 +17,8 @@ from policies.site import Site
 _SKEW_ORDERS = 5
 # A rise of more than this many times the site's highest rate is a counter's jump, not orders.
 _MOST_OVER_TOP_RATE = 3
-# With fewer moves due than this, a period in which nothing moves can be chance.
-_FEWEST_MOVES_TO_MISS = 5
+# The root of a count of moves, each order making two, has a standard deviation of about 0.7.
+_BEYOND_CHANCE = 2.8
 
 
 class Stocks(NamedTuple):
@@ -41,6 +41,11 @@ class Flows(NamedTuple):
     completed: float
     packed: float
 
+    @property
+    def still(self) -> bool:
+        """Whether nothing at all happened at the sorter."""
+        return self.opened == self.completed == self.packed == 0
+
     @classmethod
     def from_released(cls, released: float, before: Stocks, after: Stocks) -> "Flows":
         opened = released - (after.in_transit - before.in_transit)
@@ -54,16 +59,15 @@ def flows_between(
     minutes: float,
     before: Stocks,
     after: Stocks,
-    released: float | None,
-    packed: float | None,
+    released_totals: tuple[float | None, float | None],
+    packed_totals: tuple[float | None, float | None],
 ) -> Flows | None:
-    """The flows, given how far each total rose, or None if neither rise can be believed."""
+    """The flows, from each total before and after, or None if neither can be believed."""
     most = _MOST_OVER_TOP_RATE * site.control.max_orders_per_hour * minutes / 60
     most += site.sorter.chutes
     growth = sum(after) - sum(before)
-    if released is not None and not 0 <= released <= most:
-        released = None
-    if packed is None or not 0 <= packed <= most:
+    released, packed = _rise(*released_totals, most), _rise(*packed_totals, most)
+    if packed is None:
         return None if released is None else Flows.from_released(released, before, after)
     implied = packed + growth
     # A total that stuck, or reset while still small, errs on the low side.
@@ -75,6 +79,12 @@ def flows_between(
     return Flows(released, flows.opened, flows.completed, packed)
 
 
+def _rise(before: float | None, after: float | None, most: float) -> float | None:
+    if before is None or after is None or not 0 <= after - before <= most:
+        return None
+    return after - before
+
+
 def running_share(
     site: Site,
     minutes: float,
@@ -83,22 +93,23 @@ def running_share(
     means: Means,
     packers: float,
     *,
-    stop_known: bool,
+    known: bool,
 ) -> float | None:
     """The share of the interval for which the line ran, or None if it did not stop at all.
 
-    A stop that nobody announced shows as all three stages together doing under half of what their
+    A stop that is not `known` shows as all three stages together doing under half of what their
     stocks call for. One slow stage is not a stop.
     """
-    packing = min(packers, before.complete_chutes) / site.packing.minutes_per_order
-    due_in_sorter = minutes * (before.incomplete_chutes / means.dwell + packing)
-    due = due_in_sorter + minutes * before.in_transit / means.time_to_chute
+    x, y, z = before
+    due_to_open = minutes * x / means.time_to_chute
+    due_to_complete = minutes * y / means.dwell
+    capacity = minutes * min(packers, z) / site.packing.minutes_per_order
+    due_in_sorter = due_to_complete + min(capacity, z + due_to_complete)
     moved_in_sorter = flows.completed + flows.packed
-    moved = flows.opened + moved_in_sorter
     # A filling line opens no chutes at first either, so only a sorter with work in it can stop.
-    frozen = moved == 0 and due >= _FEWEST_MOVES_TO_MISS and due_in_sorter >= due / 3
-    beyond_chance = due_in_sorter - 4 * sqrt(due_in_sorter)
-    halved = moved < due / 2 and moved_in_sorter < min(due_in_sorter / 2, beyond_chance)
-    if not (stop_known or frozen or halved):
+    slow = flows.opened <= due_to_open / 2 and moved_in_sorter <= due_in_sorter / 2
+    beyond_chance = sqrt(due_in_sorter) - sqrt(max(moved_in_sorter, 0.0)) >= _BEYOND_CHANCE
+    if not (known or (slow and beyond_chance)):
         return None
-    return min(1.0, max(0.0, moved / due)) if due > 0 else 1.0
+    due = due_to_open + due_in_sorter
+    return min(1.0, max(0.0, (flows.opened + moved_in_sorter) / due)) if due > 0 else 1.0

@@ -15,6 +15,9 @@ from policies.prediction.packing import capped_poisson, queue_after
 from policies.prediction.shadow import Shadow
 from policies.site import Site
 
+# The shadow's shape is an estimate, so its departure from the steady flow is only this exact.
+_ERROR_OF_SHADOW = 0.3
+
 
 class Estimate(NamedTuple):
     mean: float
@@ -62,8 +65,8 @@ def predict_continuous(
     """The moments on a line whose orders are as far along as those of `shadow`."""
     x, y, z = stocks
     after = shadow.holding(stocks).advanced(minutes, means, released.mean)
-    opened = _binomial(x + released.mean - after.in_transit, x + released.mean)
-    completed = _binomial(y + opened.mean - after.incomplete_chutes, y + opened.mean)
+    opened = _leaving(x + released.mean, after.in_transit, x * minutes / means.time_to_chute)
+    completed = _leaving(y + opened.mean, after.incomplete_chutes, y * minutes / means.dwell)
     incomplete = _balance(y, opened, completed)
     queue = queue_after(site, minutes, z, packers, *completed)
     # An order that completes leaves Y for Z, so their errors partly cancel in the sum.
@@ -74,6 +77,11 @@ def predict_continuous(
         Estimate(queue.mean, queue.variance),
         Estimate(incomplete.mean + queue.mean, max(busy_variance, opened.variance)),
     )
+
+
+def _leaving(present: float, staying: float, if_steady: float) -> Estimate:
+    mean, variance = _binomial(min(max(present - staying, 0.0), present), present)
+    return Estimate(mean, variance + (_ERROR_OF_SHADOW * (mean - if_steady)) ** 2)
 
 
 def _binomial(mean: float, trials: float) -> Estimate:

@@ -82,23 +82,24 @@ class Shadow(NamedTuple):
         self, tanks: tuple[Tank, ...], entering: Tank, minutes: float, means: Means, stage: int
     ) -> tuple[tuple[Tank, ...], Tank]:
         """The tanks of one stage `minutes` later, and what left the last of them."""
+        # Noisy counts can make a flow negative. Dropping those would bias the stock upwards.
         flow, flow_to_chute, flow_dwell = entering
-        flow = max(flow, 0.0)
-        pace = len(tanks) * minutes
+        follows_level, pace = not self.set_at_release, len(tanks) * minutes
         drained = []
         for orders, to_chute, dwell in tanks:
             total = orders + flow
-            if not self.set_at_release:
+            if follows_level:
                 to_chute, dwell = means
-            elif total > 0:
-                newcomers = flow / total
+            elif flow > 0:
+                newcomers = flow / total if orders > 0 else 1.0
                 to_chute += newcomers * (flow_to_chute - to_chute)
                 dwell += newcomers * (flow_dwell - dwell)
             turnover = pace / (dwell if stage else to_chute)
-            gone = -expm1(-turnover)
-            staying = orders * (1 - gone) + flow * gone / turnover if turnover else total
+            staying = total
+            if turnover:
+                staying = orders + (orders - flow / turnover) * expm1(-turnover)
             drained.append((staying, to_chute, dwell))
-            flow, flow_to_chute, flow_dwell = max(total - staying, 0.0), to_chute, dwell
+            flow, flow_to_chute, flow_dwell = total - staying, to_chute, dwell
         return tuple(drained), (flow, flow_to_chute, flow_dwell)
 
 

@@ -1,0 +1,58 @@
+"""How `waveless validate` judges right and wrong site files, on the plant's histories."""
+
+import argparse
+from collections import Counter
+
+import numpy as np
+
+from policies.prediction import Stocks
+from policies.site import Site, example_path, load_site
+from sim_harness import loop
+from sim_harness.logs import simulate_logs
+from sim_harness.validation import History, Reading, validate
+
+DWELL_FACTORS = (1.0, 0.8, 1 / 1.2, 1.2)
+
+
+def with_times(
+    site: Site, conveyors: float = 1.0, dwell: float = 1.0, packing: float = 1.0
+) -> Site:
+    """The site with each stage's mean times multiplied by a factor."""
+    described = site.model_dump(exclude_defaults=True)
+    described["packing"]["minutes_per_order"] *= packing
+    for level in described["congestion"]:
+        level["time_to_chute_minutes"] *= conveyors
+        level["chute_dwell_minutes"] *= dwell
+    return Site.model_validate(described)
+
+
+def as_history(run: loop.History) -> History:
+    counts = [run.in_transit, run.incomplete_chutes, run.complete_chutes]
+    others = [run.released_total, run.packed_total, run.packers, run.orders_per_hour]
+    rows = np.transpose([60 * run.minutes, *counts, *others]).tolist()
+    readings = (Reading(time, Stocks(x, y, z), *rest) for time, x, y, z, *rest in rows)
+    return History(tuple(readings), dated=False)
+
+
+def report(site: Site, runs: int) -> None:
+    days = [as_history(simulate_logs(site, 1, seed, breaks=True)[1]) for seed in range(runs)]
+    for factor in DWELL_FACTORS:
+        results = [validate(with_times(site, dwell=factor), day) for day in days]
+        verdicts = dict(Counter(result.verdict.outcome for result in results))
+        print(f"{site.name}, dwell in the site file x {factor:.2f}: {verdicts}")
+        for model in ("chain", "corrected") if factor == 1 else ():
+            busy = [result.one_step[model].accuracy()["busy_chutes"] for result in results]
+            coverage, bias = np.mean([(seen.coverage, seen.bias) for seen in busy], axis=0)
+            print(f"  busy chutes, {model}: coverage {coverage:.1%}, bias {bias:+.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=20, help="one-day histories of each site")
+    runs = parser.parse_args().runs
+    for name in ("reference", "small"):
+        report(load_site(example_path(name)), runs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""The whole check of a site file against a history."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from typing import Literal
+
+from policies.site import Site
+from sim_harness.validation.history import History
+from sim_harness.validation.line_model import LineModel, follow, learn
+from sim_harness.validation.one_step import OneStep, by_chain, by_continuous_line
+from sim_harness.validation.periods import Period, cut_into_periods
+from sim_harness.validation.stage_times import StageTime, on_chain, on_continuous_line
+from sim_harness.validation.verdict import Verdict, judge, outcome_of
+
+Model = Literal["chain", "corrected"]
+
+FORMAT_VERSION = 1
+_FAR_WORSE = 1.5
+
+
+@dataclass(frozen=True)
+class Validation:
+    site: Site
+    history: History
+    periods: tuple[Period, ...]
+    line: LineModel
+    one_step: dict[Model, OneStep]
+    judged_by: Model
+    times: tuple[StageTime, ...]
+    verdict: Verdict
+
+    @property
+    def hours(self) -> float:
+        """The running time that was checked."""
+        return sum(period.minutes for period in self.periods if period.stop is None) / 60
+
+    @property
+    def breaks(self) -> list[tuple[float, float]]:
+        """When each run of periods that a break touched starts and ends."""
+        runs = groupby(self.periods, key=lambda period: period.stop is not None)
+        stops = [list(run) for stopped, run in runs if stopped]
+        return [(run[0].start, run[-1].end) for run in stops]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or left out."""
+        notes = list(self.history.notes)
+        if gaps := sum(period.follows_gap for period in self.periods[1:]):
+            notes.append(f"Gaps in the readings or their totals, which were left out: {gaps}.")
+        if len(self.history.readings) > 1 and not self.periods:
+            notes.append(
+                "No two successive readings have a running total or a rate that the line followed. "
+                "In shadow mode the counts must carry released_total or packed_total."
+            )
+        if sum(period.counted for period in self.periods) < len(self.periods) / 2:
+            notes.append(
+                "Without running totals, orders_per_hour is taken as what was really released. If "
+                "it is only what was asked for, an error in it shows in every stage alike."
+            )
+        if not all(period.packers_known for period in self.periods):
+            notes.append(
+                "Where packers are not recorded, the charts use the number that explains the "
+                "orders packed. Add a packers column, or give --packers, to check packing there."
+            )
+        return tuple(notes)
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "site": self.site.name,
+            "passed": self.verdict.outcome == "pass",
+            "verdict": self.verdict.outcome,
+            "reasons": list(self.verdict.reasons),
+            "judged_by": self.judged_by,
+            "hours": self.hours,
+            "breaks": len(self.breaks),
+            "stages": [
+                {
+                    "stage": time.stage,
+                    "level": None if time.level is None else time.level + 1,
+                    "site_minutes": time.stated_minutes,
+                    "observed_minutes": time.ratio * time.stated_minutes,
+                    "ratio": time.ratio,
+                    "standard_error": time.ratio * time.error,
+                    "orders": time.orders,
+                    "verdict": outcome_of(time),
+                }
+                for time in self.times
+            ],
+            "one_step": {
+                model: {series: asdict(seen) for series, seen in predictions.accuracy().items()}
+                for model, predictions in self.one_step.items()
+            },
+            "notes": list(self.notes),
+        }
+
+
+def validate(site: Site, history: History) -> Validation:
+    """Predict each period of the history, measure each stage's time, and give a verdict."""
+    periods = cut_into_periods(site, history.readings)
+    line, unlike_chain = learn(site, periods)
+    shadows = list(follow(site, line, periods))
+    one_step: dict[Model, OneStep] = {
+        "chain": by_chain(site, periods),
+        "corrected": by_continuous_line(site, periods, [start for start, _ in shadows]),
+    }
+    judged_by: Model = "corrected"
+    times = on_continuous_line(site, periods, [end for _, end in shadows])
+    if not unlike_chain and not _chain_is_far_worse(one_step):
+        # The history could have been drawn from the chain. One wrong mean must not decide that,
+        # so the stage that each model explains best does.
+        chain_times = on_chain(site, periods)
+        if _nearest(chain_times) < _nearest(times):
+            judged_by, times = "chain", chain_times
+    running = [period for period in periods if period.stop is None]
+    verdict = judge(
+        times,
+        one_step[judged_by].accuracy(),
+        len(running),
+        packers_known=any(period.packers_known for period in running),
+    )
+    return Validation(
+        site, history, tuple(periods), line, one_step, judged_by, tuple(times), verdict
+    )
+
+
+def _chain_is_far_worse(one_step: dict[Model, OneStep]) -> bool:
+    """Whether the chain misses the busy chutes, as it does if orders are packed without delay."""
+    chain, corrected = one_step["chain"].accuracy(), one_step["corrected"].accuracy()
+    return not chain or chain["busy_chutes"].spread > _FAR_WORSE * corrected["busy_chutes"].spread
+
+
+def _nearest(times: Sequence[StageTime]) -> float:
+    transit = (time for time in times if time.level is None and time.stage != "packing")
+    return min((time.distance for time in transit), default=float("inf"))

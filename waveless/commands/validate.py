@@ -1,0 +1,57 @@
+"""`waveless validate`: check a site file against a history of the line."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from policies.errors import InputError
+from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
+from waveless.terminal import err, out, print_json
+
+
+def command(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file to check.")],
+    history_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="HISTORY", help="A table of counts, the daemon's journal, or a scan log."
+        ),
+    ],
+    report: Annotated[
+        Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")
+    ],
+    packers: Annotated[
+        int | None, typer.Option(min=1, help="Packers at work, where the history does not say.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    time_zone: TimeZone = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
+    decimal_mark: DecimalMark = None,
+) -> None:
+    """Check a site file against a history of the line. Exits with 1 unless it passes."""
+    from policies import load_site
+    from policies.files import check_writable, write_atomically
+    from sim_harness.validation import read_history, render_report, validate
+
+    site = load_site(site_file)
+    scans = with_flags(site, time_zone, date_order, encoding, decimal_mark)
+    site = site.model_copy(update={"scans": scans})
+    check_writable(report)
+    if report.resolve() in (site_file.resolve(), history_file.resolve()):
+        raise InputError(f"{report}: --out would overwrite an input. Name another file.")
+    validation = validate(site, read_history(history_file, site, packers))
+    write_atomically(report, render_report(validation, history_file.name))
+
+    verdict = validation.verdict
+    if as_json:
+        print_json(validation.as_json())
+    else:
+        for sentence in validation.notes:
+            err.print(f"note: {sentence}", soft_wrap=True)
+        lines = [f"{verdict.outcome.capitalize()}. {verdict.headline}"]
+        lines += [f"  {reason}" for reason in verdict.reasons]
+        out.print("\n".join([*lines, f"Wrote {report}"]), soft_wrap=True)
+    if verdict.outcome != "pass":
+        raise typer.Exit(1)

@@ -1,0 +1,187 @@
+// Polls the daemon and shows its view. Text only ever goes in through textContent.
+
+import { drawBusyChutes, drawFlow } from "./charts.js";
+import { NOTHING, counted, duration, whole } from "./format.js";
+
+const POLL_MS = 1000;
+const ANSWER_WITHIN_MS = 4000;
+const MODES = { optimal: "Optimal", fallback: "Fallback", manual: "Manual", paused: "Paused" };
+
+let view = null;
+let heardAt = performance.now();
+
+const element = (id) => document.getElementById(id);
+
+// Unchanged text is left alone, so that a screen reader does not announce it at every poll.
+function say(id, text) {
+  if (element(id).textContent !== text) element(id).textContent = text;
+}
+
+function sayOrHide(id, text) {
+  say(id, text);
+  element(id).hidden = !text;
+}
+
+// A fallback setpoint is current though the counts are not, so each greys out by itself.
+function markStale(warning, { counts = false, setpoint = false } = {}) {
+  document.body.dataset.staleCounts = counts;
+  document.body.dataset.staleSetpoint = setpoint;
+  document.title = `${warning ? "STALE · " : ""}${view ? `${view.site} · ` : ""}waveless`;
+  sayOrHide("stale", warning);
+}
+
+function showMode(mode, label) {
+  element("mode").dataset.mode = mode;
+  say("mode", label);
+}
+
+function showHeader() {
+  say("site", view.site);
+  const pace = view.speed === 1 ? "" : `${view.speed.toLocaleString("en")}× real time`;
+  const origin = view.disruptions.length ? "Simulated warehouse, made-up site" : "";
+  sayOrHide("simulated", [origin, pace].filter(Boolean).join(" · "));
+  element("shadow").hidden = !view.shadow;
+  showMode(view.mode, MODES[view.mode]);
+  const age = view.counts_age_seconds;
+  say("age", age === null ? "No counts yet" : `Counts ${duration(age)} old`);
+}
+
+function showFreshness({ overdue, counts, counts_trusted, counts_age_seconds, sent, shadow }) {
+  const unsent = !sent && !shadow;
+  const warnings = [];
+  if (overdue) {
+    warnings.push("Not live: the controller has stopped deciding.");
+  } else if (!counts_trusted) {
+    const age = duration(counts_age_seconds);
+    warnings.push(counts ? `Not live: the counts shown are ${age} old.` : "Not live: no counts yet.");
+  }
+  if (unsent) warnings.push("The setpoint is not reaching the line.");
+  markStale(warnings.join(" "), { counts: overdue || !counts_trusted, setpoint: overdue || unsent });
+}
+
+function showAlarms() {
+  const list = element("alarms");
+  list.hidden = !view.alarms.length;
+  if (list.textContent === view.alarms.join("")) return;
+  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+  list.replaceChildren(...view.alarms.map(item));
+}
+
+function showSorter({ counts, chutes }) {
+  const percent = (count) => (100 * count) / chutes;
+  const busy = counts ? counts.incomplete_chutes + counts.complete_chutes : 0;
+  say("fill", counts ? `${Math.floor(percent(busy))}%` : NOTHING);
+  say("fill-detail", `${counts ? `${whole(busy)} ` : ""}of ${whole(chutes)} chutes`);
+  element("fill").dataset.full = busy >= chutes;
+  say("in-transit", counts ? whole(counts.in_transit) : NOTHING);
+  for (const stage of ["incomplete", "complete"]) {
+    const count = counts?.[`${stage}_chutes`] ?? 0;
+    say(stage, counts ? whole(count) : NOTHING);
+    element(`gauge-${stage}`).style.width = `${percent(count)}%`;
+  }
+}
+
+function showSetpoint({ batch_size, orders_per_hour, reason }) {
+  say("batch-size", whole(batch_size));
+  say("batch-detail", `orders in the batch, to release ${whole(orders_per_hour)} an hour`);
+  say("reason", reason);
+}
+
+function showThroughput({ throughput, baseline }) {
+  say("packed", throughput ? whole(throughput.orders_per_hour) : NOTHING);
+  const gain = throughput && baseline ? (100 * throughput.orders_per_hour) / baseline - 100 : null;
+  const side = gain >= 0 ? "above" : "below";
+  say("against-baseline", gain === null ? "" : `${Math.abs(gain).toFixed(1)}% ${side} baseline`);
+  element("against-baseline").dataset.ahead = gain > 0;
+  const measured = throughput
+    ? `Packed over the last ${duration(60 * throughput.minutes)}.`
+    : "Needs two recent readings with the line's packed total.";
+  const target = baseline ? `The baseline is ${whole(baseline)}.` : "The site file has no baseline.";
+  say("packed-detail", `${measured} ${target}`);
+}
+
+function nextChange(change, packers) {
+  if (!change) return "None planned.";
+  const when = change.minutes < 1 ? "Now" : `In ${duration(60 * change.minutes)}`;
+  if (change.packers === 0) return `${when}: packing stops.`;
+  const step = change.packers - packers;
+  const difference = step ? `, ${Math.abs(step)} ${step > 0 ? "more" : "fewer"}` : "";
+  return `${when}: ${counted(change.packers, "packer")}${difference}.`;
+}
+
+function showStaffing({ packers, pickers, next_change, one_more_packer }) {
+  say("packers", whole(packers));
+  say("pickers", `${packers === 1 ? "packer" : "packers"}, ${counted(pickers, "picker")}`);
+  say("next-change", nextChange(next_change, packers));
+  say("one-more", one_more_packer.sentence);
+  say("one-more-source", one_more_packer.source);
+}
+
+async function throwDisruption({ name, label }) {
+  const answer = await fetch(`page/disruptions/${name}`, { method: "POST" }).catch(() => null);
+  say("thrown", answer?.ok ? `Started: ${label}. The controller is not told.` : "The demo has ended.");
+}
+
+function disruptionButton(disruption) {
+  const button = document.createElement("button");
+  button.textContent = disruption.label;
+  button.addEventListener("click", () => throwDisruption(disruption));
+  return button;
+}
+
+function showDisruptions({ disruptions }) {
+  element("demo").hidden = !disruptions.length;
+  const buttons = element("disruptions");
+  if (buttons.childElementCount === disruptions.length) return;
+  buttons.replaceChildren(...disruptions.map(disruptionButton));
+}
+
+function drawCharts() {
+  if (!view) return;
+  element("not-optimal-key").hidden = view.history.every((point) => point.mode === "optimal");
+  drawBusyChutes(element("busy-chart"), view);
+  drawFlow(element("flow-chart"), view);
+}
+
+function show() {
+  showHeader();
+  showFreshness(view);
+  showAlarms();
+  showSorter(view);
+  showSetpoint(view);
+  showThroughput(view);
+  showStaffing(view);
+  showDisruptions(view);
+  drawCharts();
+}
+
+function showOutOfTouch(label, warning) {
+  showMode("none", label);
+  say("age", "");
+  markStale(warning, { counts: true, setpoint: true });
+}
+
+async function poll() {
+  try {
+    const answer = await fetch("page/view.json", { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+    const latest = await answer.json();
+    heardAt = performance.now();
+    if (latest === null) {
+      showOutOfTouch("Starting", "The controller has not made its first decision yet.");
+    } else {
+      view = latest;
+      show();
+    }
+  } catch {
+    const silence = duration((performance.now() - heardAt) / 1000);
+    const cause = view?.disruptions.length
+      ? "the demo has ended"
+      : `no answer from the controller for ${silence}`;
+    showOutOfTouch("Unreachable", `Not live: ${cause}.`);
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+const resized = new ResizeObserver(drawCharts);
+document.querySelectorAll(".plot").forEach((plot) => resized.observe(plot));
+poll();

@@ -1,0 +1,101 @@
+"""Broker, daemon and plant on threads of one process, so that none can outlive the demo.
+
+The daemon and the plant share nothing but the broker's address.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from controller.daemon import Daemon
+from controller.logs import log_to
+from controller.options import Options
+from controller.page import Button, Page
+from controller.setup import Setup
+from policies import Site, Tables, WavelessError
+from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
+from sim_harness.broker import embedded_broker
+from sim_harness.demo import story
+from sim_harness.live import LivePlant
+from sim_harness.verdict import Outcome
+
+# Never the daemon's own port, where a site's Prometheus might take the demo for the line.
+_FREE_PORT = "127.0.0.1:0"
+_READY_SECONDS = 30.0
+_GLANCE_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A daemon in control of a plant that waits for `run`."""
+
+    site: Site
+    speed: float
+    plant: LivePlant
+    page: Page
+    page_url: str
+    broker_url: str
+    thrown: list[Disruption]
+    """What visitors of the page have thrown so far."""
+
+    @classmethod
+    @contextmanager
+    def started(cls, site: Site, tables: Tables, speed: float) -> Iterator["Demo"]:
+        with ExitStack() as parts:
+            state = Path(parts.enter_context(TemporaryDirectory(prefix="waveless-demo-")))
+            parts.enter_context(log_to(parts.enter_context((state / "log.jsonl").open("w"))))
+            broker_url = parts.enter_context(embedded_broker())
+            plant = LivePlant(site, broker_url, speed=speed)
+            thrown: list[Disruption] = []
+            page = Page(_buttons(plant, thrown))
+            options = Options(broker_url, _FREE_PORT, speed, state_dir=state)
+            daemon = parts.enter_context(Daemon(lambda: Setup.of(site, tables), options, page))
+            if not daemon.ready.wait(_READY_SECONDS):
+                raise WavelessError(f"The daemon could not reach the demo's broker, {broker_url}.")
+            yield cls(site, speed, plant, page, daemon.url, broker_url, thrown)
+
+    def introduction(self, minutes: float) -> list[str]:
+        site = self.site
+        return [
+            "",
+            f"A simulated warehouse: the made-up {site.name} site, {site.sorter.chutes:,} chutes, "
+            f"{site.packing.packers[0]} packers.",
+            f"It starts empty and runs {minutes:,g} minutes at {self.speed:,g} times real time. "
+            "Ctrl-C stops it.",
+            "",
+            f"  Page    {self.page_url}/",
+            f"  Broker  {self.broker_url}",
+            "",
+        ]
+
+    def run(self, minutes: float, say: Callable[[str], None]) -> None:
+        """Run the plant for these simulated minutes, and comment on it."""
+        stop = threading.Event()
+        with ThreadPoolExecutor(1, "plant") as thread:
+            try:
+                glances = self._glances(thread.submit(self.plant.run, minutes, stop))
+                for line in story.commentary(glances, self.page, self.thrown, self.speed):
+                    say(line)
+            finally:
+                stop.set()
+
+    def summary(self) -> list[str]:
+        return list(story.summary(self.site, self.plant.snapshot()))
+
+    def _glances(self, running: Future[Outcome]) -> Iterator[Outcome]:
+        while not wait([running], _GLANCE_SECONDS).done:
+            yield self.plant.snapshot()
+        yield running.result()
+
+
+def _buttons(plant: LivePlant, thrown: list[Disruption]) -> dict[str, Button]:
+    def throw(disruption: Disruption) -> None:
+        plant.throw(disruption.name)
+        thrown.append(disruption)
+
+    return {d.name: Button(story.describe(d), partial(throw, d)) for d in STANDARD_DISRUPTIONS}

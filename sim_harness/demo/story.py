@@ -1,0 +1,105 @@
+"""The demo in words: a table that grows as the line fills and settles, and a summary."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from controller.core import Mode
+from controller.page import Page, View
+from policies import Site
+from policies.disruptions import Disruption
+from sim_harness.verdict import Outcome
+
+_BAR_WIDTH = 10
+_COLUMNS = "{:>5} {:>7} {:>8} {:>8}  {:<15} {:>5} {:>8} {:>8} {:>8}"
+_HEADINGS = (
+    ("", "in", "chutes", "ready", "", "batch", "release", "packed", "against"),
+    (
+        "time",
+        "transit",
+        "filling",
+        "to pack",
+        "sorter fill",
+        "size",
+        "an hour",
+        "an hour",
+        "baseline",
+    ),
+)
+_ROW_MINUTES = 20.0
+_LONGEST_SILENCE_SECONDS = 5.0
+
+
+def describe(disruption: Disruption) -> str:
+    """For instance "Zone shutdown: chute dwell +50% for 1 h"."""
+    factors = {
+        "time to chute": disruption.time_to_chute_factor,
+        "chute dwell": disruption.chute_dwell_factor,
+        "packers": disruption.packers_factor,
+    }
+    changes = ", ".join(f"{what} {by - 1:+.0%}" for what, by in factors.items() if by != 1)
+    hours, minutes = divmod(disruption.minutes, 60)
+    span = f"{disruption.minutes:g} min" if minutes else f"{hours:g} h"
+    return f"{disruption.name.replace('-', ' ').capitalize()}: {changes} for {span}"
+
+
+def commentary(
+    glances: Iterable[Outcome], page: Page, thrown: Sequence[Disruption], speed: float
+) -> Iterator[str]:
+    """A row every so often, and a line for each disruption and for any mode but optimal."""
+    yield from (_COLUMNS.format(*headings) for headings in _HEADINGS)
+    interval = min(_ROW_MINUTES, _LONGEST_SILENCE_SECONDS * speed / 60)
+    rows = told = 0
+    for outcome in glances:
+        for disruption in thrown[told:]:
+            told += 1
+            yield f"{_clock(outcome.minutes):>5}  {describe(disruption)}"
+        if outcome.minutes >= rows * interval and (view := page.view()) and view.counts:
+            rows = int(outcome.minutes / interval) + 1
+            yield _row(outcome, view)
+            if view.mode is not Mode.OPTIMAL:
+                yield f"{'':>5}  In {view.mode} mode. {view.reason}"
+
+
+def summary(site: Site, outcome: Outcome) -> Iterator[str]:
+    counts, chutes = outcome.counts, site.sorter.chutes
+    yield f"Summary of {outcome.minutes:,.0f} simulated minutes (the plant model, a made-up site)"
+    yield f"  Orders       {counts.released_total:,} released, {counts.packed_total:,} packed"
+    yield f"  Throughput   {_throughput(site, outcome)}"
+    peak = outcome.peak_busy_chutes
+    yield f"  Sorter       at most {peak:,} of {chutes:,} chutes busy ({peak / chutes:.0%})"
+    yield f"  Gridlocks    {outcome.gridlocks}"
+    yield f"  Setpoints    {outcome.setpoints['applied']:,} applied"
+    if late := outcome.setpoints["expired"] + outcome.setpoints["outdated"]:
+        yield f"  {late:,} expired or came late: this machine fell behind. Try a lower --speed."
+
+
+def _throughput(site: Site, outcome: Outcome) -> str:
+    warm_up, packed = f"{outcome.warm_up_minutes:,.0f} minutes", outcome.orders_per_hour
+    # Over less than an hour, chance outweighs the difference from the baseline.
+    if packed is None or outcome.minutes < outcome.warm_up_minutes + 60:
+        return f"too short a run to tell: the line takes up to {warm_up} to settle"
+    sentence = f"{packed:,.0f} orders an hour after a warm-up of {warm_up}"
+    if site.baseline is None:
+        return sentence
+    baseline = site.baseline.orders_per_hour
+    return f"{sentence},\n{'':15}{packed / baseline - 1:+.1%} against the baseline of {baseline:,g}"
+
+
+def _row(outcome: Outcome, view: View) -> str:
+    counts = outcome.counts
+    fill = (counts.incomplete_chutes + counts.complete_chutes) / view.chutes
+    packed = view.throughput.orders_per_hour if view.throughput else 0.0
+    return _COLUMNS.format(
+        _clock(outcome.minutes),
+        f"{counts.in_transit:,}",
+        f"{counts.incomplete_chutes:,}",
+        f"{counts.complete_chutes:,}",
+        f"{'#' * round(fill * _BAR_WIDTH):.<{_BAR_WIDTH}} {fill:4.0%}",
+        f"{view.batch_size:,}",
+        f"{view.orders_per_hour:,.0f}",
+        f"{packed:,.0f}",
+        f"{packed / view.baseline - 1:+.1%}" if view.baseline else "",
+    )
+
+
+def _clock(minutes: float) -> str:
+    return "{}:{:02}".format(*divmod(int(minutes), 60))

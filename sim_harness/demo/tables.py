@@ -1,0 +1,50 @@
+"""The demo's tables: solved once, and then kept in the user's cache directory."""
+
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from importlib.metadata import version
+from pathlib import Path
+
+from policies import Site, Tables, WavelessError, load_tables
+from policies.progress import Progress
+from policies.tables import save_tables
+
+
+def demo_tables(
+    site: Site,
+    progress: Callable[[str], AbstractContextManager[Progress]],
+    say: Callable[[str], None],
+) -> Tables:
+    """Return tables for the site's first staffing level, and for one packer more."""
+    staffing = [site.packing.packers[0], site.packing.packers[0] + 1]
+    directory = cache_directory()
+    if tables := _cached(directory, site, staffing):
+        say(f"Using the tables cached in {directory}")
+        return tables
+    say("The first run compiles the solver and solves the site. Later runs start at once.")
+    with progress(f"Solving the {site.name} site") as report:
+        from policies.solver import solve  # slow to import, and a cached run can do without
+
+        tables = solve(site, packers=staffing, progress=report)
+    try:
+        save_tables(tables, directory)
+    except WavelessError as error:
+        say(f"The tables could not be cached, so the next run will solve again. {error}")
+    return tables
+
+
+def cache_directory() -> Path:
+    """One for each release, since a new solver may give better tables."""
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base, "waveless", f"demo-{version('waveless')}")
+
+
+def _cached(directory: Path, site: Site, staffing: list[int]) -> Tables | None:
+    try:
+        tables = load_tables(directory)
+        tables.check_site(site)
+        tables.check_commandable()
+    except (WavelessError, OSError):
+        return None
+    return tables if set(staffing) <= set(tables.certified) else None

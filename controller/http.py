@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
-from typing import Any
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 import structlog
@@ -38,7 +38,7 @@ Routes = Mapping[tuple[str, str], Callable[[], Response]]
 
 
 class HttpServer(ThreadingTCPServer):
-    """Binds at once, so that a taken port is an error at start; serves after `start`."""
+    """Binds at once, so that a taken port is an error at start; serves inside `with`."""
 
     daemon_threads = True
     allow_reuse_address = True
@@ -58,10 +58,11 @@ class HttpServer(ThreadingTCPServer):
             ) from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
 
-    def start(self) -> None:
+    def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.05,), name="http", daemon=True).start()
+        return self
 
-    def stop(self) -> None:
+    def __exit__(self, *_: object) -> None:
         self.shutdown()
         self.server_close()
 

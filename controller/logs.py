@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TextIO
+from typing import IO
 
 import structlog
 
@@ -18,16 +18,15 @@ class _SpooledLogger:
 
 
 @contextmanager
-def log_to(stream: TextIO) -> Iterator[None]:
+def log_to(stream: IO[str]) -> Iterator[None]:
     """Send structlog's events to a file or pipe. If that stalls or breaks, lines are lost."""
-    descriptor = stream.fileno()
 
     def write(line: str) -> None:
         # Past the stream's buffer, whose lock a stalled thread would hold for ever at exit.
         unwritten = f"{line}\n".encode()
-        with suppress(OSError):
+        with suppress(OSError, ValueError):
             while unwritten:
-                unwritten = unwritten[os.write(descriptor, unwritten) :]
+                unwritten = unwritten[os.write(stream.fileno(), unwritten) :]
 
     before = structlog.get_config()
     with Spool("logs", write) as lines:

@@ -69,6 +69,7 @@ class Link:
         # Unique, or two processes would evict each other; a broker need only accept 23 bytes.
         self.client_id = f"{name[:10]}-{secrets.token_hex(6)}"
         self.connected = threading.Event()
+        self.connections = 0
         self.problem: str | None = None
         """Why the last connection failed or ended; None while connected and before the first."""
         self.refused: tuple[str, ...] = ()
@@ -80,11 +81,11 @@ class Link:
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self, *, fire_will: bool = False) -> None:
+    def stop(self) -> None:
         """Send what is waiting and say goodbye, within a bounded time."""
         self._stopping.set()
         if connection := self._connection:
-            connection.finish(goodbye=not fire_will)
+            connection.finish()
         self._thread.join(2 * GOODBYE_SECONDS)
 
     def publish(
@@ -147,7 +148,6 @@ class _Connection:
         self._link = link
         self._outbox: deque[_Outgoing] = deque(maxlen=OUTBOX_MESSAGES)
         self._finish_by: float | None = None
-        self._goodbye = True
         self._problem: str | None = None
         self._accepted = False
         self._client = _new_client(link)
@@ -161,8 +161,7 @@ class _Connection:
         self._outbox.append(message)
         self._ring()
 
-    def finish(self, *, goodbye: bool) -> None:
-        self._goodbye = goodbye
+    def finish(self) -> None:
         self._finish_by = time.monotonic() + GOODBYE_SECONDS
         self._ring()
 
@@ -199,7 +198,7 @@ class _Connection:
                 finish_by = self._finish_by  # read first, so that all sent before it goes out
                 self._flush_outbox()
                 if finish_by is not None:
-                    if not self._goodbye or time.monotonic() > finish_by:
+                    if time.monotonic() > finish_by:
                         return
                     if not leaving:
                         leaving = True
@@ -210,7 +209,7 @@ class _Connection:
             topic, payload, qos, retain, expiry_seconds = self._outbox.popleft()
             properties = None
             if expiry_seconds and self._link.broker.protocol == "5":
-                properties = Properties(PacketTypes.PUBLISH)
+                properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
                 properties.MessageExpiryInterval = expiry_seconds
             self._client.publish(topic, payload, qos, retain, properties)
         if self._client.want_write():
@@ -240,6 +239,7 @@ class _Connection:
 
     def _become_ready(self) -> None:
         self._link.problem = None
+        self._link.connections += 1
         self._link.connected.set()
         log.info("broker_connected", broker=self._link.broker.url, client=self._link.client_id)
         try:
@@ -249,7 +249,9 @@ class _Connection:
 
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
         try:
-            self._link.on_message(Message(message.topic, message.payload, bool(message.retain)))
+            self._link.on_message(
+                Message(message.topic, bytes(message.payload), bool(message.retain))
+            )
         except Exception:
             log.exception("handler_failed")
 

@@ -76,6 +76,10 @@ class Mosquitto:
             lines += [f"cafile {tls.ca}", f"certfile {tls.cert}", f"keyfile {tls.key}"]
         self._config = self._write("mosquitto.conf", "\n".join(lines))
 
+    def configure(self, line):
+        """Add a line to the configuration, from the next start on."""
+        self._write(self._config.name, self._config.read_text() + line)
+
     def start(self):
         """Return once the broker says that it is listening."""
         self.process = subprocess.Popen(

@@ -1,0 +1,133 @@
+"""Reads each batch of input messages, and counts and explains whatever it drops.
+
+Past the rate limit a batch is read from its newest message back, and only until every signal has
+a value. So a flood of readings costs one reading, and a flood of junk cannot hide a good one.
+"""
+
+import time
+
+from controller.alarms import Alarms, Incidents
+from controller.clock import LineClock
+from controller.core import PlanStep
+from controller.intake.mailbox import Batch
+from controller.intake.payloads import Sample, decode
+from controller.intake.plan import WallPlan, decode_plan
+from controller.intake.readings import Readings
+from controller.intake.values import JunkError
+from controller.metrics import Metrics
+from controller.mqtt import Message
+from policies.site import Site
+from policies.site.mqtt import COUNTS, Signal, Source
+
+SKEW_ALARM_SECONDS = 60
+
+
+class Intake:
+    def __init__(self, site: Site, clock: LineClock, metrics: Metrics) -> None:
+        self.readings = Readings(site, clock)
+        self._settings = site.mqtt
+        self._clock = clock
+        self._metrics = metrics
+        self._sources = site.mqtt.sources(site.name)
+        self._plan_topic = site.mqtt.topic(site.name, "plan")
+        self._plan: WallPlan = ()
+        self._incidents = Incidents()
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return *(source.topic for source in self._sources), self._plan_topic
+
+    def read(self, topic: str, batch: Batch) -> None:
+        self._count_limits(topic, batch)
+        for source in self._sources:
+            if source.topic == topic:
+                for message, samples in self._decoded(source, batch):
+                    self._apply(source, message, samples)
+        if topic == self._plan_topic:
+            self._read_plan(batch)
+
+    def plan(self) -> tuple[PlanStep, ...]:
+        return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan)
+
+    def alarms(self, listening_since: float | None) -> Alarms:
+        """`listening_since` is the line time of connecting, or None while there is no broker."""
+        alarms = self._incidents.alarms()
+        if listening_since is None:
+            return alarms
+        silent = [
+            f"{signal} on {source.topic}"
+            for source in self._sources
+            for signal in source.signals
+            if signal in COUNTS
+            and self.readings.is_stale(max(listening_since, self.readings.time_of(signal)))
+        ]
+        if silent:
+            alarms["no_inputs"] = (
+                f"The broker is connected, but sends nothing fresh for {', '.join(silent)}. "
+                "Either the gateway is silent, the topic or tag is misspelt in [mqtt], or an "
+                "access rule on the broker does not let this user read it."
+            )
+        return alarms
+
+    def _decoded(self, source: Source, batch: Batch) -> list[tuple[Message, list[Sample]]]:
+        decoded = []
+        wanted: set[Signal] = set(source.signals)
+        for message in reversed(batch.messages):
+            if batch.flooded and not wanted:
+                self._metrics.dropped("rate")
+                continue
+            try:
+                samples = decode(source, message.payload, self._settings.use_timestamps)
+            except JunkError as error:
+                self._drop_junk(source.topic, error)
+            else:
+                decoded.append((message, samples))
+                wanted.difference_update(sample.signal for sample in samples)
+        return decoded[::-1]
+
+    def _apply(self, source: Source, message: Message, samples: list[Sample]) -> None:
+        refusals = [self.readings.update(sample, message.retained) for sample in samples]
+        if refusals and all(refusals) and refusals[0]:
+            self._metrics.dropped(refusals[0])
+        if samples and samples[-1].stamp is not None and not message.retained:
+            self._check_clock(source, time.time() - samples[-1].stamp)
+
+    def _read_plan(self, batch: Batch) -> None:
+        for message in reversed(batch.messages):
+            try:
+                self._plan = decode_plan(message.payload)
+            except JunkError as error:
+                self._drop_junk(self._plan_topic, error)
+            else:
+                return
+
+    def _check_clock(self, source: Source, lag: float) -> None:
+        limit = max(SKEW_ALARM_SECONDS, self._settings.clock_tolerance_seconds)
+        if lag < -limit or (lag > limit and not source.holds_values):
+            self._incidents.report(
+                "clock_skew",
+                f"Readings on {source.topic} are stamped {abs(lag):,.0f} s in the "
+                f"{'past' if lag > 0 else 'future'}. Either they are held up on the way, or a "
+                "clock is wrong: set it, or set mqtt.use_timestamps = false.",
+            )
+
+    def _drop_junk(self, topic: str, error: JunkError) -> None:
+        self._metrics.dropped("junk")
+        self._incidents.report("bad_payloads", f"A message on {topic} was dropped: {error}.")
+
+    def _count_limits(self, topic: str, batch: Batch) -> None:
+        self._metrics.received.inc(len(batch.messages) + batch.too_large + batch.pushed_out)
+        if batch.too_large:
+            self._metrics.dropped("size", batch.too_large)
+            self._incidents.report(
+                "bad_payloads",
+                f"A message on {topic} was dropped: it is larger than mqtt.max_message_bytes "
+                f"({self._settings.max_message_bytes:,}).",
+            )
+        if batch.flooded or batch.pushed_out:
+            self._metrics.dropped("rate", batch.pushed_out)
+            self._incidents.report(
+                "message_flood",
+                f"{topic} gets more than mqtt.max_messages_per_second "
+                f"({self._settings.max_messages_per_second:,}). Only the newest are used.",
+            )

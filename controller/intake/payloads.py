@@ -1,0 +1,152 @@
+"""The payload shapes that gateways send, each reduced to samples of our own signals."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from controller.intake.values import (
+    JunkError,
+    as_object,
+    as_objects,
+    epoch_seconds,
+    is_good,
+    parse_json,
+    whole_number,
+)
+from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal, Source
+
+MOST_ORDERS = 10_000_000
+MOST_STAFF = 10_000
+
+_RANGES = {
+    **dict.fromkeys(COUNTS, (0, MOST_ORDERS)),
+    **dict.fromkeys(STAFF, (0, MOST_STAFF)),
+    **dict.fromkeys(TOTALS, (-(2**63), 2**64)),  # a signed counter wraps to below zero
+}
+_ESSENTIAL = (*COUNTS, "packers")
+_SIEMENS_GOOD = (2, 3, "2", "3")
+
+
+class Sample(NamedTuple):
+    signal: Signal
+    value: int | None
+    """None if the gateway has no good value."""
+    stamp: float | None
+    """When the gateway vouched for it, in seconds since 1970 by the gateway's clock."""
+
+
+class _Tag(NamedTuple):
+    """One value as a gateway wrote it."""
+
+    name: str
+    value: object
+    good: bool = True
+    time: object = None
+
+
+def decode(source: Source, payload: bytes, use_timestamps: bool = True) -> list[Sample]:
+    """Return the source's signals in a payload, oldest first. Raise JunkError if it is unusable."""
+    signals = {tag: signal for signal, tag in source.tags.items()}
+    if source.signal:
+        signals[""] = source.signal
+    samples = [
+        _sample(source, signals[tag.name], tag, use_timestamps)
+        for tag in _SHAPES[source.format](source, parse_json(payload))
+        if tag.name in signals
+    ]
+    samples.sort(key=lambda sample: sample.stamp or 0.0)
+    if samples and source.format in ("kepware", "siemens"):
+        # These stamp each tag with its last change, so the message is as recent as its newest.
+        return [sample._replace(stamp=samples[-1].stamp) for sample in samples]
+    return samples
+
+
+def _sample(source: Source, signal: Signal, tag: _Tag, use_timestamps: bool) -> Sample:
+    # Staffing holds until it is replaced, so its time is of no use.
+    timed = use_timestamps and tag.time is not None and signal not in STAFF
+    stamp = epoch_seconds(tag.time) if timed else None
+    if not tag.good:
+        return Sample(signal, None, stamp)
+    if signal == "heartbeat":
+        return Sample(signal, 1, stamp)
+    try:
+        return Sample(signal, whole_number(tag.value, signal, *_RANGES[signal]), stamp)
+    except JunkError:
+        # Where values hold, dropping a change would leave the old value standing as current.
+        if source.holds_values or signal not in _ESSENTIAL:
+            return Sample(signal, None, stamp)
+        raise
+
+
+def _bare_value(_: Source, body: Any) -> Iterator[_Tag]:
+    yield _Tag("", body)
+
+
+def _json(source: Source, body: Any) -> Iterator[_Tag]:
+    if _selected(source, as_object(body, "it")):
+        good = source.quality_field is None or is_good(_field(body, source.quality_field))
+        time = _field(body, source.time_field)
+        for path in source.tags.values():
+            value = _field(body, path)
+            if value is not _ABSENT or not source.holds_values:
+                yield _Tag(path, _or_none(value), good, _or_none(time))
+
+
+def _kepware(source: Source, body: Any) -> Iterator[_Tag]:
+    if _selected(source, as_object(body, "it")):
+        for entry in as_objects(body.get("values"), "values"):
+            good, time = is_good(entry.get("q", True)), entry.get("t", body.get("timestamp"))
+            yield _Tag(str(entry.get("id")), entry.get("v"), good, time)
+
+
+def _telegraf(source: Source, body: Any) -> Iterator[_Tag]:
+    for metric in as_objects(as_object(body, "it").get("metrics", [body]), "metrics"):
+        if _selected(source, metric):
+            fields = as_object(metric.get("fields"), "its fields")
+            # The OPC UA input adds this field, as "OK (0x0)" or "... StatusGood (0x0)".
+            good = str(fields.get("Quality", "(0x0)")).endswith("(0x0)")
+            for name, value in fields.items():
+                yield _Tag(name, value, good, metric.get("timestamp"))
+
+
+def _litmus(source: Source, body: Any) -> Iterator[_Tag]:
+    if "tagName" not in as_object(body, "it"):
+        raise JunkError("it has no tagName")
+    if _selected(source, body):
+        good = is_good(body.get("success", True))
+        yield _Tag(str(body["tagName"]), body.get("value"), good, body.get("timestamp"))
+
+
+def _siemens(source: Source, body: Any) -> Iterator[_Tag]:
+    if _selected(source, as_object(body, "it")):
+        for entry in as_objects(body.get("vals"), "vals"):
+            good = entry.get("qc", 3) in _SIEMENS_GOOD
+            yield _Tag(str(entry.get("id")), entry.get("val"), good, entry.get("ts"))
+
+
+_SHAPES: dict[str, Callable[[Source, Any], Iterator[_Tag]]] = {
+    "value": _bare_value,
+    "json": _json,
+    "kepware": _kepware,
+    "telegraf": _telegraf,
+    "litmus": _litmus,
+    "siemens": _siemens,
+}
+_ABSENT = object()
+
+
+def _field(body: Any, path: str) -> object:
+    """Follow a dotted path. A key that itself holds dots is found too."""
+    if not isinstance(body, dict):
+        return _ABSENT
+    if path in body or "." not in path:
+        return body.get(path, _ABSENT)
+    head, _, rest = path.partition(".")
+    return _field(body.get(head), rest)
+
+
+def _or_none(value: object) -> object:
+    return None if value is _ABSENT else value
+
+
+def _selected(source: Source, body: dict[str, Any]) -> bool:
+    return all(str(_field(body, path)) == wanted for path, wanted in source.where.items())

@@ -1,0 +1,97 @@
+"""The latest value of each signal, and how recently a gateway vouched for it.
+
+A sample is as old as its timestamp says, but never newer than its arrival. A retained sample with
+no timestamp is of unknown age. The counts are as old as the oldest of the three; where a gateway
+sends only changes, an unsent count is as recent as the gateway's last sign of life.
+"""
+
+import math
+import time
+from typing import Literal, NamedTuple
+
+from controller.clock import LineClock
+from controller.core import Counts, Staffing
+from controller.intake.payloads import Sample
+from policies.site import Site
+from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
+
+UNKNOWN = -math.inf
+# Totals that were read further than this from the counts would misstate the flows between stages.
+TOTALS_WITHIN_PERIODS = 0.25
+
+
+class _Held(NamedTuple):
+    value: int | None
+    time: float
+    """In line seconds."""
+    stamp: float = UNKNOWN
+
+
+class Readings:
+    def __init__(self, site: Site, clock: LineClock) -> None:
+        self.site = site
+        self._clock = clock
+        self._held: dict[Signal, _Held] = {}
+        sources = site.mqtt.sources(site.name)
+        self._holding = {s for source in sources if source.holds_values for s in source.signals}
+
+    def update(self, sample: Sample, retained: bool) -> Literal["retained", "late"] | None:
+        """Take a sample in, or return why not."""
+        signal, value, stamp = sample
+        before = self._held.get(signal, _Held(None, UNKNOWN))
+        if stamp is not None and stamp < before.stamp:
+            return "retained" if retained else "late"
+        taken = self._time_taken(stamp, retained)
+        lasts = signal in STAFF or signal in self._holding
+        if retained and not lasts and (self.is_stale(taken) or taken < before.time):
+            return "retained"
+        # A stamp from the future must not shut out the true ones that follow.
+        ordered_by = UNKNOWN if stamp is None else min(stamp, time.time())
+        self._held[signal] = _Held(value, taken, ordered_by)
+        return None
+
+    def forget_times(self) -> None:
+        """After the clock has been set, ages mean nothing."""
+        self._held = {signal: _Held(held.value, UNKNOWN) for signal, held in self._held.items()}
+
+    def is_stale(self, line_time: float) -> bool:
+        return self._clock.now() - line_time > self.site.daemon.stale_seconds(self.site)
+
+    def counts(self) -> Counts | None:
+        taken = min(map(self.time_of, COUNTS))
+        if taken == UNKNOWN:
+            return None
+        values = [self._held[signal].value for signal in COUNTS]
+        x, y, z = (value or 0 for value in values)
+        released, packed = (self._total(signal, taken) for signal in TOTALS)
+        return Counts(x, y, z, taken, None not in values, released, packed)
+
+    def staffing(self) -> Staffing | None:
+        packers, pickers = (self._held[s].value if s in self._held else None for s in STAFF)
+        return None if packers is None else Staffing(packers, pickers)
+
+    def time_of(self, signal: Signal) -> float:
+        if signal not in self._held:
+            return UNKNOWN
+        if signal not in self._holding:
+            return self._held[signal].time
+        return max(
+            held.time
+            for other, held in self._held.items()
+            if other == signal or (other not in STAFF and held.value is not None)
+        )
+
+    def _total(self, signal: Signal, counts_taken: float) -> int | None:
+        leeway = TOTALS_WITHIN_PERIODS * 60 * self.site.control.period_minutes
+        in_step = abs(self.time_of(signal) - counts_taken) <= leeway
+        return self._held[signal].value if in_step else None
+
+    def _time_taken(self, stamp: float | None, retained: bool) -> float:
+        if stamp is None:
+            return UNKNOWN if retained else self._clock.now()
+        lag, tolerance = time.time() - stamp, self.site.mqtt.clock_tolerance_seconds
+        if retained and lag < -tolerance:
+            return UNKNOWN
+        if retained or lag > tolerance:
+            return min(self._clock.at(stamp), self._clock.now())
+        return self._clock.now()

@@ -1,0 +1,39 @@
+"""How one daemon is run, as opposed to what its site is."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from policies.errors import InputError
+
+if TYPE_CHECKING:
+    from policies.site import Site
+
+DEFAULT_HTTP = "127.0.0.1:9470"
+SLOWEST, FASTEST = 0.01, 100_000
+
+
+@dataclass(frozen=True)
+class Options:
+    broker: str | None = None
+    """In place of the site file's."""
+    http: str = DEFAULT_HTTP
+    speed: float = 1.0
+    shadow: bool = False
+    state_dir: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not SLOWEST <= self.speed <= FASTEST:
+            raise InputError(f"--speed must be from {SLOWEST} to {FASTEST}, not {self.speed:g}.")
+
+
+def state_directory(site: "Site", chosen: Path | None) -> Path:
+    """Where the journal and the operator's command are kept."""
+    if chosen:
+        return chosen
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(base, "waveless", quote(site.name, safe="").replace(".", "%2E")[:240])

@@ -1,0 +1,195 @@
+"""The real daemon on the small site, in this process or its own, with made-up tables."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import urllib.error
+import urllib.request
+from contextlib import ExitStack, contextmanager
+
+from controller.daemon import Daemon
+from controller.options import Options
+from controller.setup import Setup
+from policies import load_site
+from policies.site import example_path
+from policies.tables import save_tables
+from tests.support.listener import Listener
+from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto
+from tests.support.tables import ramp_tables
+
+COUNTS, STAFFING, PLAN, SETPOINT, STATUS, DELAYS = (
+    f"waveless/small/{name}"
+    for name in ("counts", "staffing", "plan", "setpoint", "status", "delays")
+)
+READING = {"in_transit": 190, "incomplete_chutes": 160, "complete_chutes": 30}
+FAST = 1800  # a period of 0.1 s; at speed 1 nothing goes stale, and only news brings a decision
+
+
+class Trail:
+    """A growing list that a test can wait on."""
+
+    def __init__(self):
+        self.items = []
+        self._taken = 0
+        self._growth = threading.Condition()
+
+    def add(self, item):
+        with self._growth:
+            self.items.append(item)
+            self._growth.notify_all()
+
+    def next(self, wanted=lambda _: True):
+        """The first item not yet passed over that is wanted."""
+
+        def found():
+            for item in self.items[self._taken :]:
+                self._taken += 1
+                if wanted(item):
+                    return True
+            return False
+
+        with self._growth:
+            assert self._growth.wait_for(found, PATIENCE_SECONDS), self.items[-2:]
+            return self.items[self._taken - 1]
+
+
+class Running(Daemon):
+    """A daemon in a thread, whose snapshots a test can wait for."""
+
+    def __init__(self, load, options):
+        self.snapshots = Trail()
+        super().__init__(load, options, page=self)
+
+    def observe(self, snapshot):
+        self.snapshots.add(snapshot)
+
+    def routes(self):
+        return {}
+
+    def until_ready(self):
+        assert self.ready.wait(PATIENCE_SECONDS)
+        return self
+
+    def sees(self, **counts):
+        """Wait for a decision on good counts with these values."""
+        return self.snapshots.next(
+            lambda s: (
+                s.inputs.counts
+                and s.inputs.counts.good
+                and all(getattr(s.inputs.counts, k) == v for k, v in counts.items())
+            )
+        )
+
+    def alarm(self, name):
+        return self.snapshots.next(lambda s: name in s.alarms).alarms[name]
+
+    def metric(self, name, **labels):
+        return self.metrics.registry.get_sample_value(f"waveless_{name}", labels)
+
+
+class Process:
+    """`waveless run`, whose log events a test can wait for."""
+
+    def __init__(self, arguments, folder, environment):
+        self.popen = subprocess.Popen(
+            [sys.executable, "-m", "waveless", "run", *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | environment,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        self.lines = Trail()
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+
+    def event(self, name):
+        return json.loads(self.lines.next(lambda line: f'"event": "{name}"' in line))
+
+    def wait(self):
+        """Return the exit status and all that was logged."""
+        status = self.popen.wait(PATIENCE_SECONDS)
+        self._reader.join()
+        return status, "".join(self.lines.items)
+
+    def kill(self):
+        self.popen.kill()
+        self.wait()
+
+    def _read_log(self):
+        with self.popen.stderr as log:
+            for line in log:
+                self.lines.add(line)
+
+
+class Rig(ExitStack):
+    """Starts things for one test, and ends them all."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        self.site_file = folder / "site.toml"
+        self.tables_dir = folder / "tables"
+        self.state_dir = folder / "state"
+        self.configure("")
+        self.tables = ramp_tables(load_site(self.site_file))
+        save_tables(self.tables, self.tables_dir)
+
+    def configure(self, extra):
+        self.site_file.write_text(example_path("small").read_text() + "\n" + extra)
+
+    def broker(self, running=True, **options):
+        self.mosquitto = Mosquitto(self.folder, **options)
+        self.callback(self.mosquitto.stop)
+        return self.mosquitto.start() if running else self.mosquitto
+
+    def client(self, topics=("waveless/#",), **options):
+        return self.enter_context(Listener(self.mosquitto.port, topics, **options))
+
+    def new_daemon(self, **options):
+        defaults = {"broker": self.mosquitto.url, "http": "127.0.0.1:0"}
+        options = Options(**defaults | {"state_dir": self.state_dir} | options)
+        return Running(lambda: Setup.load(self.site_file, self.tables_dir), options)
+
+    def daemon(self, **options):
+        return self.enter_context(self.new_daemon(**options))
+
+    def process(self, *flags, **environment):
+        where = ["--broker", self.mosquitto.url, "--http", "127.0.0.1:0", "--state", self.state_dir]
+        arguments = [self.site_file, "--tables", self.tables_dir, *where, *flags]
+        process = Process(arguments, self.folder, environment)
+        self.callback(process.kill)
+        return process
+
+
+@contextmanager
+def feeding(client, topic=COUNTS):
+    """Publish readings that barely move, as a steady line's gateway would, until the block ends."""
+    done = threading.Event()
+
+    def feed():
+        wobble = 0
+        while not done.wait(0.02):
+            wobble = (wobble + 1) % 7
+            reading = READING | {"in_transit": READING["in_transit"] + wobble}
+            client.link.publish(topic, json.dumps(reading))
+
+    feeder = threading.Thread(target=feed, daemon=True)
+    feeder.start()
+    try:
+        yield
+    finally:
+        done.set()
+        feeder.join()
+
+
+def fetch(url, **request):
+    """Return an HTTP answer's status and text, going through no proxy."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        answer = opener.open(urllib.request.Request(url, **request), timeout=PATIENCE_SECONDS)
+    except urllib.error.HTTPError as error:
+        answer = error
+    with answer:
+        return answer.status, answer.read().decode()

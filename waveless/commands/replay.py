@@ -1,0 +1,82 @@
+"""waveless replay"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from waveless.commands.daemon_options import SiteFile, TablesDir
+
+if TYPE_CHECKING:
+    from controller.core import Decision
+    from controller.replay import Difference, Replay
+
+
+def command(
+    site: SiteFile,
+    journal: Annotated[
+        Path, typer.Argument(help="A journal's file or folder, or the daemon's state directory.")
+    ],
+    tables: TablesDir = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Make a journal's decisions again, or see what other tables would have done.
+
+    Exits with 1 if the journal's own tables give other decisions than it holds.
+    """
+    from pydantic import TypeAdapter
+
+    from controller.journal import JournalReader
+    from controller.logs import log_to
+    from controller.replay import Replay, replay
+    from controller.setup import Setup
+    from policies.errors import WavelessError
+    from waveless.terminal import err, print_json
+
+    records = JournalReader(journal)
+    with log_to(err.file):
+        outcome = replay(Setup.load(site, tables), records)
+    for note in records.notes:
+        err.print(note, soft_wrap=True)
+    if as_json:
+        print_json(TypeAdapter(Replay).dump_python(outcome, mode="json"))
+    else:
+        _print(outcome)
+    if outcome.unexplained:
+        raise WavelessError(
+            f"{outcome.unexplained:,} decisions were made with these tables, yet come out "
+            "differently. The site file's settings, the release or the journal has changed since."
+        )
+
+
+def _print(outcome: "Replay") -> None:
+    from rich.table import Table
+
+    from waveless.terminal import out
+
+    if not outcome.different:
+        print(f"All {outcome.decisions:,} decisions are reproduced exactly ({outcome.tables}).")
+        return
+    print(
+        f"{outcome.different:,} of {outcome.decisions:,} decisions differ with {outcome.tables}.\n"
+        f"Mean setpoint: {outcome.recorded_orders_per_hour:,.0f} orders an hour recorded, "
+        f"{outcome.replayed_orders_per_hour:,.0f} replayed from the same counts."
+    )
+    table = Table("Time (UTC)", "Sequence", "Recorded", "Replayed", title="The first differences")
+    for difference in outcome.first_differences:
+        table.add_row(*_row(difference))
+    out.print(table)
+
+
+def _row(difference: "Difference") -> tuple[str, ...]:
+    def brief(decision: "Decision") -> str:
+        rate = f"{decision.orders_per_hour:,.0f}/h"
+        return f"{decision.mode.value} {rate}, batch {decision.batch_size}"
+
+    recorded, replayed = brief(difference.recorded), brief(difference.replayed)
+    return (
+        f"{difference.time:%Y-%m-%d %H:%M:%S}",
+        str(difference.sequence),
+        recorded,
+        "the same but for details: see --json" if replayed == recorded else replayed,
+    )

@@ -6,12 +6,13 @@ A break is a silence at the chutes far longer than the pace of scans on either s
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from policies.fitting.orders import Floats, Scanned
+from policies.fitting.orders import Floats, Ints, Scanned
 
 # Scans that come at random leave a gap this many times their mean once in 500 million.
 _GAP_MEANS = 20
-_NEIGHBOURS = 50
+_NEIGHBOURS = 30
 # Longer than the gaps of a log that is rounded to minutes.
 _SHORTEST_SECONDS = 150
 
@@ -44,10 +45,10 @@ def find_breaks(scanned: Scanned) -> WorkingClock:
     """Return the working clock of a log that has chute scans and releases."""
     arrived, orders = scanned.items.arrived, scanned.orders
     arrivals = np.sort(arrived[np.isfinite(arrived)])
-    before = np.flatnonzero(np.diff(arrivals) > _SHORTEST_SECONDS)
-    starts, ends = arrivals[before], arrivals[before + 1]
-    is_break = ends - starts > _GAP_MEANS * _mean_gap_around(arrivals, before)
-    starts, ends = starts[is_break], ends[is_break]
+    gaps = np.diff(arrivals)
+    silences = np.flatnonzero(gaps > _SHORTEST_SECONDS)
+    silences = silences[gaps[silences] > _GAP_MEANS * _mean_gap_around(gaps, silences)]
+    starts, ends = arrivals[silences], arrivals[silences + 1]
 
     # A line that ran empty is at work again from its first release, not its first arrival.
     whole = np.isfinite(orders.released + orders.completed)
@@ -60,12 +61,12 @@ def find_breaks(scanned: Scanned) -> WorkingClock:
     return WorkingClock(float(np.nanmin(orders.released)), np.column_stack([starts, ends]))
 
 
-def _mean_gap_around(arrivals: Floats, before: np.typing.NDArray[np.intp]) -> Floats:
-    """Return the mean gap on the quicker side of each silence; the other may hold a break too."""
-    first = np.maximum(before - _NEIGHBOURS, 0)
-    last = np.minimum(before + 1 + _NEIGHBOURS, len(arrivals) - 1)
-    spans = np.array([arrivals[before] - arrivals[first], arrivals[last] - arrivals[before + 1]])
-    gaps = np.array([before - first, last - before - 1])
-    means = np.divide(spans, gaps, out=np.full(spans.shape, np.inf), where=gaps >= _NEIGHBOURS)
-    quicker: Floats = means.min(axis=0)
-    return quicker
+def _mean_gap_around(gaps: Floats, silences: Ints) -> Floats:
+    """Return the mean gap on the slower side of each silence, capped so as to ignore others."""
+    capped = np.pad(
+        np.minimum(gaps, _SHORTEST_SECONDS), _NEIGHBOURS, constant_values=_SHORTEST_SECONDS
+    )
+    around = sliding_window_view(capped, _NEIGHBOURS)
+    before, after = around[silences], around[silences + _NEIGHBOURS + 1]
+    slower: Floats = np.maximum(before.mean(axis=1), after.mean(axis=1))
+    return slower

@@ -157,7 +157,7 @@ class _Search:
     def _settle(self) -> Floats:
         """Move each cut to its best place between its neighbours, and return what each gains."""
         gains = np.zeros(len(self._cuts) - 2)
-        for _ in range(3):
+        for _ in range(2):
             for index in range(len(gains)):
                 gains[index], self._cuts[index + 1] = self._best_cut(*self._cuts[index::2][:2])
         return gains

@@ -101,7 +101,8 @@ def _part_reused_ids(items: pl.DataFrame) -> pl.DataFrame:
     again = items.filter(reused)
     if again.is_empty():
         return items
-    is_new = (released > packed.cum_max().forward_fill().shift()).fill_null(False)
+    last_packed = pl.when(packed >= released).then(packed).cum_max().forward_fill().shift()
+    is_new = (released > last_packed).fill_null(False)
     use = is_new.cum_sum().over(order_id)
     parted = again.sort(released).with_columns(pl.struct(order_id, use.alias("use")).hash())
     return pl.concat([items.filter(~reused), parted])

@@ -125,7 +125,7 @@ class _Reading:
             )
             return [hours.alias(f"{column.name} hour"), seconds.alias(column.name)]
         text = cells.cast(pl.String)
-        if column.kind in ("text", "label") and text.str.contains(r"[^\x00-\x7f]").any():
+        if column.kind in ("text", "label") and _beyond_ascii(text):
             text = text.str.normalize("NFC")
         return [text.cast(pl.Categorical) if column.kind == "label" else text]
 
@@ -176,3 +176,7 @@ def _without_filler(cells: pl.DataFrame, block: Block) -> pl.DataFrame:
         return cells.filter(~blank)
     titles = (pl.col(name).eq_missing(block.header.title(name)) for name in block.header.places)
     return cells.filter(~blank & ~pl.all_horizontal(titles))
+
+
+def _beyond_ascii(text: pl.Series) -> bool:
+    return text.str.len_bytes().sum() != text.str.len_chars().sum()

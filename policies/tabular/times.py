@@ -50,12 +50,15 @@ class TimeReader:
             parts = _split_local(seconds) if local else _split_numbers(seconds)
         else:
             parts = _split_text(cells.cast(pl.String))
-        for hour in parts["hour"].drop_nulls().unique().sort():
-            self._numbers.setdefault(hour, len(self._numbers))
-        if len(self._numbers) > _MOST_HOURS:
+        hours = parts.select("prefix", "suffix").unique().drop_nulls().sort("prefix", "suffix")
+        if len(self._numbers) + hours.height > _MOST_HOURS:
             raise InputError(f"{self._source}: column {cells.name!r} does not hold times.")
-        numbers = pl.col("hour").fill_null("").replace_strict(self._numbers, return_dtype=pl.UInt32)
-        return parts.select(numbers, "seconds")
+        numbers = [
+            self._numbers.setdefault(":".join(hour), len(self._numbers)) for hour in hours.rows()
+        ]
+        hours = hours.with_columns(hour=pl.Series(numbers, dtype=pl.UInt32))
+        numbered = parts.join(hours, ["prefix", "suffix"], "left", maintain_order="left")
+        return numbered.select(pl.col("hour").fill_null(0), "seconds")
 
     def settle(self) -> None:
         """Work out when each hour starts, now that all have been seen."""
@@ -148,32 +151,28 @@ def _split_text(text: pl.Series) -> pl.DataFrame:
 
 
 def _split_clocks(text: pl.Series) -> pl.DataFrame:
-    before, after = pl.col("field_0"), pl.col("field_1")
-    digits, suffix = pl.col("digits"), pl.col("suffix")
-    minutes = digits.str.slice(0, 2).cast(pl.UInt8, strict=False)
-    seconds = (
-        digits.str.slice(3).str.replace_many({",": ".", ":": "."}).cast(pl.Float64, strict=False)
-    )
+    """Split at the first colon. What follows it repeats a great deal, and is read once each."""
+    halves = text.str.splitn(":", 2).struct.rename_fields(["prefix", "rest"]).struct.unnest()
+    rest, digits = pl.col("rest"), pl.col("digits")
+    minutes = digits.str.slice(0, 2).cast(pl.UInt8, strict=False).cast(pl.Float64)
+    given = digits.str.slice(3).str.replace_many({",": ".", ":": "."})
     length = digits.str.len_bytes()
-    return (
-        text.str.splitn(":", 2)
-        .struct.unnest()
-        .lazy()
-        .with_columns(suffix=after.str.strip_chars_start("0123456789:.,"))
-        .with_columns(digits=after.str.strip_suffix(suffix))
+    seconds = (
+        pl.when(length == 2).then(0.0).when(length >= 5).then(given.cast(pl.Float64, strict=False))
+    )
+    rests = (
+        halves.lazy()
+        .select(rest.unique())
+        .with_columns(suffix=rest.str.strip_chars_start("0123456789:.,"))
+        .with_columns(digits=rest.str.strip_suffix(pl.col("suffix")))
         .select(
-            hour=pl.concat_str(before, suffix, separator=":"),
-            minutes=pl.when(minutes < 60).then(minutes.cast(pl.Float64)),
-            seconds=pl.when(length == 2).then(0.0).when(length >= 5).then(seconds),
-        )
-        .select(
-            "hour",
-            seconds=pl.when(pl.col("seconds") < 61).then(
-                60 * pl.col("minutes") + pl.col("seconds")
-            ),
+            rest,
+            "suffix",
+            seconds=pl.when((minutes < 60) & (seconds < 61)).then(60 * minutes + seconds),
         )
         .collect()
     )
+    return halves.join(rests, "rest", "left", maintain_order="left").drop("rest")
 
 
 def _split_numbers(numbers: pl.Series) -> pl.DataFrame:
@@ -194,8 +193,8 @@ def _split_local(seconds: pl.Series) -> pl.DataFrame:
     seconds = pl.select(_if_in_range(pl.lit(seconds))).to_series()
     starts = (seconds // _HOUR * _HOUR).cast(pl.Int64)
     names = {
-        start: f"{datetime.fromtimestamp(start, UTC):%Y-%m-%d %H}:"
+        start: f"{datetime.fromtimestamp(start, UTC):%Y-%m-%d %H}"
         for start in starts.drop_nulls().unique()
     }
-    hours = starts.replace_strict(names, default=None, return_dtype=pl.String)
-    return pl.DataFrame({"hour": hours, "seconds": seconds - starts})
+    prefixes = starts.replace_strict(names, default=None, return_dtype=pl.String)
+    return pl.select(prefix=prefixes, suffix=pl.lit(""), seconds=seconds - starts)

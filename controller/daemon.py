@@ -136,9 +136,8 @@ class Daemon:
 
     def _sleep(self, seconds: float) -> None:
         """Sleep until the next decision, or until something arrives."""
-        # A decision that is overdue is being held back, so do not spin.
         with suppress(queue.Empty):
-            self._bell.get(timeout=min(max(seconds, 0.001), LONGEST_SLEEP_SECONDS))
+            self._bell.get(timeout=min(max(seconds, 0), LONGEST_SLEEP_SECONDS))
 
     def _ring(self) -> None:
         if self._bell.empty():

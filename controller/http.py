@@ -54,7 +54,7 @@ class HttpServer(ThreadingTCPServer):
         except OSError as error:
             raise WavelessError(
                 f"Cannot serve HTTP on {address}: {error.strerror}. "
-                "Choose another address with --http HOST:PORT."
+                "Is a daemon running there already? If not, choose another with --http HOST:PORT."
             ) from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
 

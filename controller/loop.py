@@ -59,7 +59,9 @@ class Loop:
         """Keep the numbering and the trim of an earlier run, if that was on this same line."""
         here = self._setup.site.name, self.station.broker.url, self._options.speed
         if (record.site, record.broker, record.speed) == here:
-            self._sequence, self._memory = record.sequence, record.memory.after_restart()
+            self._sequence = record.sequence
+            if record.tables == self._setup.policy_id:
+                self._memory = record.memory.after_restart()
 
     def replace_setup(self, setup: Setup, broker: Broker) -> None:
         """Change over between two decisions. Only a change to [mqtt] needs a new connection."""
@@ -86,8 +88,9 @@ class Loop:
         inputs, now = self._inputs(), time.monotonic()
         if (line_needs_setpoint and self._latest) or self._is_news(inputs):
             self.schedule.hurry(now)
-        # The first setpoint waits until it is known whether it may be sent.
-        if now >= self.schedule.due and (self._latest or not self.station.settling):
+        if self._latest is None and self.station.settling:
+            self.schedule.put_off(now)  # until it is known whether a setpoint may be sent
+        if now >= self.schedule.due:
             self._decide(inputs, now)
         else:
             self._review_alarms()

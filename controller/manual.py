@@ -5,6 +5,7 @@ could send one. The file's permissions say who may command, and it outlives a re
 """
 
 import getpass
+import os
 import secrets
 import threading
 from contextlib import suppress
@@ -60,7 +61,11 @@ class Command(BaseModel):
         except ValidationError as error:
             problem = error.errors()[0]
             raise InputError(f"--{problem['loc'][0]}: {problem['msg']}.") from None
-        write_atomically(state_dir / FILE_NAME, command.model_dump_json(indent=2) + "\n")
+        usual = os.umask(0o022)  # the daemon runs as another user, and must be able to read it
+        try:
+            write_atomically(state_dir / FILE_NAME, command.model_dump_json(indent=2) + "\n")
+        finally:
+            os.umask(usual)
         return command
 
     def as_inputs(self, clock: LineClock) -> tuple[Override | None, Pause | None]:

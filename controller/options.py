@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from policies.site import Site
 
 DEFAULT_HTTP = "127.0.0.1:9470"
-SLOWEST, FASTEST = 0.01, 100_000
+SLOWEST, FASTEST = 0.01, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if not SLOWEST <= self.speed <= FASTEST:
-            raise InputError(f"--speed must be from {SLOWEST} to {FASTEST}, not {self.speed:g}.")
+            raise InputError(f"--speed must be from {SLOWEST} to {FASTEST:,}, not {self.speed:g}.")
 
 
 def state_directory(site: "Site", chosen: Path | None) -> Path:

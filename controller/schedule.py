@@ -15,8 +15,7 @@ class Schedule:
     def __init__(self, period: float, now: float) -> None:
         self.period = period
         self._last = -math.inf
-        self._extra = math.inf
-        self._tick = now + min(period, FIRST_COUNTS_SECONDS)
+        self.put_off(now)
 
     @property
     def due(self) -> float:
@@ -26,6 +25,11 @@ class Schedule:
         gathered = now + min(GATHER_SECONDS, self.period / 10)
         spaced = self._last + min(SPACING_SECONDS, self.period / 10)
         self._extra = min(self._extra, max(gathered, spaced))
+
+    def put_off(self, now: float) -> None:
+        """Start the wait for the first counts again."""
+        self._tick = now + min(self.period, FIRST_COUNTS_SECONDS)
+        self._extra = math.inf
 
     def decided(self, now: float) -> None:
         """Ticks do not drift, and those missed in a stall are not made up for."""

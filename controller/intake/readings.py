@@ -24,7 +24,9 @@ class _Held(NamedTuple):
     value: int | None
     time: float
     """In line seconds."""
-    stamp: float = UNKNOWN
+    stamp: float | None = None
+    floor: float = UNKNOWN
+    """A sample stamped before this is out of order."""
 
 
 class Readings:
@@ -39,15 +41,17 @@ class Readings:
         """Take a sample in, or return why not."""
         signal, value, stamp = sample
         before = self._held.get(signal, _Held(None, UNKNOWN))
-        if stamp is not None and stamp < before.stamp:
+        if stamp is not None and stamp < before.floor:
             return "retained" if retained else "late"
         taken = self._time_taken(stamp, retained)
+        if stamp is not None and stamp == before.stamp and self._is_skewed(stamp):
+            taken = before.time  # a gateway that is stuck on one stamp has nothing new to say
         lasts = signal in STAFF or signal in self._holding
         if retained and not lasts and (self.is_stale(taken) or taken < before.time):
             return "retained"
         # A stamp from the future must not shut out the true ones that follow.
-        ordered_by = UNKNOWN if stamp is None else min(stamp, time.time())
-        self._held[signal] = _Held(value, taken, ordered_by)
+        floor = UNKNOWN if stamp is None else min(stamp, time.time())
+        self._held[signal] = _Held(value, taken, stamp, floor)
         return None
 
     def forget_times(self) -> None:
@@ -86,12 +90,14 @@ class Readings:
         in_step = abs(self.time_of(signal) - counts_taken) <= leeway
         return self._held[signal].value if in_step else None
 
+    def _is_skewed(self, stamp: float) -> bool:
+        return abs(time.time() - stamp) > self.site.mqtt.clock_tolerance_seconds
+
     def _time_taken(self, stamp: float | None, retained: bool) -> float:
         if stamp is None:
             return UNKNOWN if retained else self._clock.now()
-        lag, tolerance = time.time() - stamp, self.site.mqtt.clock_tolerance_seconds
-        if retained and lag < -tolerance:
+        if retained and stamp > time.time() and self._is_skewed(stamp):
             return UNKNOWN
-        if retained or lag > tolerance:
+        if retained or self._is_skewed(stamp):
             return min(self._clock.at(stamp), self._clock.now())
         return self._clock.now()

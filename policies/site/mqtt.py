@@ -27,6 +27,7 @@ TopicName = Literal["counts", "staffing", "plan", "setpoint", "status", "delays"
 COUNTS: tuple[Signal, ...] = ("in_transit", "incomplete_chutes", "complete_chutes")
 TOTALS: tuple[Signal, ...] = ("released_total", "packed_total")
 STAFF: tuple[Signal, ...] = ("packers", "pickers")
+_NOT_SIGNALS: tuple[TopicName, ...] = ("plan", "setpoint", "status", "delays")
 SETPOINT_FIELDS = (
     *("batch_size", "orders_per_hour", "mode", "reason", "sequence", "time", "valid_until"),
     *("time_ms", "valid_until_ms", "valid_seconds"),
@@ -152,6 +153,9 @@ class Mqtt(Section):
         topics = [self.topic(site.name, name) for name in get_args(TopicName)]
         if len(set(topics)) < len(topics):
             raise ValueError("mqtt.topics: two of them are the same. Give each its own topic")
+        reserved = {self.topic(site.name, name) for name in _NOT_SIGNALS}
+        if clash := reserved.intersection(source.topic for source in self.inputs):
+            raise ValueError(f"mqtt.inputs: {min(clash)} is a topic of our own. Choose another")
 
     @field_validator("protocol", mode="before")
     @classmethod

@@ -59,6 +59,6 @@ class Listener:
         for message in self.heard[topic][self._taken[topic] :]:
             self._taken[topic] += 1
             body = json.loads(message.payload)
-            if all(body.get(k) == v for k, v in fields.items()) and (not where or where(body)):
+            if all(body[k] == v for k, v in fields.items()) and (not where or where(body)):
                 return [body]
         return None

@@ -4,10 +4,11 @@ import json
 import signal
 import socket
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
-from controller import setpoints
+from controller import setpoints, station
 from controller.mqtt import Broker, Link
 from policies.errors import WavelessError
 from tests.support.mosquitto import PATIENCE_SECONDS
@@ -251,6 +252,22 @@ def test_an_access_rule_that_drops_the_setpoints_is_named(rig, monkeypatch, prot
     assert SETPOINT in sentence
     assert "access rule" in sentence
     assert daemon.metric("setpoints_read_back_total") == 0
+
+
+def test_an_access_rule_that_drops_the_status_is_named(rig, monkeypatch):
+    monkeypatch.setattr(station, "SILENCE_SECONDS", 0.2)
+    rig.broker(acl=f"topic {SETPOINT}")
+    assert STATUS in rig.daemon(speed=FAST).alarm("setpoint_not_read_back")
+
+
+def test_a_subscription_that_is_openly_refused_is_named(rig):
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
+    if plugin is None:
+        pytest.skip("Mosquitto's dynamic security plugin is missing; Debian's package has it")
+    rules = rig.folder / "security.json"
+    rules.write_text(json.dumps({"defaultACLAccess": {"subscribe": False}}))
+    rig.broker(extra=f"plugin {plugin}\nplugin_opt_config_file {rules}")
+    assert COUNTS in rig.daemon(speed=FAST).alarm("subscription_refused")
 
 
 def test_steady_staffing_is_not_stale(rig):

@@ -10,6 +10,7 @@ from policies.prediction import Stocks, flows_between
 from policies.site import Site
 
 KEPT_MINUTES = 240
+_KEPT_SECONDS = 60 * KEPT_MINUTES + 30  # so that a tick's jitter does not drop the oldest
 _MOST_ENTRIES = 1000
 
 
@@ -50,7 +51,7 @@ def extended(history: History, snapshot: Snapshot) -> History:
     counts = trust.believed if trust.state is State.TRUSTED else None
     earlier = history[-1].counts if history else None
     flow = _flow(snapshot.site, earlier, counts) if earlier and counts else None
-    kept = [entry for entry in history if 0 <= now - entry.time <= 60 * KEPT_MINUTES]
+    kept = [entry for entry in history if 0 <= now - entry.time <= _KEPT_SECONDS]
     entry = Entry(now, decision.mode, decision.orders_per_hour, counts, flow)
     return (*kept[1 - _MOST_ENTRIES :], entry)
 

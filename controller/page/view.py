@@ -42,7 +42,6 @@ class View:
     site: str
     chutes: int
     baseline: float | None
-    max_orders_per_hour: float
     period_seconds: float
     speed: float
     shadow: bool
@@ -90,7 +89,6 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         site=site.name,
         chutes=site.sorter.chutes,
         baseline=site.baseline.orders_per_hour if site.baseline else None,
-        max_orders_per_hour=site.control.max_orders_per_hour,
         period_seconds=60 * site.control.period_minutes,
         speed=snapshot.speed,
         shadow=snapshot.shadow,

@@ -11,7 +11,7 @@ from sim_harness.verdict import Outcome
 _BAR_WIDTH = 10
 _COLUMNS = "{:>5} {:>7} {:>8} {:>8}  {:<15} {:>5} {:>8} {:>8} {:>8}"
 _HEADINGS = (
-    ("", "in", "chutes", "ready", "", "batch", "release", "packed", "against"),
+    ("", "in", "chutes", "ready", "", "batch", "release", "packed", "of"),
     (
         "time",
         "transit",
@@ -97,7 +97,7 @@ def _row(outcome: Outcome, view: View) -> str:
         f"{view.batch_size:,}",
         f"{view.orders_per_hour:,.0f}",
         f"{packed:,.0f}",
-        f"{packed / view.baseline - 1:+.1%}" if view.baseline else "",
+        f"{packed / view.baseline:.1%}" if view.baseline else "",
     )
 
 

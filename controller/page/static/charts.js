@@ -28,7 +28,7 @@ class Plot {
   }
 
   axes() {
-    const step = roundStep(this.top / Math.max(2, (this.y(0) - this.y(this.top)) / (3 * this.em)));
+    const step = roundStep(this.top / Math.max(2, (this.y(0) - this.y(this.top)) / (2.4 * this.em)));
     for (let value = 0; value <= this.top; value += step) {
       this.rule(value, "grid");
       const at = { x: this.x(this.first) - this.em / 2, y: this.y(value) + this.em / 3 };
@@ -115,7 +115,7 @@ export function drawBusyChutes(svg, view) {
 export function drawFlow(svg, view) {
   const { history, baseline } = view;
   const rates = history.flatMap((point) => [point.asked_per_hour, point.packed_per_hour ?? 0]);
-  const plot = new Plot(svg, view, 1.05 * Math.max(view.max_orders_per_hour, baseline ?? 0, ...rates));
+  const plot = new Plot(svg, view, 1.2 * Math.max(10, baseline ?? 0, ...rates));
   plot.line(history, (point) => point.asked_per_hour, "asked");
   plot.line(history, (point) => point.packed_per_hour, "packed");
   if (baseline !== null) plot.labelledRule(baseline, "baseline", "Baseline");

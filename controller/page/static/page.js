@@ -70,7 +70,7 @@ function showAlarms() {
 function showSorter({ counts, chutes }) {
   const percent = (count) => (100 * count) / chutes;
   const busy = counts ? counts.incomplete_chutes + counts.complete_chutes : 0;
-  say("fill", counts ? `${Math.floor(percent(busy))}%` : NOTHING);
+  say("fill", counts ? `${Math.round(percent(busy))}%` : NOTHING);
   say("fill-detail", `${counts ? `${whole(busy)} ` : ""}of ${whole(chutes)} chutes`);
   element("fill").dataset.full = busy >= chutes;
   say("in-transit", counts ? whole(counts.in_transit) : NOTHING);
@@ -81,9 +81,8 @@ function showSorter({ counts, chutes }) {
   }
 }
 
-function showSetpoint({ batch_size, orders_per_hour, reason }) {
+function showSetpoint({ batch_size, reason }) {
   say("batch-size", whole(batch_size));
-  say("batch-detail", `orders in the batch, to release ${whole(orders_per_hour)} an hour`);
   say("reason", reason);
 }
 
@@ -95,7 +94,7 @@ function showThroughput({ throughput, baseline }) {
   element("against-baseline").dataset.ahead = gain > 0;
   const measured = throughput
     ? `Packed over the last ${duration(60 * throughput.minutes)}.`
-    : "Needs two recent readings with the line's packed total.";
+    : "Needs two recent readings with a running total of orders.";
   const target = baseline ? `The baseline is ${whole(baseline)}.` : "The site file has no baseline.";
   say("packed-detail", `${measured} ${target}`);
 }
@@ -119,7 +118,7 @@ function showStaffing({ packers, pickers, next_change, one_more_packer }) {
 
 async function throwDisruption({ name, label }) {
   const answer = await fetch(`page/disruptions/${name}`, { method: "POST" }).catch(() => null);
-  say("thrown", answer?.ok ? `Started: ${label}. The controller is not told.` : "The demo has ended.");
+  say("thrown", answer?.ok ? `${label.split(":")[0]} started.` : "The demo has ended.");
 }
 
 function disruptionButton(disruption) {

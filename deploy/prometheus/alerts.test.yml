@@ -1,0 +1,121 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a healthy line raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless"}', values: 1x90}
+      - {series: waveless_period_seconds, values: 300x90}
+      - {series: waveless_last_decision_timestamp_seconds, values: -290+60x90}
+      - {series: 'waveless_mode{mode="optimal"}', values: 1x90}
+      - {series: 'waveless_mode{mode="fallback"}', values: 0x90}
+      - {series: 'waveless_mode{mode="paused"}', values: 0x90}
+      - {series: 'waveless_alarm{alarm="broker_unreachable"}', values: 0x90}
+      - {series: 'waveless_alarm{alarm="drift_dwell"}', values: 0x90}
+      - {series: 'waveless_alarm{alarm="clock_skew"}', values: 0x90}
+      - {series: waveless_sorter_fill_ratio, values: 0.9x90}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[90m])", eval_time: 90m, exp_samples: []}
+
+  - name: the controller goes down, then out of the scrape list
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless"}', values: 1 1 0 0 stale}
+    alert_rule_test:
+      - {alertname: WavelessDown, eval_time: 2m}
+      - alertname: WavelessDown
+        eval_time: 3m
+        exp_alerts: &down
+          - exp_labels: {severity: critical, job: waveless}
+            exp_annotations:
+              summary: The controller does not answer. Without it the line releases nothing.
+              runbook: docs/runbook.md#wavelessdown
+      - {alertname: WavelessDown, eval_time: 20m, exp_alerts: *down}
+
+  - name: decisions stop
+    interval: 1m
+    input_series:
+      - {series: waveless_period_seconds, values: 300x20}
+      - {series: waveless_last_decision_timestamp_seconds, values: 60x20}
+    alert_rule_test:
+      - {alertname: WavelessStalled, eval_time: 11m}
+      - alertname: WavelessStalled
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The controller has made no decision for two periods.
+              runbook: docs/runbook.md#wavelessstalled
+
+  - name: each alarm raises exactly one alert
+    interval: 1m
+    input_series:
+      - {series: 'waveless_alarm{alarm="second_controller"}', values: 1x10}
+      - {series: 'waveless_alarm{alarm="drift_dwell"}', values: 1x10}
+      - {series: 'waveless_alarm{alarm="journal_failing"}', values: 1x10}
+    alert_rule_test:
+      - alertname: WavelessCannotCommand
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, alarm: second_controller}
+            exp_annotations:
+              summary: "Setpoints may not be reaching the line: second_controller."
+              runbook: docs/runbook.md#second_controller
+      - alertname: WavelessModelDrift
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: drift_dwell}
+            exp_annotations:
+              summary: "The line no longer behaves as the site file says: drift_dwell."
+              runbook: docs/runbook.md#wavelessmodeldrift
+      - alertname: WavelessAlarm
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: journal_failing}
+            exp_annotations:
+              summary: The controller reports journal_failing.
+              runbook: docs/runbook.md#journal_failing
+
+  - name: a short fallback passes and a lasting one does not
+    interval: 1m
+    input_series:
+      - {series: 'waveless_mode{mode="fallback"}', values: 1 1 1 0 0 1x10}
+    alert_rule_test:
+      - {alertname: WavelessInFallback, eval_time: 8m}
+      - alertname: WavelessInFallback
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, mode: fallback}
+            exp_annotations:
+              summary: The controller cannot trust the counts and is winding the release down.
+              runbook: docs/runbook.md#wavelessinfallback
+
+  - name: the sorter fills
+    interval: 1m
+    input_series:
+      - {series: waveless_sorter_fill_ratio, values: 0.9 0.96 0.98 0.99}
+    alert_rule_test:
+      - {alertname: WavelessSorterNearlyFull, eval_time: 2m}
+      - alertname: WavelessSorterNearlyFull
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: 99% of the chutes are busy.
+              runbook: docs/runbook.md#wavelesssorternearlyfull
+
+  - name: a pause is forgotten
+    interval: 1m
+    input_series:
+      - {series: 'waveless_mode{mode="paused"}', values: 1x70}
+    alert_rule_test:
+      - {alertname: WavelessHeldByOperator, eval_time: 59m}
+      - alertname: WavelessHeldByOperator
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning, mode: paused}
+            exp_annotations:
+              summary: The controller has been in paused mode for an hour.
+              runbook: docs/runbook.md#wavelessheldbyoperator

@@ -1,0 +1,164 @@
+"""The files in deploy/, against the real daemon and the real tools where those can be had."""
+
+import json
+import re
+import shlex
+import ssl
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from typer.main import get_command
+
+from controller.alarms import SHELL_ALARMS
+from controller.core.trust import Fault
+from tests.support.mosquitto import make_certificates
+from tests.support.programs import require
+from tests.support.rig import COUNTS, READING, SETPOINT, STAFFING, STATUS, Rig, fetch
+from waveless.cli import build_app
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+UNIT = DEPLOY / "systemd/waveless@.service"
+PASSWORDS = {"controller": "one", "line": "two", "observer": "three"}
+
+
+def run(program, *arguments, **options):
+    """Return what a program printed, after checking that it succeeded."""
+    done = subprocess.run(
+        [require(program), *arguments], capture_output=True, text=True, check=False, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def load_yaml(name):
+    return yaml.safe_load((DEPLOY / name).read_text())
+
+
+def alert_rules():
+    return load_yaml("prometheus/alerts.yml")["groups"][0]["rules"]
+
+
+def dashboard_queries():
+    panels = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
+    return [target["expr"] for panel in panels for target in panel["targets"]]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with Rig(tmp_path) as started:
+        yield started
+
+
+def test_systemd_accepts_the_unit_and_rates_it_as_hardened(tmp_path):
+    instance = tmp_path / "waveless@north.service"
+    instance.write_text(UNIT.read_text().replace("/opt/waveless/bin/waveless", sys.executable))
+    assert instance.name not in run("systemd-analyze", "verify", instance)
+    run("systemd-analyze", "security", "--offline=true", "--threshold=15", instance)
+
+
+def test_every_way_to_start_the_daemon_parses_and_begins_in_shadow_mode():
+    options = (DEPLOY / "systemd/environment").read_text().split("WAVELESS_OPTIONS=")[1]
+    unit = re.search(r"ExecStart=\S+ (.*)", UNIT.read_text())[1]
+    image = re.search(r"^CMD (.*)", (DEPLOY / "docker/Dockerfile").read_text(), re.MULTILINE)[1]
+    compose = load_yaml("docker/compose.yaml")["services"]["waveless"]["command"]
+    commands = get_command(build_app(["run"])).commands
+    for name, *arguments in (
+        shlex.split(unit.replace("$WAVELESS_OPTIONS", options)),
+        json.loads(image),
+        shlex.split(compose),
+    ):
+        assert commands[name].make_context(name, arguments).params["shadow"]
+
+
+def test_compose_mounts_only_files_that_exist():
+    services = load_yaml("docker/compose.yaml")["services"].values()
+    sources = [volume.partition(":")[0] for service in services for volume in service["volumes"]]
+    shipped = [DEPLOY / "docker" / source for source in sources if source.startswith(".")]
+    assert shipped
+    assert all(path.exists() for path in shipped)
+
+
+def test_the_alert_rules_pass_their_promtool_tests():
+    run("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
+    run("promtool", "test", "rules", DEPLOY / "prometheus/alerts.test.yml")
+    cases = load_yaml("prometheus/alerts.test.yml")["tests"]
+    checks = [check for case in cases for check in case.get("alert_rule_test", ())]
+    fired = {check["alertname"] for check in checks if check.get("exp_alerts")}
+    assert fired == {rule["alert"] for rule in alert_rules()}
+
+
+def test_every_dashboard_query_is_valid_promql(tmp_path):
+    queries = [query.replace("$__rate_interval", "1m") for query in dashboard_queries()]
+    rules = [{"record": f"panel:{number}", "expr": query} for number, query in enumerate(queries)]
+    file = tmp_path / "rules.yml"
+    file.write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
+    run("promtool", "check", "rules", file)
+
+
+def test_every_alert_and_alarm_has_a_runbook_entry():
+    entries = set(re.findall(r"^### (\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE))
+    assert entries >= {*SHELL_ALARMS, *Fault, "staffing_missing", "staffing_short"}
+    for rule in alert_rules():
+        page, _, anchor = rule["annotations"]["runbook"].partition("#")
+        assert page == "docs/runbook.md"
+        assert rule["alert"] in entries
+        assert anchor in (rule["alert"].lower(), "{{ $labels.alarm }}")
+
+
+def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
+    rig.broker()
+    daemon = rig.daemon().until_ready()
+    rig.client().publish(COUNTS, READING)
+    daemon.sees(**READING)
+    served = fetch(f"{daemon.url}/metrics")[1]
+    queries = " ".join([*dashboard_queries(), *(rule["expr"] for rule in alert_rules())])
+    for metric in re.findall(r"\b(?:waveless|process)_\w+", queries):
+        assert re.search(rf"^{metric}[ {{]", served, re.MULTILINE), metric
+    for label, values in re.findall(r'(alarm|mode|stage)[=!~]+"([^"]+)"', queries):
+        for value in set(values.split("|")) - {"drift_.*"}:  # a drift's series starts with it
+            assert f'{label}="{value}"' in served
+
+
+def start_shipped_broker(rig):
+    """Mosquitto with the shipped settings and access rules, but our own port and secrets."""
+    own = ("listener", "certfile", "keyfile", "password_file", "acl_file")
+    settings = (DEPLOY / "mosquitto/waveless.conf").read_text().splitlines()
+    tls = make_certificates(rig.folder / "tls")
+    rig.broker(
+        passwords=PASSWORDS,
+        acl=(DEPLOY / "mosquitto/waveless.acl").read_text().replace("/reference/", "/small/"),
+        tls=tls,
+        extra="\n".join(line for line in settings if not line.startswith(own)),
+    )
+    return tls
+
+
+def test_under_the_shipped_access_rules_only_the_controller_can_command(rig, monkeypatch):
+    tls = start_shipped_broker(rig)
+    rig.configure(f"[mqtt]\nusername = 'controller'\nca_file = '{tls.ca}'")
+    monkeypatch.setenv("WAVELESS_MQTT_PASSWORD", PASSWORDS["controller"])
+    daemon = rig.daemon().until_ready()
+    trust = ssl.create_default_context(cafile=tls.ca)
+    line, observer = (
+        rig.client(tls=trust, username=user, password=PASSWORDS[user])
+        for user in ("line", "observer")
+    )
+    assert line.next(STATUS, online=True)
+
+    observer.publish(SETPOINT, {"batch_size": 9999})
+    observer.publish(COUNTS, READING | {"in_transit": 9999})
+    line.publish(SETPOINT, {"batch_size": 9999})
+    line.publish(STAFFING, {"packers": 10, "pickers": 40}, retain=True)
+    line.publish(COUNTS, READING)
+    assert line.next(SETPOINT, mode="optimal")["batch_size"] > 0
+    assert observer.next(SETPOINT, mode="optimal")
+
+    line.publish(STAFFING, {"packers": 14, "pickers": 40}, retain=True)
+    assert daemon.snapshots.next(lambda snapshot: snapshot.decision.packers == 14).alarms == {}
+    assert daemon.metric("setpoints_read_back_total") >= 1
+    heard = [*observer.heard[SETPOINT], *observer.heard[COUNTS]]
+    assert not any(b": 9999" in message.payload for message in heard)

@@ -60,14 +60,9 @@ class Tuner:
         fastest = partial(self._search.best_conwip, constant=self._base)
         return self._within_budget(fastest, self._conwip_with, risk)
 
-    def constant_matching(self, orders_per_hour: float) -> Tuned:
-        """Return the constant rate with this throughput, whatever its risk."""
-        return self._certified(Conwip(orders_per_hour), self._site.control.gridlock_risk)
-
-    def conwip_matching(self, orders_per_hour: float) -> Tuned:
+    def conwip_matching(self, orders_per_hour: float) -> Conwip:
         """Return the safest CONWIP with this throughput or, if none has it, the nearest."""
-        rule = self._conwip_with(orders_per_hour).rule
-        return self._certified(rule, self._site.control.gridlock_risk)
+        return self._conwip_with(orders_per_hour).rule
 
     def _constant_with(self, orders_per_hour: float) -> Trial:
         return self._search.trial(Conwip(min(orders_per_hour, self._search.top_throughput)))

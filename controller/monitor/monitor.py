@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import exp, log1p
 
+from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
 from controller.monitor.transit import Transit
-from controller.monitor.watch import Evidence
 from policies.picking import BatchCurve
 from policies.prediction import (
     TYPICAL,
-    Flows,
     ForecastPoint,
     Means,
     MeansByLoad,
@@ -21,13 +20,11 @@ from policies.prediction import (
     forecast_busy_chutes,
     running_share,
 )
-from policies.prediction.packing import capped_poisson, cycle_variability
 from policies.site import Site
 
 # A longer interval could hide a stop or a change of staff.
 _LONGEST_STEP_PERIODS = 2.5
 _IDLE_MEMORY_MINUTES = 30.0
-_SURGE_FACTOR = 2.0
 
 _SUBJECTS = {
     "conveyors": ("Orders take", "to reach a chute"),
@@ -61,7 +58,7 @@ class Monitor:
         flows = flows_between(self._site, minutes, last.stocks, now.stocks, released, packed)
         if flows is None:
             return self._started(state, now)
-        return self._stepped(state, transit, last, now, flows)
+        return self._stepped(state, transit, Interval(last, now, minutes, flows))
 
     def alarms(self, state: MonitorState) -> dict[str, str]:
         """A sentence for each stage that has drifted, by the alarm's name."""
@@ -92,97 +89,67 @@ class Monitor:
         if not now.has_a_total:
             return MonitorState(last=now)
         means = self._levels.blended(now.in_transit, now.incomplete_chutes)
-        return replace(
-            state, last=now, transit=Transit.starting(now.stocks, means), was_stopped=False
-        )
+        transit = Transit.starting(now.stocks, means)
+        return replace(state, last=now, transit=transit, was_stopped=False, still_minutes=0.0)
 
-    def _stepped(
+    def _stepped(self, state: MonitorState, transit: Transit, interval: Interval) -> MonitorState:
+        """Judge the interval if the line ran all through it; else only keep the shadows in step."""
+        last, now, minutes, flows = interval
+        _, means, _ = bracket = self._levels.bracket(last.in_transit, last.incomplete_chutes)
+        if state.was_stopped and interval.is_surge(means):
+            # Items travelled on through the stop, which the shadows did not.
+            return self._started(state, now)
+        still_minutes = state.still_minutes + minutes if flows.still else 0.0
+        share = running_share(
+            self._site,
+            max(minutes, still_minutes),
+            last.stocks,
+            flows,
+            means,
+            self._site.packing.packers[0] if now.packers is None else now.packers,
+            known=now.stopped or state.was_stopped,
+        )
+        if share is None:
+            transit = transit.advanced(minutes, flows, bracket)
+            return self._judged(state, transit, interval, means, still_minutes)
+        transit = transit.advanced(minutes * share, flows, bracket)
+        transit = transit.interrupted(minutes * (1 - share), minutes, means)
+        return replace(state, last=now, transit=transit, was_stopped=share < 0.5, still_minutes=0.0)
+
+    def _judged(
         self,
         state: MonitorState,
         transit: Transit,
-        last: Observation,
-        now: Observation,
-        flows: Flows,
+        interval: Interval,
+        means: Means,
+        still_minutes: float,
     ) -> MonitorState:
-        site, before, minutes = self._site, last.stocks, (now.time - last.time) / 60
-        means = self._levels.blended(last.in_transit, last.incomplete_chutes)
-        packers = site.packing.packers[0] if now.packers is None else now.packers
-        still_minutes = state.still_minutes + minutes if flows.still else 0.0
-        known = now.stopped or state.was_stopped
-        share = running_share(
-            site, max(minutes, still_minutes), before, flows, means, packers, known=known
-        )
-        if state.was_stopped and _is_surge(minutes, before, flows, means):
-            return self._started(state, now)
-        if share is not None:
-            transit = transit.advanced(minutes * share, before, flows, self._levels)
-            transit = transit.interrupted(minutes * (1 - share), minutes, means)
-            return replace(
-                state, last=now, transit=transit, was_stopped=share < 0.5, still_minutes=0.0
-            )
-
-        transit = transit.advanced(minutes, before, flows, self._levels)
-        continuous = state.continuous or flows.packed > last.complete_chutes
-        period = site.control.period_minutes
-        longest = means if continuous else Means(*(chain_stay(mean, period) for mean in means))
-        picking = self._picking(minutes, last, now, flows)
+        site, (_, now, minutes, flows) = self._site, interval
+        continuous = state.continuous or interval.is_beyond_the_chain
+        longest = means
+        if not continuous:
+            # A simulator built on the chain is right, too, with stays half a period longer.
+            longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
+        picking = interval.picking(site, self._curve)
         evidence = (
             *transit.evidence(minutes, now.stocks, means, longest),
-            self._packing(minutes, last, now, flows, state.idle_share, continuous),
+            interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )
+        watches = zip(state.watches, evidence, strict=True)
         pick_rate = state.pick_rate
         if picking is not None:
             pick_rate = pick_rate.plus(flows.released, picking.held, site.daemon.drift.trim_limit)
-        idle = now.complete_chutes < packers
-        idle_share = idle + (state.idle_share - idle) * exp(-minutes / _IDLE_MEMORY_MINUTES)
-        watches = tuple(
-            watch.weighing(seen, self._drift)
-            for watch, seen in zip(state.watches, evidence, strict=True)
-        )
+        idle = now.complete_chutes < (now.packers or 0)
         return MonitorState(
-            now, transit, watches, pick_rate, idle_share, continuous, still_minutes=still_minutes
+            last=now,
+            transit=transit,
+            watches=tuple([watch.weighing(seen, self._drift) for watch, seen in watches]),
+            pick_rate=pick_rate,
+            idle_share=idle + (state.idle_share - idle) * exp(-minutes / _IDLE_MEMORY_MINUTES),
+            continuous=continuous,
+            still_minutes=still_minutes,
         )
-
-    def _packing(
-        self,
-        minutes: float,
-        last: Observation,
-        now: Observation,
-        flows: Flows,
-        idle_share: float,
-        continuous: bool,
-    ) -> Evidence | None:
-        """The packers' time at work, in orders at the stated cycle, against the orders packed."""
-        if not now.packers or now.packers != last.packers:
-            return None
-        cycles = minutes / self._site.packing.minutes_per_order
-        at_first = min(now.packers, last.complete_chutes)
-        work = cycles * (at_first + min(now.packers, now.complete_chutes)) / 2
-        if not continuous:
-            work, _ = capped_poisson(last.complete_chutes, cycles * at_first)
-        # While packers stand idle, their time at work is known only from the readings.
-        dispersion = max(1.0, cycle_variability(self._site)) + idle_share * cycles
-        packed = max(flows.packed, 0.0)
-        return Evidence(minutes, work, packed, packed, packed, dispersion)
-
-    def _picking(
-        self, minutes: float, last: Observation, now: Observation, flows: Flows
-    ) -> Evidence | None:
-        """The orders that the curve promised for the batch size against those released."""
-        if not now.batch_size or now.pickers != last.pickers:
-            return None
-        pickers = self._site.picking.pickers if now.pickers is None else now.pickers
-        if pickers == 0:
-            return None
-        promised = self._curve.rate(now.batch_size, pickers) * minutes / 60
-        released = max(flows.released, 0.0)
-        return Evidence(minutes, promised, released, released, released, 1.0)
-
-
-def _is_surge(minutes: float, before: Stocks, flows: Flows, means: Means) -> bool:
-    """Whether items that travelled on through a stop have all come in at once."""
-    return flows.opened > _SURGE_FACTOR * minutes * before.in_transit / means.time_to_chute
 
 
 def _sentence(stage: str, ratio: float) -> str:

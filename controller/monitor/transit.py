@@ -12,8 +12,7 @@ from math import exp
 from typing import NamedTuple
 
 from controller.monitor.watch import Evidence
-from policies.prediction import MEMORYLESS, Flows, Means, MeansByLoad, Shadow, Shape, Stocks
-from policies.prediction.means import LOAD_ERROR
+from policies.prediction import MEMORYLESS, Bracket, Flows, Means, Shadow, Shape, Stocks
 
 _DEAD_TIME = Shape(10, 4, set_at_release=True)
 _DOUBT_AT_START = 0.5
@@ -29,7 +28,9 @@ class Doubt(NamedTuple):
 
     def drawn_to(self, mean: float, others: tuple[float, float], kept: float) -> "Doubt":
         """The doubt, faded towards how far the means that could hold are from the one used."""
-        below, above = max(0.0, 1 - min(others) / mean), max(0.0, max(others) / mean - 1)
+        low, high = sorted(others)
+        below = 1 - low / mean if low < mean else 0.0
+        above = high / mean - 1 if high > mean else 0.0
         return Doubt(below + kept * (self.below - below), above + kept * (self.above - above))
 
     def at_least(self, above: float, *, more_below: float) -> "Doubt":
@@ -53,13 +54,9 @@ class Transit(NamedTuple):
             Doubt(unknown, unknown),
         )
 
-    def advanced(
-        self, minutes: float, before: Stocks, flows: Flows, levels: MeansByLoad
-    ) -> "Transit":
+    def advanced(self, minutes: float, flows: Flows, bracket: Bracket) -> "Transit":
         """The shadows after the line has run for `minutes`."""
-        x, y, _ = before
-        means = levels.blended(x, y)
-        lighter, heavier = levels.blended(x, y, -LOAD_ERROR), levels.blended(x, y, LOAD_ERROR)
+        lighter, means, heavier = bracket
         to_chute, dwell = means
         return Transit(
             self.memoryless.advanced(minutes, means, flows.released, flows.opened),
@@ -123,12 +120,8 @@ def _evidence(
     longest: float,
 ) -> Evidence:
     turnover = minutes / mean
-    return Evidence(
-        minutes,
-        held=stock * turnover,
-        expected=shadows[0] * turnover,
-        least=min(shadows) * (1 - doubt.below) * turnover,
-        most=max(shadows) * (1 + doubt.above) * turnover * longest / mean,
-        # Readings further apart than the stage is long are separate samples of a Poisson count.
-        dispersion=max(_DISPERSION, turnover),
-    )
+    least = min(shadows) * (1 - doubt.below) * turnover
+    most = max(shadows) * (1 + doubt.above) * turnover * longest / mean
+    # Readings further apart than the stage is long are separate samples of a Poisson count.
+    dispersion = max(_DISPERSION, turnover)
+    return Evidence(minutes, stock * turnover, shadows[0] * turnover, least, most, dispersion)

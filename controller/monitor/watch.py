@@ -41,13 +41,14 @@ class Tally(NamedTuple):
     held: float = 0.0
     expected: float = 0.0
 
-    def plus(self, evidence: Evidence, kept: float) -> "Tally":
+    def plus(self, evidence: Evidence) -> "Tally":
+        kept = exp(-evidence.minutes / _RATIO_MEMORY_MINUTES)
         return Tally(self.held * kept + evidence.held, self.expected * kept + evidence.expected)
 
     @property
     def ratio(self) -> float:
         """The stage's time over the site file's. One order on each side keeps it finite."""
-        return (self.held + 1) / (self.expected + 1)
+        return (max(self.held, 0.0) + 1) / (max(self.expected, 0.0) + 1)
 
 
 class Suspicion(NamedTuple):
@@ -57,51 +58,41 @@ class Suspicion(NamedTuple):
     raised: bool = False
     tally: Tally = Tally()
 
-    def plus(self, gain: float, evidence: Evidence, kept: float) -> "Suspicion":
-        score = min(self.score + gain, _HIGHEST_SCORE)
+    def weighing(self, more: float, less: float, evidence: Evidence, drift: float) -> "Suspicion":
+        """The case after a period in which drift would make `more` exceed `less`."""
+        orders = (more + less) / 2
+        if orders <= 0 or (self.score == 0 and more - less <= drift * orders / 2):
+            return self
+        fastest_gain = _ALARM_SCORE * evidence.minutes / _QUICKEST_ALARM_MINUTES
+        dispersion = max(evidence.dispersion, orders * drift * drift / 2 / fastest_gain)
+        largest = drift * orders + _LARGEST_SURPRISE * sqrt(dispersion * orders)
+        excess = min(max(more - less, -largest), largest)
+        score = self.score + drift * (excess - drift * orders / 2) / dispersion
         if score <= 0:
-            return _NO_SUSPICION
-        return Suspicion(
-            score, self.raised or score >= _ALARM_SCORE, self.tally.plus(evidence, kept)
-        )
-
-
-_NO_SUSPICION = Suspicion()
+            return Suspicion()
+        raised = self.raised or score >= _ALARM_SCORE
+        return Suspicion(min(score, _HIGHEST_SCORE), raised, self.tally.plus(evidence))
 
 
 class Watch(NamedTuple):
     """All that is known of one stage."""
 
-    slower: Suspicion = _NO_SUSPICION
-    faster: Suspicion = _NO_SUSPICION
+    slower: Suspicion = Suspicion()
+    faster: Suspicion = Suspicion()
     tally: Tally = Tally()
 
     @property
     def alarm(self) -> Suspicion | None:
-        raised = [suspicion for suspicion in (self.slower, self.faster) if suspicion.raised]
-        return max(raised, default=None)
+        if self.slower.raised or self.faster.raised:
+            return max(self.slower, self.faster, key=lambda case: (case.raised, case.score))
+        return None
 
     def weighing(self, evidence: Evidence | None, drift: float) -> "Watch":
         """The watch after one more period. `drift` is the logarithm of the drift to detect."""
         if evidence is None:
             return self
-        kept = exp(-evidence.minutes / _RATIO_MEMORY_MINUTES)
-        slower = _gain(evidence.held, evidence.most, evidence, drift)
-        faster = _gain(evidence.least, evidence.held, evidence, drift)
         return Watch(
-            self.slower.plus(slower, evidence, kept),
-            self.faster.plus(faster, evidence, kept),
-            self.tally.plus(evidence, kept),
+            self.slower.weighing(evidence.held, evidence.most, evidence, drift),
+            self.faster.weighing(evidence.least, evidence.held, evidence, drift),
+            self.tally.plus(evidence),
         )
-
-
-def _gain(more: float, less: float, evidence: Evidence, drift: float) -> float:
-    """The log-likelihood ratio that `more` exceeds `less` by the drift, against not at all."""
-    orders = (more + less) / 2
-    if orders <= 0:
-        return 0.0
-    pace = _ALARM_SCORE * evidence.minutes / _QUICKEST_ALARM_MINUTES
-    dispersion = max(evidence.dispersion, orders * drift * drift / 2 / pace)
-    largest = drift * orders + _LARGEST_SURPRISE * sqrt(dispersion * orders)
-    excess = min(max(more - less, -largest), largest)
-    return drift * (excess - drift * orders / 2) / dispersion

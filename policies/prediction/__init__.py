@@ -2,7 +2,7 @@
 
 from policies.prediction.flows import Flows, Stocks, flows_between, running_share
 from policies.prediction.forecast import ForecastPoint, forecast_busy_chutes
-from policies.prediction.means import Means, MeansByLoad
+from policies.prediction.means import Bracket, Means, MeansByLoad
 from policies.prediction.one_step import (
     Estimate,
     Prediction,
@@ -15,6 +15,7 @@ from policies.prediction.shadow import MEMORYLESS, TYPICAL, Shadow, Shape
 __all__ = [
     "MEMORYLESS",
     "TYPICAL",
+    "Bracket",
     "Estimate",
     "Flows",
     "ForecastPoint",

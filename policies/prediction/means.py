@@ -21,6 +21,10 @@ class Means(NamedTuple):
     dwell: float
 
 
+Bracket = tuple[Means, Means, Means]
+"""The means at a lighter load, at the load itself, and at a heavier one."""
+
+
 class MeansByLoad:
     """A site's congestion levels, ready for quick look-up."""
 
@@ -36,9 +40,21 @@ class MeansByLoad:
         """The means of the level that the counts fall in, as the chain has them."""
         return self._levels[bisect_right(self._edges, self._load(in_transit, incomplete_chutes))]
 
-    def blended(self, in_transit: float, incomplete_chutes: float, error: float = 0.0) -> Means:
-        """The means averaged over nearby loads, if the load understates the items by `error`."""
-        load = self._load(in_transit, incomplete_chutes) * (1 + error)
+    def blended(self, in_transit: float, incomplete_chutes: float) -> Means:
+        """The means averaged over the loads that these counts could stand for."""
+        return self._around(self._load(in_transit, incomplete_chutes))
+
+    def bracket(self, in_transit: float, incomplete_chutes: float) -> Bracket:
+        """The blended means, and what they would be if the load erred for good either way."""
+        load = self._load(in_transit, incomplete_chutes)
+        level = bisect_right(self._edges, load * (1 - LOAD_ERROR) ** 2)
+        if level == bisect_right(self._edges, load * (1 + LOAD_ERROR) ** 2):
+            means = self._levels[level]
+            return means, means, means
+        lighter, heavier = load * (1 - LOAD_ERROR), load * (1 + LOAD_ERROR)
+        return self._around(lighter), self._around(load), self._around(heavier)
+
+    def _around(self, load: float) -> Means:
         lightest, heaviest = load * (1 - LOAD_ERROR), load * (1 + LOAD_ERROR)
         first, last = bisect_right(self._edges, lightest), bisect_right(self._edges, heaviest)
         means = self._levels[first]

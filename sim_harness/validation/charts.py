@@ -18,7 +18,7 @@ _MODEL_COLOURS: dict[Model, str] = {"chain": COLOURS[1], "corrected": COLOURS[0]
 _INK, _BREAK_COLOUR = "#1c2430", COLOURS[-1]
 # Over more periods than this the bands blur, so the first chart opens on the last of them.
 _PERIODS_IN_VIEW = 150
-_WIDEST_ERROR_DRAWN = 10.0
+_WIDEST_ERROR_DRAWN = 15.0
 
 
 class Charts:
@@ -42,27 +42,30 @@ class Charts:
             chart(
                 self._errors(column),
                 f"Errors in {name}, in standard deviations. A right model scatters evenly "
-                "about zero and between the dotted lines, except in breaks.",
+                "about zero and between the dotted lines, except in breaks. "
+                f"Errors beyond {_WIDEST_ERROR_DRAWN:g} are drawn at the edge.",
                 height=280,
             ),
         ]
 
     def _bands(self, column: int, name: str) -> go.Figure:
         figure = self._frame(name.capitalize())
+        in_view = []
         for model, steps in self._validation.one_step.items():
             mean = steps.mean[self._drawn, column]
             margin = BAND_DEVIATIONS * steps.deviation[self._drawn, column]
             low, high = np.maximum(mean - margin, 0).round(1), (mean + margin).round(1)
             style = {"name": MODEL_NAMES[model], "showlegend": True, "opacity": 0.3}
             figure.add_trace(band(self._times, low, high, _MODEL_COLOURS[model], **style))
+            in_view += [low[-_PERIODS_IN_VIEW:], high[-_PERIODS_IN_VIEW:]]
         actual = self._validation.one_step["chain"].actual[self._drawn, column]
         dots = {"color": _INK, "size": 4}
         figure.add_scatter(x=self._times, y=actual, name="Actual", mode="markers", marker=dots)
         if len(actual) > _PERIODS_IN_VIEW:
-            seen = actual[-_PERIODS_IN_VIEW:]
-            room = 2 * margin[-_PERIODS_IN_VIEW:].max()
+            seen = np.concatenate([*in_view, actual[-_PERIODS_IN_VIEW:]])
+            room = 0.03 * np.ptp(seen)
             figure.update_xaxes(range=self._times[[-_PERIODS_IN_VIEW, -1]].tolist())
-            figure.update_yaxes(range=[max(0, seen.min() - room), seen.max() + room])
+            figure.update_yaxes(range=[seen.min() - room, seen.max() + room])
         return figure
 
     def _errors(self, column: int) -> go.Figure:

@@ -23,6 +23,7 @@ from sim_harness.validation.verdict import (
     TOLERANCE,
     Outcome,
     outcome_of,
+    three_digits,
 )
 
 _TONES: dict[Outcome, Tone] = {"pass": "good", "fail": "bad", "too little data": "warning"}
@@ -43,7 +44,7 @@ def render_report(validation: Validation, source: str) -> str:
         blocks += [_headlines(validation), _stage_times(validation), _one_step(validation)]
     if validation.notes:
         blocks.append(section("How the file was read", bullets(validation.notes)))
-    title = f"Does the model fit {validation.site.name}?"
+    title = f"Model check: {validation.site.name}"
     return render_page(title, f"Checked against {source}, a {validation.history.kind}.", *blocks)
 
 
@@ -52,9 +53,9 @@ def _headlines(validation: Validation) -> Html:
     return figures(
         [
             (f"{validation.hours:,.1f} h", "of running checked"),
-            (f"{len(validation.breaks):,}", "breaks and stops, marked and left out"),
+            (f"{len(validation.breaks):,}", "breaks or stops, marked and left out"),
             (f"{busy.coverage:.1%}", "of busy-chute counts inside the predicted band"),
-            (f"{busy.bias:+.1f}", "busy chutes more than predicted, on average"),
+            (f"{busy.bias:+z.1f}", "busy chutes of bias, one period ahead"),
         ]
     )
 
@@ -81,9 +82,9 @@ def _stage_row(time: StageTime) -> list[str | Html]:
     name, outcome = STAGE_NAMES[time.stage].capitalize(), outcome_of(time)
     return [
         name if time.level is None else f"at level {time.level + 1}",
-        f"{time.stated_minutes:.3g}",
-        f"{time.ratio * time.stated_minutes:.3g}",
-        f"{time.ratio - 1:+.1%} ± {2 * time.ratio * time.error:.1%}",
+        three_digits(time.stated_minutes),
+        three_digits(time.observed_minutes),
+        f"{time.ratio - 1:+z.1%} ± {2 * time.ratio * time.error:.1%}",
         f"{time.orders:,}",
         tag("span", outcome, class_=_TONES[outcome]),
     ]
@@ -121,7 +122,7 @@ def _accuracy_table(validation: Validation) -> Html:
                 f"{SERIES_NAMES[series].capitalize()} ({_SYMBOLS[series]})",
                 MODEL_NAMES[model],
                 f"{seen.coverage:.1%}",
-                f"{seen.bias:+.1f}",
+                f"{seen.bias:+z.1f}",
                 f"{seen.spread:.2f}",
             ]
             for series, model, seen in rows

@@ -52,8 +52,8 @@ def _read(path: Path, site: Site) -> History:
             return _from_scan_log(path, site)
         except MissingColumnsError as not_scans:
             raise InputError(
-                f"{not_scans} That is, if it is a scan log. A table of counts needs the columns "
-                f"time, {', '.join(Stocks._fields)}, and one of {', '.join(_FLOW_SOURCES)}."
+                f"{not_scans} A history is a scan log, the daemon's journal, or a table with time, "
+                f"{', '.join(Stocks._fields)}, and one of {', '.join(_FLOW_SOURCES)}."
             ) from None
 
 

@@ -39,6 +39,10 @@ class StageTime:
     """The site file's mean, averaged over these orders."""
 
     @property
+    def observed_minutes(self) -> float:
+        return self.ratio * self.stated_minutes
+
+    @property
     def distance(self) -> float:
         return abs(log(self.ratio))
 

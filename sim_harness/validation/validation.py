@@ -80,7 +80,7 @@ class Validation:
                     "stage": time.stage,
                     "level": None if time.level is None else time.level + 1,
                     "site_minutes": time.stated_minutes,
-                    "observed_minutes": time.ratio * time.stated_minutes,
+                    "observed_minutes": time.observed_minutes,
                     "ratio": time.ratio,
                     "standard_error": time.ratio * time.error,
                     "orders": time.orders,

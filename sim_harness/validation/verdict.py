@@ -95,11 +95,13 @@ def _too_little(*reasons: str) -> Verdict:
     return Verdict("too little data", headline, reasons)
 
 
+def three_digits(minutes: float) -> str:
+    return f"{minutes:#.3g}" if minutes < 99.9 else f"{minutes:.0f}"
+
+
 def _against(time: StageTime) -> str:
-    return (
-        f"{time.ratio * time.stated_minutes:.3g} minutes "
-        f"against the site file's {time.stated_minutes:.3g}"
-    )
+    observed, stated = three_digits(time.observed_minutes), three_digits(time.stated_minutes)
+    return f"{observed} minutes against the site file's {stated}"
 
 
 def _fault(time: StageTime) -> str:

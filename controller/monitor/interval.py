@@ -1,0 +1,53 @@
+"""The time between two readings, and what it says of the packers and the pickers."""
+
+from typing import NamedTuple
+
+from controller.monitor.state import Observation
+from controller.monitor.watch import Evidence
+from policies.picking import BatchCurve
+from policies.prediction import Flows, Means
+from policies.prediction.packing import capped_poisson, cycle_variability
+from policies.site import Site
+
+_SURGE_FACTOR = 2.0
+
+
+class Interval(NamedTuple):
+    last: Observation
+    now: Observation
+    minutes: float
+    flows: Flows
+
+    @property
+    def is_beyond_the_chain(self) -> bool:
+        """Whether an order was completed and packed within it, which the chain cannot do."""
+        return self.flows.packed > self.last.complete_chutes
+
+    def is_surge(self, means: Means) -> bool:
+        """Whether far more orders reached a chute than were due."""
+        due = self.minutes * self.last.in_transit / means.time_to_chute
+        return self.flows.opened > _SURGE_FACTOR * due
+
+    def packing(self, site: Site, idle_share: float, *, continuous: bool) -> Evidence | None:
+        """The packers' time at work, in orders at the stated cycle, against the orders packed."""
+        last, now, minutes, flows = self
+        if not now.packers or now.packers != last.packers:
+            return None
+        cycles = minutes / site.packing.minutes_per_order
+        at_first = min(now.packers, last.complete_chutes)
+        if continuous:
+            work = cycles * (at_first + min(now.packers, now.complete_chutes)) / 2
+        else:
+            work, _ = capped_poisson(last.complete_chutes, cycles * at_first)
+        # While packers stand idle, their time at work is known only from the readings.
+        dispersion = max(1.0, cycle_variability(site)) + idle_share * cycles
+        return Evidence(minutes, work, flows.packed, flows.packed, flows.packed, dispersion)
+
+    def picking(self, site: Site, curve: BatchCurve) -> Evidence | None:
+        """The orders that the curve promised for the batch size, against those released."""
+        last, now, minutes, flows = self
+        pickers = site.picking.pickers if now.pickers is None else now.pickers
+        if not now.batch_size or not pickers or now.pickers != last.pickers:
+            return None
+        promised = curve.rate(now.batch_size, pickers) * minutes / 60
+        return Evidence(minutes, promised, flows.released, flows.released, flows.released, 1.0)

@@ -1,5 +1,6 @@
 """What lies ahead: the busy chutes of the next hour, and the worth of one more packer."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from math import hypot
 
@@ -63,14 +64,14 @@ def one_more_packer(tables: Tables | None, packers: int) -> Estimate:
         return Estimate("Not known.", "A constant or CONWIP rule has no certificates to tell from.")
     if packers == 0:
         return Estimate("Nothing while packing is stopped.")
-    lower = max((count for count in tables.certified if count <= packers), default=None)
-    upper = min((count for count in tables.certified if count > packers), default=None)
-    if lower is None or upper is None:
+    above = min(bisect_right(tables.certified, packers), len(tables.certified) - 1)
+    if above == 0:
         return Estimate("Not known.", f"It needs tables for {packers} and {packers + 1} packers.")
-    fewer, more = tables.certificate(lower), tables.certificate(upper)
-    gain = more.orders_per_hour - fewer.orders_per_hour
-    source = f"The chain model's long-run figure, from {lower} to {upper} packers."
-    noise = hypot(more.orders_per_hour_error, fewer.orders_per_hour_error)
-    if gain < max(noise, upper - lower):
+    fewer, more = (tables.certificate(count) for count in tables.certified[above - 1 : above + 1])
+    gain, added = more.orders_per_hour - fewer.orders_per_hour, more.packers - fewer.packers
+    source = f"The chain model's long-run gain from {fewer.packers} to {more.packers} packers."
+    if gain < max(added, hypot(more.orders_per_hour_error, fewer.orders_per_hour_error)):
         return Estimate("No measurable gain: packing is not what limits the line.", source)
-    return Estimate(f"About {gain / (upper - lower):,.0f} more orders an hour.", source)
+    # Past the largest table, the last step stands in: each packer adds less than the one before.
+    hedge = "About" if packers < more.packers else "Likely at most"
+    return Estimate(f"{hedge} {gain / added:,.0f} more orders an hour.", source)

@@ -103,7 +103,8 @@ def test_a_shadow_forecasts_from_what_the_line_releases_and_not_from_its_advice(
         (32, "About 20 more orders an hour."),
         (35, "About 20 more orders an hour."),
         (36, "No measurable gain: packing is not what limits the line."),
-        (40, "Not known."),
+        (40, "Likely at most 3 more orders an hour."),
+        (50, "Likely at most 3 more orders an hour."),
         (20, "Not known."),
         (0, "Nothing while packing is stopped."),
     ],
@@ -112,9 +113,9 @@ def test_one_more_packer_is_the_slope_between_certificates(reference_site, packe
     tables = ramp_tables(reference_site)
     by_packers = {
         count: replace(
-            tables.by_packers[count],
+            tables.by_packers[32],
             certificate=made_up_certificate(reference_site, count, orders_per_hour=throughput),
         )
-        for count, throughput in {32: 1920, 36: 2000, 40: 2001}.items()
+        for count, throughput in {32: 1920, 36: 2000, 38: 2001, 40: 2007}.items()
     }
     assert one_more_packer(replace(tables, by_packers=by_packers), packers).sentence == sentence

@@ -167,6 +167,7 @@ class LivePlant:
         return Outcome(
             minutes=warehouse.minutes,
             counts=plant.counts,
+            conditions=warehouse.situation.conditions,
             batch_size=warehouse.batch_size,
             orders_per_hour=throughput,
             warm_up_minutes=self._warm_up,

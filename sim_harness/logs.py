@@ -11,6 +11,7 @@ import polars as pl
 from policies.errors import WavelessError
 from policies.picking import BatchCurve
 from policies.site import Site
+from policies.tabular.writer import csv_text
 from policies.transit import transit_model
 from sim_harness.fluid import reachable_loads, steady_flow
 from sim_harness.loop import Command, History, Loop
@@ -87,7 +88,7 @@ def _by_period(history: History, **columns: np.ndarray) -> pl.DataFrame:
 
 def _scan_chunks(plant: Plant, start: datetime) -> Iterator[pl.DataFrame]:
     items, orders = plant.scans()
-    zones = pl.Series(transit_model(plant.site).zones)
+    zones = _spreadsheet_safe(transit_model(plant.site).zones)
     for first in range(0, max(len(items), 1), _CHUNK_ROWS):
         chunk = items[first : first + _CHUNK_ROWS]
         packing = orders[chunk["order"]]
@@ -101,6 +102,11 @@ def _scan_chunks(plant: Plant, start: datetime) -> Iterator[pl.DataFrame]:
                 "packer_id": _ids("packer-", packing["packer"]),
             }
         )
+
+
+def _spreadsheet_safe(names: Iterable[str]) -> pl.Series:
+    text = csv_text(["name"], ([name] for name in names))
+    return pl.read_csv(text.encode(), infer_schema=False).to_series()
 
 
 def _known(values: np.ndarray) -> pl.Series:

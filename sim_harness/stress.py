@@ -2,21 +2,27 @@
 
 import json
 import math
-from collections.abc import Sequence
+import multiprocessing
+import signal
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from policies.compiled import in_parallel
+from policies.compiled import thread_count
 from policies.files import write_atomically
 from policies.progress import Progress, silent
 from policies.site import Site
 from policies.tables import Tables
 from sim_harness.loop import DaemonControl
 from sim_harness.scenario import DAY_MINUTES
-from sim_harness.trials import Trial, run_trial
+from sim_harness.trials import Tally, Trial, run_line
 
 FORMAT_VERSION = 1
 FILE_NAME = "plant-figures.json"
+_DAYS_A_LINE = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +42,15 @@ class Stress:
     """What so short a trial cannot show, although no budget was missed."""
 
 
+class _Line(NamedTuple):
+    """One independent share of the work."""
+
+    packers: int
+    days: int
+    seed: tuple[int, int]
+    runs: int
+
+
 def stress(
     site: Site,
     tables: Tables,
@@ -49,17 +64,14 @@ def stress(
     # Staffing is steady here, and it is the tables that are on trial.
     settings = site.daemon.model_copy(update={"policy": "optimal", "rules": ()})
     steady = site.model_copy(update={"calendar": None, "daemon": settings})
-    control = DaemonControl(steady, tables)
-    done = dict.fromkeys(packers, 0.0)
-
-    def run(count: int) -> Trial:
-        def report(step: str, share: float) -> None:
-            done[count] = share
-            progress(step, sum(done.values()) / len(done))
-
-        return run_trial(steady, control, count, days, seed, runs, report)
-
-    results = tuple(in_parallel(run, sorted(done)))
+    lines = [line for count in sorted(set(packers)) for line in _lines(count, days, runs, seed)]
+    tallies: dict[int, Tally] = defaultdict(Tally)
+    progress("starting", 0.0)
+    with closing(_run_lines(steady, tables, lines)) as finished:
+        for done, (line, tally) in enumerate(zip(lines, finished, strict=True), start=1):
+            tallies[line.packers].add(tally)
+            progress(f"{line.packers} packers", done / len(lines))
+    results = tuple(tally.trial(site, count) for count, tally in tallies.items())
     missed = tuple(miss for result in results for miss in _misses(site, result))
     return Stress(
         site=site.name,
@@ -82,6 +94,37 @@ def staffing_to_stress(site: Site, tables: Tables) -> tuple[int, ...]:
 
 def save_stress(figures: Stress, path: Path) -> None:
     write_atomically(path, json.dumps(asdict(figures), indent=2) + "\n")
+
+
+def _lines(packers: int, days: int, runs: int, seed: int) -> list[_Line]:
+    count = min(days, math.ceil(max(days, runs) / _DAYS_A_LINE))
+    return [
+        _Line(packers, (days + number) // count, (seed, number), (runs + number) // count)
+        for number in range(count)
+    ]
+
+
+def _run_lines(site: Site, tables: Tables, lines: list[_Line]) -> Generator[Tally, None, None]:
+    """Deciding is Python, so only processes use every core. The figures do not depend on them."""
+    workers = min(thread_count(), sum(line.days + line.runs for line in lines) // _DAYS_A_LINE)
+    if workers < 2:
+        control = DaemonControl(site, tables)
+        yield from (run_line(site, control, *line) for line in lines)
+        return
+    with multiprocessing.get_context("spawn").Pool(workers, _start_worker, (site, tables)) as pool:
+        yield from pool.imap(_work, lines)
+
+
+_worker_setup: list[tuple[Site, DaemonControl]] = []
+
+
+def _start_worker(site: Site, tables: Tables) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _worker_setup.append((site, DaemonControl(site, tables)))
+
+
+def _work(line: _Line) -> Tally:
+    return run_line(*_worker_setup[0], *line)
 
 
 def _misses(site: Site, result: Trial) -> list[str]:
@@ -113,8 +156,8 @@ def _unproven(site: Site, results: Sequence[Trial]) -> tuple[str, ...]:
     bounds = [seen.risk_upper for result in results for seen in result.disruptions.values()]
     if disruption_budget is not None and (bound := max(bounds, default=1.0)) > disruption_budget:
         notes.append(
-            f"These runs show only that the risk of a disruption is under {bound:.2g}. To show "
-            f"{disruption_budget:g} takes {_clean_trials(disruption_budget):,} runs without one."
+            f"These runs show only that the risk after a disruption is under {bound:.2g}. To show "
+            f"{disruption_budget:g} takes {_clean_trials(disruption_budget):,} clean runs."
         )
     return tuple(notes)
 

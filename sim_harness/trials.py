@@ -8,18 +8,18 @@ are not. What comes later is steady running again, which the days themselves mea
 import copy
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from policies.chain import share_upper
-from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
+from policies.disruptions import WATCH_MINUTES
 from policies.progress import Progress, silent
 from policies.site import Site
 from sim_harness.fluid import settling_minutes
 from sim_harness.loop import Control, History, Loop
-from sim_harness.scenario import DAY_MINUTES, Scenario, disruption
+from sim_harness.scenario import DAY_MINUTES, DISRUPTIONS, Scenario, disruption
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +42,61 @@ class Trial:
     packer_use: float
     sorter_use: float
     peak_busy_chutes: int
+    """Undisturbed, but with the first filling of the line."""
     cycle_minutes: float | None
     gridlocks: int
     gridlock_risk: float
     """The share of periods in which some order was without a chute."""
     gridlock_risk_upper: float
     disruptions: dict[str, DisruptionRisk]
+
+
+@dataclass
+class Tally:
+    """Sums over days and runs. Those of independent lines can be added up."""
+
+    throughputs: list[float] = field(default_factory=list)
+    sums: Counter[str] = field(default_factory=Counter)
+    lost: Counter[str] = field(default_factory=Counter)
+    peak_busy_chutes: int = 0
+
+    def add_day(self, day: History) -> None:
+        self.throughputs.append(day.throughput)
+        self.sums.update(
+            periods=len(day.minutes),
+            gridlocked_periods=int(np.count_nonzero(day.gridlocked_seconds)),
+            gridlocks=int(day.gridlocks.sum()),
+            busy_chutes=int(day.busy_chutes.sum()),
+            in_transit=int(day.in_transit.sum()),
+        )
+
+    def add(self, other: "Tally") -> None:
+        self.throughputs += other.throughputs
+        self.sums.update(other.sums)
+        self.lost.update(other.lost)
+        self.peak_busy_chutes = max(self.peak_busy_chutes, other.peak_busy_chutes)
+
+    def trial(self, site: Site, packers: int) -> Trial:
+        sums, periods = self.sums, self.sums["periods"]
+        throughput = float(np.mean(self.throughputs))
+        open_orders = (sums["busy_chutes"] + sums["in_transit"]) / periods
+        # Gridlocks are taken to begin as a Poisson process, and to last as long as those seen.
+        periods_each = max(sums["gridlocked_periods"] / max(sums["gridlocks"], 1), 1)
+        most_gridlocks = float(gammaincinv(sums["gridlocks"] + 1, 0.95))
+        return Trial(
+            packers=packers,
+            days=len(self.throughputs),
+            orders_per_hour=throughput,
+            orders_per_hour_error=_half_width(self.throughputs),
+            packer_use=throughput / site.packing_capacity(packers),
+            sorter_use=sums["busy_chutes"] / periods / site.sorter.chutes,
+            peak_busy_chutes=self.peak_busy_chutes,
+            cycle_minutes=60 * open_orders / throughput if throughput else None,
+            gridlocks=sums["gridlocks"],
+            gridlock_risk=sums["gridlocked_periods"] / periods,
+            gridlock_risk_upper=min(most_gridlocks * periods_each / periods, 1.0),
+            disruptions={name: _risk(count, sums["runs"]) for name, count in self.lost.items()},
+        )
 
 
 def run_trial(
@@ -60,18 +109,32 @@ def run_trial(
     progress: Progress = silent,
 ) -> Trial:
     """Run `days` undisturbed after a warm-up, and `runs` runs of each standard disruption."""
-    seeds = _seeds(seed, packers)
+    return run_line(site, control, packers, days, (seed,), runs, progress).trial(site, packers)
+
+
+def run_line(
+    site: Site,
+    control: Control,
+    packers: int,
+    days: int,
+    seed: tuple[int, ...],
+    runs: int,
+    progress: Progress = silent,
+) -> Tally:
+    """Like `run_trial`, for one of several lines whose tallies are to be added up."""
+    seeds = _seeds(*seed, packers)
     loop = Loop(site, copy.copy(control), Scenario(packers=packers), next(seeds))
     loop.run(2 * settling_minutes(site))
-    tally, lost, done = _Tally(), Counter[str](), 0
+    tally = Tally()
     for day in range(1, days + 1):
-        tally.add(history := loop.run(DAY_MINUTES))
-        while done < runs * day // days:
-            done += 1
-            for standard in STANDARD_DISRUPTIONS:
-                lost[standard.name] += _gridlocks_after(loop, standard.name, history, next(seeds))
+        tally.add_day(history := loop.run(DAY_MINUTES))
+        while tally.sums["runs"] < runs * day // days:
+            tally.sums["runs"] += 1
+            for name in DISRUPTIONS:
+                tally.lost[name] += _gridlocks_after(loop, name, history, next(seeds))
         progress(f"{packers} packers, day {day:,} of {days:,}", day / days)
-    return tally.trial(loop, packers, {name: _risk(count, runs) for name, count in lost.items()})
+    tally.peak_busy_chutes = loop.plant.peak_busy_chutes
+    return tally
 
 
 def _seeds(*key: int) -> Iterator[int]:
@@ -106,44 +169,6 @@ def _within(watched: History, normal: History) -> bool:
         column.min() <= count <= column.max()
         for count, column in zip(watched.end[:3], usual, strict=True)
     )
-
-
-class _Tally:
-    """Sums over the undisturbed days, so that memory stays flat however many there are."""
-
-    def __init__(self) -> None:
-        self.throughputs: list[float] = []
-        self.periods = self.gridlocked_periods = self.gridlocks = self.busy = self.in_transit = 0
-
-    def add(self, day: History) -> None:
-        self.throughputs.append(day.throughput)
-        self.periods += len(day.minutes)
-        self.gridlocked_periods += int(np.count_nonzero(day.gridlocked_seconds))
-        self.gridlocks += int(day.gridlocks.sum())
-        self.busy += int(day.busy_chutes.sum())
-        self.in_transit += int(day.in_transit.sum())
-
-    def trial(self, loop: Loop, packers: int, disruptions: dict[str, DisruptionRisk]) -> Trial:
-        site, days = loop.plant.site, len(self.throughputs)
-        throughput = float(np.mean(self.throughputs))
-        open_orders = (self.busy + self.in_transit) / self.periods
-        # Gridlocks are taken to begin as a Poisson process, and to last as long as those seen.
-        periods_each = max(self.gridlocked_periods / max(self.gridlocks, 1), 1)
-        most_gridlocks = float(gammaincinv(self.gridlocks + 1, 0.95))
-        return Trial(
-            packers=packers,
-            days=days,
-            orders_per_hour=throughput,
-            orders_per_hour_error=_half_width(self.throughputs),
-            packer_use=throughput / site.packing_capacity(packers),
-            sorter_use=self.busy / self.periods / site.sorter.chutes,
-            peak_busy_chutes=loop.plant.peak_busy_chutes,
-            cycle_minutes=60 * open_orders / throughput if throughput else None,
-            gridlocks=self.gridlocks,
-            gridlock_risk=self.gridlocked_periods / self.periods,
-            gridlock_risk_upper=min(most_gridlocks * periods_each / self.periods, 1.0),
-            disruptions=disruptions,
-        )
 
 
 def _half_width(days: list[float]) -> float | None:

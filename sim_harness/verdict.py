@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from policies.errors import InputError
 from policies.site import Site
 from sim_harness.fluid import settling_minutes
-from sim_harness.plant import Counts
+from sim_harness.plant import Conditions, Counts
 from sim_harness.scenario import Scenario
 
 
@@ -16,6 +16,7 @@ class Outcome:
 
     minutes: float
     counts: Counts
+    conditions: Conditions
     batch_size: int
     orders_per_hour: float | None
     warm_up_minutes: float

@@ -49,10 +49,10 @@ class Warehouse:
 
     def run_until(self, minutes: float) -> None:
         while self.minutes < minutes:
-            end = min(minutes, self.situation.until_minutes, max(self._expires, self.minutes))
+            end = min(minutes, self.situation.until_minutes, self._expires)
             self.plant.advance(end - self.minutes, self.batch_size, self.situation.conditions)
             self.minutes = end
-            if end >= self._expires and end < minutes:
+            if end >= self._expires:
                 self.batch_size, self._expires = 0, math.inf
                 self.expiries += 1
             if end >= self.situation.until_minutes:

@@ -18,6 +18,9 @@ NONE = -1
 # Rows of `State.wheels`. The first three hold lists, the last two counts.
 FIRST_ITEMS, LATER_ITEMS, PACKED_ORDERS, FREED_PICKERS, DELAYED_ITEMS = range(5)
 
+# `State.streams`. With one each, a seed gives every controller the same orders and packing times.
+STREAMS = PICKING, ORDERS, PACKING = range(3)
+
 
 def _record(kind: str, names: str, **others: str) -> np.dtype[Any]:
     return np.dtype([*others.items(), *((name, kind) for name in names.split())], align=True)
@@ -40,7 +43,6 @@ LINE = _record(
     packers_busy pickers_busy picks_left walkers_to_pass
     gridlocks gridlocked refused_at clearing_left stops peak_busy
     """,
-    random="u8",
     first_clock="f8",
     later_clock="f8",
     walk="f8",
@@ -51,6 +53,7 @@ class State(NamedTuple):
     """Everything that changes. Two plants with equal states have equal futures."""
 
     line: Records
+    streams: NDArray[np.uint64]
     items: Records
     orders: Records
     wheels: NDArray[np.int32]
@@ -64,6 +67,7 @@ class Physics(NamedTuple):
 
     chutes: int
     loop_items: int
+    delays: bool
     sizes: NDArray[np.int64]
     size_cdf: NDArray[np.float64]
     level_edges: NDArray[np.float64]
@@ -77,6 +81,7 @@ class Physics(NamedTuple):
 LOCATION, SCALE, EARLIEST, DELAY = range(4)
 GUMBEL, EXPONENTIAL, PACKING_CYCLE = range(3)
 DRAW_BITS = 12
+DRAW_MASK = (1 << DRAW_BITS) - 1
 
 
 class Pace(NamedTuple):
@@ -99,10 +104,15 @@ def empty_state(chutes: int, wheel_slots: int) -> State:
         line[head] = NONE
     wheels = np.zeros((5, wheel_slots), np.int32)
     wheels[:FREED_PICKERS] = NONE
-    idle_packers = np.arange(chutes, dtype=np.int32)
-    pools = (np.zeros(0, ITEM), np.zeros(0, ORDER))
     return State(
-        line, *pools, wheels, idle_packers, np.zeros(0, ITEM_SCAN), np.zeros(0, ORDER_SCAN)
+        line=line,
+        streams=np.zeros(len(STREAMS), np.uint64),
+        items=np.zeros(0, ITEM),
+        orders=np.zeros(0, ORDER),
+        wheels=wheels,
+        idle_packers=np.arange(chutes, dtype=np.int32),
+        item_scans=np.zeros(0, ITEM_SCAN),
+        order_scans=np.zeros(0, ORDER_SCAN),
     )
 
 

@@ -34,6 +34,7 @@ def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
     return Physics(
         chutes=site.sorter.chutes,
         loop_items=max(1, round(_LOOP_ITEMS_A_CHUTE * site.sorter.chutes)),
+        delays=delays is not None,
         sizes=np.array(list(size_shares), np.int64),
         size_cdf=size_cdf / size_cdf[-1],
         level_edges=level_edges(site, transit),

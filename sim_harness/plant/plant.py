@@ -53,13 +53,8 @@ class Plant:
         self._record_scans = record_scans
         self._largest_order = max(site.orders.size_shares)
         self._seconds_asked = 0.0
-        self._adopt(
-            with_room(
-                empty_state(site.sorter.chutes, wheel_slots(site, self._physics)),
-                1024,
-                record_scans,
-            )
-        )
+        empty = empty_state(site.sorter.chutes, wheel_slots(site, self._physics))
+        self._adopt(with_room(empty, self._largest_order, record_scans))
         self._reseed(seed)
 
     def advance(self, minutes: float, batch_size: int, conditions: Conditions) -> None:
@@ -143,7 +138,8 @@ class Plant:
 
     def _reseed(self, seed: int) -> None:
         # Hashed, so that neighbouring seeds start far apart on the generator's one cycle.
-        self._line["random"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+        streams = self._state.streams
+        streams[:] = np.random.SeedSequence(seed).generate_state(len(streams), np.uint64)
 
     def _pace(self, batch_size: int, conditions: Conditions) -> Pace:
         pickers = conditions.pickers if batch_size > 0 else 0

@@ -65,6 +65,7 @@ def command(
     reasons = failures(outcome, plan)
     if json:
         figures = asdict(outcome) | {"counts": outcome.counts._asdict()}
+        del figures["conditions"]
         print_json({"model": "plant", "passed": not reasons, "failures": reasons, **figures})
     else:
         _print(outcome, site.sorter.chutes, reasons)

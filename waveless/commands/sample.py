@@ -35,7 +35,7 @@ def command(
 
     site = load_site(site_file or example_path("reference"))
     _check_outputs([path for path in (scans, counts, picking) if path], force)
-    err.print(f"Simulating {days} days of {site.name}, with three breaks a day.", soft_wrap=True)
+    err.print(f"Simulating {24 * days:,} hours of {site.name}, with breaks.", soft_wrap=True)
     plant, history = logs.simulate_logs(site, days, seed, breaks=True)
     rows = logs.write_scans(plant, scans)
     out.print(f"{scans}: {rows:,} simulated scans, not from a real warehouse", soft_wrap=True)

@@ -66,7 +66,8 @@ def _print(figures: "Stress", path: Path) -> None:
     table.add_row("packer use", *(f"{r.packer_use:.1%}" for r in results))
     table.add_row("sorter use", *(f"{r.sorter_use:.1%}" for r in results))
     table.add_row("most busy chutes", *(f"{r.peak_busy_chutes:,}" for r in results))
-    table.add_row(f"gridlocks in {results[0].days:,} days", *(f"{r.gridlocks:,}" for r in results))
+    table.add_row("undisturbed days", *(f"{r.days:,}" for r in results))
+    table.add_row("gridlocks in them", *(f"{r.gridlocks:,}" for r in results))
     for name in results[0].disruptions:
         seen = (result.disruptions[name] for result in results)
         table.add_row(f"gridlocked by {name}", *(f"{s.gridlocked:,} of {s.runs:,}" for s in seen))

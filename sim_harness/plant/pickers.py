@@ -1,0 +1,131 @@
+"""Picking, and the release of orders.
+
+A picker walks until a pick turns up, then handles the item. Picks go to the oldest open order,
+and its first pick releases it: each of its items then draws a zone and a transit time at the
+congestion level of that moment.
+"""
+
+import numpy as np
+
+from sim_harness.plant.layout import (
+    DELAY,
+    DELAYED_ITEMS,
+    DRAW_BITS,
+    DRAW_MASK,
+    EARLIEST,
+    EXPONENTIAL,
+    FIRST_ITEMS,
+    FREED_PICKERS,
+    GUMBEL,
+    LOCATION,
+    NONE,
+    ORDERS,
+    PICKING,
+    SCALE,
+    Pace,
+    Physics,
+    State,
+)
+from sim_harness.plant.steps import (
+    count_in,
+    fraction,
+    random_bits,
+    step_kernel,
+    swap,
+    whole_seconds,
+)
+
+
+@step_kernel
+def start_walking(state: State, physics: Physics, pace: Pace) -> None:
+    """Walks have no memory, so a change of batch size shortens or lengthens them all at once."""
+    line = state.line[0]
+    if line.walk != pace.walk:
+        line.walk = pace.walk
+        wait = physics.draws[EXPONENTIAL, random_bits(state, PICKING) & DRAW_MASK]
+        line.walkers_to_pass = int(wait * pace.walk)
+
+
+@step_kernel
+def pick(state: State, physics: Physics, pace: Pace) -> None:
+    line = state.line[0]
+    line.pickers_busy -= swap(state, FREED_PICKERS, line.worked, 0)
+    walkers = max(pace.pickers - line.pickers_busy, 0) if line.clearing_left == 0 else 0
+    # Each walker has the same chance of a pick, so skip straight to the next who finds one.
+    while line.walkers_to_pass < walkers:
+        walkers -= line.walkers_to_pass + 1
+        bits = random_bits(state, PICKING)
+        line.walkers_to_pass = int(physics.draws[EXPONENTIAL, bits & DRAW_MASK] * pace.walk)
+        handling = pace.handling_seconds * (0.5 + fraction(bits >> DRAW_BITS))
+        count_in(state, FREED_PICKERS, line.worked + 1 + whole_seconds(state, handling, bits >> 36))
+        line.pickers_busy += 1
+        if line.picks_left == 0:
+            line.picks_left = _release(state, physics)
+        line.picks_left -= 1
+    line.walkers_to_pass -= walkers
+
+
+@step_kernel
+def _release(state: State, physics: Physics) -> int:
+    """Start an order, and return its size."""
+    line = state.line[0]
+    level = np.int64(0)
+    for edge in physics.level_edges:
+        level += line.items_under_way - line.items_delayed >= edge
+    kind, chance = np.int64(0), fraction(random_bits(state, ORDERS))
+    for share_up_to in physics.size_cdf:
+        kind += chance > share_up_to
+    size: int = physics.sizes[kind]
+
+    index = line.free_order
+    order = state.orders[index]
+    line.free_order = order.next
+    order.missing, order.has_chute, order.row = size, 0, line.released
+    order.unsorted = order.circling = NONE
+    _send_items(state, physics.transit[level], physics, index)
+    line.released += 1
+    line.in_transit += 1
+    return size
+
+
+@step_kernel
+def _send_items(state: State, zones: np.ndarray, physics: Physics, index: int) -> None:
+    """Draw every item's journey, and put the one that will arrive first on its way."""
+    line, order = state.line[0], state.orders[index]
+    least_delay = _least_delay(state, zones, physics, order.missing) if physics.delays else 0.0
+    soonest = state.wheels.shape[1]
+    for _ in range(order.missing):
+        bits = random_bits(state, ORDERS)
+        zone = physics.zone_draws[bits & DRAW_MASK]
+        gumbel = physics.draws[GUMBEL, (bits >> DRAW_BITS) & DRAW_MASK]
+        transit = max(zones[zone, LOCATION] + zones[zone, SCALE] * gumbel, zones[zone, EARLIEST])
+        delay = int(zones[zone, DELAY] - least_delay + 0.5)
+        new = line.free_item
+        item = state.items[new]
+        line.free_item, item.next, order.unsorted = item.next, order.unsorted, new
+        item.order, item.row, item.seconds = (
+            index,
+            line.items_released,
+            delay + max(int(transit + 0.5), 1),
+        )
+        soonest = min(soonest, item.seconds)
+        if delay > 0:
+            line.items_delayed += 1
+            count_in(state, DELAYED_ITEMS, line.first_slot + delay)
+        if len(state.item_scans):
+            scan = state.item_scans[item.row]
+            scan.order, scan.zone, scan.released_at = order.row, zone, line.now + delay
+        line.items_released += 1
+    line.items_under_way += order.missing
+    order.seconds = soonest
+    order.next = swap(state, FIRST_ITEMS, line.first_slot + soonest, index)
+
+
+@step_kernel
+def _least_delay(state: State, zones: np.ndarray, physics: Physics, size: int) -> float:
+    """An order starts with its least delayed item. A dry run of the coming draws finds it."""
+    before, least = state.streams[ORDERS], np.inf
+    for _ in range(size):
+        least = min(least, zones[physics.zone_draws[random_bits(state, ORDERS) & DRAW_MASK], DELAY])
+    state.streams[ORDERS] = before
+    return least

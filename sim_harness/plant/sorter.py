@@ -1,0 +1,152 @@
+"""The conveyors and the chutes. An order's first item takes a chute, and its last completes it.
+
+First items and later items ride on two clocks of their own. Changing a clock's speed therefore
+moves everything already under way, which is how disruptions and recirculation act.
+
+An order that finds no free chute is a gridlock. Its items circle, and both clocks slow as the
+loop fills. When it is full the line stops, and staff clear every unfinished order at the sorter.
+"""
+
+from sim_harness.plant.layout import (
+    DELAYED_ITEMS,
+    FIRST_ITEMS,
+    LATER_ITEMS,
+    NONE,
+    Pace,
+    Physics,
+    State,
+)
+from sim_harness.plant.steps import step_kernel, swap
+
+CLEARING_SECONDS = 3600
+# Orders refused within this long of one another belong to one gridlock.
+_EPISODE_SECONDS = 3600
+# The share of their speed that the conveyors have lost by the time the loop is full.
+_SLOWING = 0.75
+
+
+@step_kernel
+def convey(state: State, physics: Physics, pace: Pace) -> None:
+    line = state.line[0]
+    speed = 1.0 - _SLOWING * line.items_circling / physics.loop_items
+    line.later_clock += speed * pace.later_speed
+    while line.later_slot + 1 <= line.later_clock:
+        line.later_slot += 1
+        item = swap(state, LATER_ITEMS, line.later_slot, NONE)
+        while item != NONE:
+            item = _arrive(state, item)
+    line.first_clock += speed * pace.first_speed
+    while line.first_slot + 1 <= line.first_clock:
+        line.first_slot += 1
+        line.items_delayed -= swap(state, DELAYED_ITEMS, line.first_slot, 0)
+        order = swap(state, FIRST_ITEMS, line.first_slot, NONE)
+        while order != NONE:
+            order = _reach_sorter(state, order)
+    if line.first_waiting != NONE:
+        _hand_out_chutes(state, physics)
+
+
+@step_kernel
+def _reach_sorter(state: State, index: int) -> int:
+    """Queue an order for a chute as its first item arrives. Return the next order due."""
+    line, order = state.line[0], state.orders[index]
+    following: int = order.next
+    order.next = NONE
+    if line.first_waiting == NONE:
+        line.first_waiting = index
+    else:
+        state.orders[line.last_waiting].next = index
+    line.last_waiting = index
+    later = order.unsorted
+    while later != NONE:
+        item = state.items[later]
+        if item.seconds == order.seconds:
+            later = _arrive(state, later)
+        else:
+            due = line.later_slot + item.seconds - order.seconds
+            item.next, later = swap(state, LATER_ITEMS, due, later), item.next
+    return following
+
+
+@step_kernel
+def _hand_out_chutes(state: State, physics: Physics) -> None:
+    line = state.line[0]
+    while line.first_waiting != NONE and line.incomplete + line.complete < physics.chutes:
+        order = state.orders[line.first_waiting]
+        line.first_waiting = order.next
+        order.has_chute = 1
+        line.in_transit -= 1
+        line.incomplete += 1
+        item = order.circling
+        while item != NONE:
+            line.items_circling -= 1
+            item = _arrive(state, item)
+    line.peak_busy = max(line.peak_busy, line.incomplete + line.complete)
+    if line.first_waiting != NONE:
+        line.gridlocks += line.gridlocks == 0 or line.worked > line.refused_at + _EPISODE_SECONDS
+        line.refused_at = line.worked
+        if line.items_circling >= physics.loop_items:
+            line.clearing_left = CLEARING_SECONDS
+            line.stops += 1
+
+
+@step_kernel
+def _arrive(state: State, index: int) -> int:
+    """Drop an item in its chute, or send it round the loop. Return the next item in its list."""
+    line, item = state.line[0], state.items[index]
+    order = state.orders[item.order]
+    following: int = item.next
+    if not order.has_chute:
+        item.next, order.circling = order.circling, index
+        line.items_circling += 1
+        return following
+    if len(state.item_scans):
+        state.item_scans[item.row].chute_at = line.now
+    if _take_off(state, index):
+        line.incomplete -= 1
+        line.complete += 1
+        order.next = NONE
+        if line.first_complete == NONE:
+            line.first_complete = item.order
+        else:
+            state.orders[line.last_complete].next = item.order
+        line.last_complete = item.order
+    return following
+
+
+@step_kernel
+def _take_off(state: State, index: int) -> bool:
+    """Take an item off the conveyors. Tell whether it was its order's last."""
+    line, item = state.line[0], state.items[index]
+    item.next, line.free_item = line.free_item, index
+    line.items_under_way -= 1
+    order = state.orders[item.order]
+    order.missing -= 1
+    return bool(order.missing == 0)
+
+
+@step_kernel
+def clear(state: State) -> None:
+    """Take away, by hand, every unfinished order that has reached the sorter."""
+    line = state.line[0]
+    while line.first_waiting != NONE:
+        order = state.orders[line.first_waiting]
+        line.first_waiting = order.next
+        _clear_items(state, order.circling)
+    line.items_circling = 0
+    for slot in range(state.wheels.shape[1]):
+        _clear_items(state, swap(state, LATER_ITEMS, slot, NONE))
+
+
+@step_kernel
+def _clear_items(state: State, index: int) -> None:
+    line = state.line[0]
+    while index != NONE:
+        item = state.items[index]
+        following, order = item.next, state.orders[item.order]
+        if _take_off(state, index):
+            line.incomplete -= order.has_chute
+            line.in_transit -= 1 - order.has_chute
+            line.cleared += 1
+            order.next, line.free_order = line.free_order, item.order
+        index = following

@@ -30,6 +30,14 @@ def vector_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_OPTIONS, fastmath=True)(function))
 
 
+def bare_kernel(function: _Function) -> _Function:
+    """Like `vector_kernel`, but it may allocate nothing, and so counts no references.
+
+    Counting is atomic, and in short loops over shared arrays it costs more than the arithmetic.
+    """
+    return cast(_Function, numba.njit(**_OPTIONS, fastmath=True, _nrt=False)(function))
+
+
 def inline_kernel(function: _Function) -> _Function:
     """Like `kernel`, for a small step of a hot loop: it is compiled into its caller."""
     return cast(_Function, numba.njit(**_OPTIONS, inline="always")(function))

@@ -66,7 +66,7 @@ def _solved_once(tmp_path_factory, site, packers):
 
 @pytest.fixture(scope="session")
 def small_tables_dir(tmp_path_factory, small_site):
-    return _solved_once(tmp_path_factory, small_site, None)
+    return _solved_once(tmp_path_factory, small_site, small_site.packing.packers)
 
 
 @pytest.fixture(scope="session")

@@ -23,14 +23,16 @@ def certify(
     disruption_budget: float | None = None,
     seed: Seed = 0,
     effort: float = 1.0,
+    risk_effort: float = 1.0,
 ) -> Certificate:
     """Simulate `rule`, through the standard disruptions too if they have a budget.
 
-    The bounds hold only if `seed` played no part in choosing the rule.
+    The bounds hold only if `seed` played no part in choosing the rule. `effort` scales every run,
+    and `risk_effort` the splitting alone; both only change how tight the bounds are.
     """
     simulation = Simulation(site, packers, rule, seed, min(effort, 1.0))
     steady, (throughput, error) = simulation.steady, simulation.throughput
-    risk = gridlock_risk(simulation, risk_budget, effort)
+    risk = gridlock_risk(simulation, risk_budget, effort * risk_effort)
     busy = float(steady.busy_chutes.mean(dtype=float))
     in_progress = busy + float(steady.in_transit.mean(dtype=float))
 

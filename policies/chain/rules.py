@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.compiled import kernel
+from policies.compiled import bare_kernel
 from policies.site import Site
 from policies.tables.grid import RATE_STEPS, RateGrid
+
+_NO_LIMIT = 1e18
 
 
 @dataclass(frozen=True)
@@ -39,22 +41,24 @@ class Lookup(NamedTuple):
 
 def compile_rule(site: Site, rule: Rule) -> Lookup:
     """Prepare a rule for `look_up`."""
-    hours, inf = site.control.period_minutes / 60, math.inf
+    hours = site.control.period_minutes / 60
     if isinstance(rule, Conwip):
         no_nodes, no_places = np.zeros((0, 0, 0), np.uint16), np.zeros((3, 0))
         unit = float(rule.orders_per_hour * hours)
-        return Lookup(no_nodes, no_places, unit, inf, 0.0, inf, float(rule.limit))
+        return Lookup(
+            no_nodes, no_places, unit, _NO_LIMIT, 0.0, _NO_LIMIT, float(min(rule.limit, _NO_LIMIT))
+        )
     # An axis may end at any height, but no chain that matters goes past this many orders.
     counts = np.arange(min(max(axis[-1] for axis in rule.axes), 50 * rule.chutes + 1e5) + 2)
     places = [
         np.where(counts <= rule.axes[axis][-1], np.add(*rule.cells(axis, counts)), -1.0)
         for axis in range(3)
     ]
-    limits = float(rule.chutes), rule.mean_items, float(rule.item_limit), inf
+    limits = float(rule.chutes), rule.mean_items, float(min(rule.item_limit, _NO_LIMIT)), _NO_LIMIT
     return Lookup(rule.steps.copy(), np.array(places), rule.top_rate * hours / RATE_STEPS, *limits)
 
 
-@kernel
+@bare_kernel
 def look_up(lookup: Lookup, counts: NDArray[np.int32], releases: NDArray[np.float64]) -> None:
     """Write the mean release of this period for each column of `counts`."""
     steps, places, unit, chutes, mean_items, item_limit, order_limit = lookup

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.compiled import inline_kernel, kernel
+from policies.compiled import bare_kernel, inline_kernel, kernel
 
 _BASE = 64
 _ROWS = 2 * _BASE + 1
@@ -48,7 +48,7 @@ def uniform(state: NDArray[np.uint64]) -> float:
     return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@bare_kernel
 def draw_many(
     families: Families,
     family: NDArray[np.int32],

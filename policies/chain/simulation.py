@@ -61,13 +61,15 @@ class Simulation:
         self.steady = self._settle(effort)
 
     @cached_property
+    def level(self) -> int:
+        """The congestion level of the mean steady state."""
+        x, y = self.steady.in_transit[-1], self.steady.incomplete_chutes[-1]
+        return self.site.level(float(x.mean()), float(y.mean()))
+
+    @property
     def passage_periods(self) -> float:
         """The mean number of periods from release to a complete chute, in the steady state."""
-        level = self.site.level(
-            float(self.steady.in_transit[-1].mean()),
-            float(self.steady.incomplete_chutes[-1].mean()),
-        )
-        return float(sum(1 / chances[level] for chances in leaving_chances(self.site)))
+        return float(sum(1 / chances[self.level] for chances in leaving_chances(self.site)))
 
     @cached_property
     def throughput(self) -> tuple[float, float]:
@@ -81,9 +83,11 @@ class Simulation:
         error = 1.98 * by_walker.std(ddof=1) / math.sqrt(len(by_walker))
         return float(by_walker.mean()), float(error)
 
-    def peaks_through(self, disruption: Disruption, runs: int) -> NDArray[np.int32]:
-        """Return the most busy chutes of each run, in the two days from a disruption's start."""
-        legs = self._legs(disruption, WATCH_MINUTES)
+    def peaks_through(
+        self, disruption: Disruption, runs: int, minutes: float = WATCH_MINUTES
+    ) -> NDArray[np.int32]:
+        """Return the most busy chutes of each run, in the `minutes` from a disruption's start."""
+        legs = self._legs(disruption, minutes)
         sizes = [min(_WALKERS_A_TASK, runs - done) for done in range(0, runs, _WALKERS_A_TASK)]
 
         def run(task: tuple[int, np.random.SeedSequence]) -> NDArray[np.int32]:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from policies.chain.dynamics import Dynamics, Walkers, step
+from policies.chain.flows import leaving_chances
 from policies.chain.rules import Lookup
 from policies.chain.sampling import stream, uniform
 from policies.chain.simulation import Simulation
@@ -25,10 +26,11 @@ from policies.tables.grid import Floats
 
 _ENSEMBLES = 12
 _WALKERS_A_BIN = 24
-_BUSY_BINS, _BUSY_BIN_DEVIATIONS = 48, 0.4
+_BUSY_BINS, _BUSY_BIN_DEVIATIONS = 64, 0.3
 _LOAD_BINS, _LOAD_BIN_DEVIATIONS = 12, 1.0
-_BURN_IN_MEMORIES, _MEASURED_MEMORIES = 4, 12
-_DEPTH_BELOW_BUDGET = 1e-5
+_BURN_IN_MEMORIES, _LEAST_MEASURED_MEMORIES = 4, 4
+_WALKER_STEPS = 250_000
+_DEPTH_BELOW_BUDGET = 1e-4
 _WORST_RELATIVE_ERROR = 0.5
 
 
@@ -44,6 +46,10 @@ class Risk:
 
 
 class _Binning(NamedTuple):
+    """Bins are cut on the busy chutes expected next period, and on the conveyor load."""
+
+    opening_chance: float
+    packing_capacity: float
     busy_start: float
     busy_width: float
     load_start: float
@@ -57,13 +63,13 @@ def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) ->
     binning, memory = _choose_bins(simulation, budget), _memory_periods(simulation)
     stride = max(1, round(simulation.passage_periods / 16))
     burn_in = math.ceil(_BURN_IN_MEMORIES * memory)
-    measured = math.ceil(_MEASURED_MEMORIES * memory * effort)
+    lengths = burn_in, math.ceil(_LEAST_MEASURED_MEMORIES * memory), round(_WALKER_STEPS * effort)
 
     def run(seed: np.random.SeedSequence) -> tuple[Floats, float]:
         start, noise = seed.spawn(2)
         walkers = simulation.steady.sample(100 * _WALKERS_A_BIN, start)
         chain = simulation.dynamics, simulation.lookup, walkers
-        return _run_ensemble(*chain, binning, chutes, stride, burn_in, measured, stream(noise))
+        return _run_ensemble(*chain, binning, chutes, stride, *lengths, stream(noise))
 
     shares, entries = zip(*in_parallel(run, simulation.seeds.spawn(_ENSEMBLES)), strict=True)
     # Column m: each ensemble's share of periods with at least m busy chutes.
@@ -74,11 +80,15 @@ def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) ->
 
 def _choose_bins(simulation: Simulation, budget: float) -> _Binning:
     steady = simulation.steady
-    busy = steady.busy_chutes[::8]
-    load = steady.in_transit[::8] + steady.incomplete_chutes[::8] / 2
+    x, y, z = steady.in_transit[::8], steady.incomplete_chutes[::8], steady.complete_chutes[::8]
+    opening = float(leaving_chances(simulation.site)[0][simulation.level])
+    capacity = simulation.dynamics.packers * simulation.dynamics.orders_per_packer
+    busy, load = opening * x + y + np.maximum(z - capacity, 0), x + y / 2
     busy_width = max(_BUSY_BIN_DEVIATIONS * float(busy.std()), 1.0)
     load_width = max(_LOAD_BIN_DEVIATIONS * float(load.std()), 1.0)
     return _Binning(
+        opening,
+        capacity,
         min(float(busy.mean()), simulation.site.sorter.chutes) - busy_width,
         busy_width,
         float(load.mean()) - load_width,
@@ -116,13 +126,17 @@ def _run_ensemble(
     chutes: int,
     stride: int,
     burn_in: int,
-    measured: int,
+    least_measured: int,
+    walker_steps: int,
     state: NDArray[np.uint64],
 ) -> tuple[Floats, float]:
     """Return the share of periods by busy chutes (the last is gridlock), and gridlocks a period."""
     weights = np.full(counts.shape[1], 1 / counts.shape[1])
     shares, entries = np.zeros(chutes + 2), 0.0
-    for period in range(burn_in + measured):
+    period, measured = 0, least_measured
+    while period < burn_in + measured:
+        if period == burn_in:
+            measured = max(least_measured, walker_steps // len(weights))
         if period % stride == 0:
             counts, weights = _resample(counts, weights, binning, state)
         was_free = np.empty(len(weights), np.bool_)
@@ -134,6 +148,7 @@ def _run_ensemble(
             shares[min(busy, chutes + 1)] += weights[i] / measured
             if busy > chutes and was_free[i]:
                 entries += weights[i] / measured
+        period += 1
     return shares, entries
 
 
@@ -145,8 +160,10 @@ def _resample(
     bins = np.empty(len(weights), np.int64)
     target, credit = np.zeros(_BUSY_BINS * _LOAD_BINS), np.empty(_BUSY_BINS * _LOAD_BINS)
     for i in range(len(weights)):
-        busy = (counts[1, i] + counts[2, i] - binning.busy_start) / binning.busy_width
-        load = (counts[0, i] + counts[1, i] / 2 - binning.load_start) / binning.load_width
+        x, y, z = counts[0, i], counts[1, i], counts[2, i]
+        expected = binning.opening_chance * x + y + max(z - binning.packing_capacity, 0)
+        busy = (expected - binning.busy_start) / binning.busy_width
+        load = (x + y / 2 - binning.load_start) / binning.load_width
         row, column = min(max(busy, 0), _BUSY_BINS - 1), min(max(load, 0), _LOAD_BINS - 1)
         bins[i] = int(row) * _LOAD_BINS + int(column)
         target[bins[i]] += weights[i] / _WALKERS_A_BIN

@@ -1,0 +1,94 @@
+"""The lattice on which the chain is solved: its spacing, extent, actions and time step.
+
+Nodes lie `spacing` orders apart. The spacing is the finest that a work budget allows, down to
+one order, where the lattice chain is the integer chain. A period's flows can be told apart only
+if their noise is about as large as the spacing, so on a coarse lattice one step spans several
+periods.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.chain.flows import leaving_chances
+from policies.site import Site
+from policies.solver.operating_point import OperatingPoint
+from policies.tables.grid import Floats
+
+_LEAST_WORK, _WORK_A_CHUTE, _MOST_WORK = 2e7, 1.2e4, 2e8
+_MOST_LEAVING_A_STEP = 0.35
+_FINE_ACTIONS = 12
+_VECTOR = 8
+
+
+@dataclass(frozen=True)
+class Lattice:
+    spacing: float
+    shape: tuple[int, int, int]
+    periods: float
+    """Control periods in one step."""
+    extra_complete: float
+    """How much a longer step inflates Z: orders complete a step before they can be packed."""
+    releases: tuple[float, ...]
+    """The actions: mean orders released in a step."""
+
+    @property
+    def nodes(self) -> tuple[Floats, Floats, Floats]:
+        """The real counts X, Y and Z at the nodes of each axis."""
+        x, y, z = (self.spacing * np.arange(size, dtype=float) for size in self.shape)
+        return x, y, z - self.extra_complete
+
+
+def choose_lattice(
+    site: Site, points: Sequence[OperatingPoint], fineness: float = 1.0, queue_room: float = 0.0
+) -> Lattice:
+    """Return a lattice that covers `points` with a wide margin, and `queue_room` more in Z.
+
+    The work of a sweep is in proportion to `fineness`.
+    """
+    budget = min(max(_LEAST_WORK, _WORK_A_CHUTE * site.sorter.chutes), _MOST_WORK) * fineness
+    flow, spacing = max(point.flow for point in points), 1.0
+    while True:
+        lattice = _lattice_at(site, points, spacing, queue_room)
+        taps = max(3.0, 8 * math.sqrt(flow * lattice.periods) / spacing - 2)
+        shifts = lattice.releases[-1] / spacing + taps
+        if math.prod(lattice.shape) * shifts * taps <= budget:
+            return lattice
+        spacing = max(2.0, spacing * 1.03)
+
+
+def _lattice_at(
+    site: Site, points: Sequence[OperatingPoint], spacing: float, queue_room: float
+) -> Lattice:
+    period, chutes = site.control.period_minutes, site.sorter.chutes
+    flow = max(point.flow for point in points)
+    # Three taps reproduce a normal law's first five moments when they lie √3 deviations apart.
+    fastest = float(np.max(leaving_chances(site)))
+    periods = max(1.0, min(spacing**2 / (3 * flow), _MOST_LEAVING_A_STEP / fastest))
+    wait = site.packing.minutes_per_order / period
+    extra = flow * (max(periods, wait) - max(1, wait))
+
+    def with_margin(count: float, share: float) -> float:
+        return count * (1 + share) + 7 * math.sqrt(count) + 4
+
+    in_transit = max(point.in_transit for point in points)
+    incomplete = max(point.incomplete_chutes for point in points)
+    complete = max(point.complete_chutes for point in points)
+    past_gridlock = chutes + 2 * spacing + 3 * math.sqrt(flow)
+    extent = (
+        with_margin(in_transit, 0.15),
+        min(with_margin(incomplete, 0.3), past_gridlock),
+        min(with_margin(complete + incomplete / 4, 0) + queue_room, past_gridlock) + extra,
+    )
+    nx, ny, nz = (math.ceil(count / spacing) + 1 for count in extent)
+    nz = _VECTOR * math.ceil(nz / _VECTOR)
+
+    noise = math.sqrt(flow * periods)
+    top = site.control.max_orders_per_hour * period / 60
+    top = min(top * periods, 1.5 * flow * periods + 4 * noise)
+    # Releases that fall between nodes would seem noisier than those on them.
+    stride = spacing if spacing > noise else top / _FINE_ACTIONS
+    releases = (*np.arange(0, top - stride / 4, min(stride, top / 2)).tolist(), top)
+    return Lattice(spacing, (nx, ny, nz), periods, extra, releases)

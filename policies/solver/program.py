@@ -1,0 +1,144 @@
+"""The dynamic program: most long-run average reward on the lattice chain.
+
+In orders, the reward of a period is
+
+    packed − holding·(X + Y + Z) − swing·(release − usual)² − θ·1{Y + Z > n} − guard(Y + Z).
+
+θ prices gridlock. Many policies tie on throughput, so a small holding cost picks the one with the
+least work in progress, and a small swing cost the one that keeps the pickers' work steady. The
+guard is a quadratic cost on busy chutes past a threshold, which keeps room for disruptions. The
+lattice's far faces cost as much as gridlock, so that no policy gains from orders lost there.
+
+It is solved by relative value iteration (Puterman, 1994, §8.5). The least and the greatest change
+of a sweep bracket the best average reward, and iteration stops when they agree.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from policies.compiled import in_parallel, thread_count
+from policies.errors import WavelessError
+from policies.site import Site
+from policies.solver.lattice import Lattice
+from policies.solver.operating_point import OperatingPoint
+from policies.solver.sweep import Rewards, Values, blank_values, sweep, workspaces
+from policies.solver.transitions import transitions_on
+from policies.tables import RateGrid
+
+_TOLERANCE = 2e-4
+"""The width of the bracket, as a share of the flow."""
+_ROUNDING = 2e-5
+"""A change this small against a state's own value is ignored: crowded states' values are huge."""
+_SWEEPS_A_CHECK = 12
+_MOST_PASSAGES = 600
+_NO_POLICY: Values = np.empty((0, 0, 0), np.float32)
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The costs in the reward. Holding and swing have no unit: `Program` scales them to the site."""
+
+    gridlock: float
+    guard_from: float = math.inf
+    guard: float = 0.02
+    holding: float = 5e-4
+    swing: float = 7e-5
+
+
+class Program:
+    """The lattice chain of one staffing level. Each solve starts from the last one's values."""
+
+    def __init__(self, site: Site, packers: int, lattice: Lattice, point: OperatingPoint) -> None:
+        self.site = site
+        self.lattice = lattice
+        self.point = point
+        self.transitions, self._packed = transitions_on(lattice, site, packers)
+        self._values = blank_values(self.transitions)
+        self._spare = self._values.copy()
+        self._workspaces = workspaces(self.transitions, thread_count())
+        self._releases = np.array(lattice.releases, np.float32)
+        self.sweeps = 0
+
+    @property
+    def values(self) -> Values:
+        """The relative value of each node, indexed [x, y, z]."""
+        return self._inside(self._values).transpose(1, 0, 2)
+
+    def start_from(self, values: Values) -> None:
+        """Take over the values of another program on the same lattice."""
+        inside = values.transpose(1, 0, 2)
+        padding = [(0, a - b) for a, b in zip(self._values.shape, inside.shape, strict=True)]
+        self._values[:] = np.pad(inside, padding, mode="edge")
+
+    def solve(self, prices: Prices, tolerance: float = _TOLERANCE) -> float:
+        """Iterate to convergence, and return the best average reward in orders an hour."""
+        rewards, flow = self.rewards(prices), self.point.flow * self.lattice.periods
+        most_sweeps = _MOST_PASSAGES * self.point.passage_periods / self.lattice.periods
+        for _ in range(math.ceil(most_sweeps / _SWEEPS_A_CHECK)):
+            self.iterate(rewards, _SWEEPS_A_CHECK)
+            new = self._inside(self._values)
+            change, noise = new - self._inside(self._spare), _ROUNDING * np.abs(new)
+            low, high = float((change + noise).min()), float((change - noise).max())
+            self._values -= new.max()
+            if high - low <= tolerance * flow:
+                return (low + high) / 2 * self._steps_an_hour
+        raise WavelessError(
+            f"The solver did not converge in {most_sweeps:.0f} sweeps. Two congestion levels "
+            "may give almost the same throughput: merge them, or set conveyor.max_items between them."
+        )
+
+    def iterate(self, rewards: Rewards, sweeps: int, policy: Values = _NO_POLICY) -> None:
+        """Look `sweeps` steps further back in time."""
+        for _ in range(sweeps):
+            arrays = self._releases, self._values.ravel(), self._spare, policy
+            in_parallel(partial(sweep, self.transitions, rewards, *arrays), self._workspaces)
+            self._values, self._spare = self._spare, self._values
+        self.sweeps += sweeps
+
+    def best_rates(self, rewards: Rewards) -> Values:
+        """Take one more sweep, and return its best rate at each node in orders an hour."""
+        policy = np.empty(self.lattice.shape, np.float32)
+        self.iterate(rewards, 1, policy)
+        policy *= self._steps_an_hour
+        # No rate may rise with a count. Lowering the offenders is the safe way to ensure that.
+        for axis in range(3):
+            np.minimum.accumulate(policy, axis=axis, out=policy)
+        return policy
+
+    def best_grid(self, prices: Prices) -> RateGrid:
+        """Solve, and return the policy."""
+        self.solve(prices)
+        return RateGrid.from_rates(
+            self.site, self.lattice.nodes, self.best_rates(self.rewards(prices))
+        )
+
+    def rewards(self, prices: Prices) -> Rewards:
+        """Return the rewards of one lattice step."""
+        point, periods, spacing = self.point, self.lattice.periods, self.lattice.spacing
+        x, y, z = self.lattice.nodes
+        busy, chutes = y[:, None] + z, self.site.sorter.chutes
+        # Scaled so, either cost takes about the same share of throughput on a line of any size.
+        holding = prices.holding * point.flow / math.sqrt(point.orders)
+        swing = prices.swing * point.passage_periods
+        crowding = np.maximum(busy - prices.guard_from, 0) ** 2 / point.incomplete_chutes
+        gridlocked = np.clip((busy - chutes - 0.5) / spacing + 0.5, 0, 1)
+        gridlocked[-1, :] = gridlocked[:, -1] = 1
+
+        cost_x = holding * x + prices.gridlock * (x == x[-1])
+        cost_yz = (
+            holding * busy + prices.gridlock * gridlocked + prices.guard * point.flow * crowding
+        )
+        cost_action = swing * (self._releases / periods - point.flow) ** 2
+        parts = -periods * cost_x, self._packed - periods * cost_yz, -periods * cost_action
+        return Rewards(*(part.astype(np.float32) for part in parts))
+
+    @property
+    def _steps_an_hour(self) -> float:
+        return 60 / (self.site.control.period_minutes * self.lattice.periods)
+
+    def _inside(self, values: Values) -> Values:
+        nx, ny, nz = self.lattice.shape
+        return values[:ny, :nx, :nz]

@@ -1,0 +1,203 @@
+"""Find the prices at which the dynamic program's policy just meets its budgets.
+
+The lattice only proposes. Every proposal is judged by simulating its table on the integer chain,
+and the one kept is certified with seeds that took no part in the search.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from policies.chain import Simulation, certify, gridlock_risk
+from policies.chain.certification import runs_to_show
+from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
+from policies.errors import WavelessError
+from policies.progress import Progress
+from policies.site import Site
+from policies.solver.lattice import choose_lattice
+from policies.solver.operating_point import candidate_points
+from policies.solver.program import Prices, Program
+from policies.tables import Certificate, RateGrid, Table
+
+_AIM = 0.68
+"""The share of the risk budget to aim for, which leaves room for the certificate's interval."""
+_CLOSE_EFFORT = 5.0
+_WORTH_HAVING = 3e-4
+"""A smaller share of throughput than this is not worth another solve."""
+_MOST_TRIALS = 12
+
+
+@dataclass(frozen=True)
+class _Trial:
+    prices: Prices
+    grid: RateGrid
+    simulation: Simulation
+    risk: float
+
+    @property
+    def throughput(self) -> float:
+        return self.simulation.throughput[0]
+
+
+class TableSearch:
+    """The search for one staffing level's table."""
+
+    def __init__(
+        self, site: Site, packers: int, budget: float, seeds: np.random.SeedSequence
+    ) -> None:
+        self.site, self.packers, self.budget, self._seeds = site, packers, budget, seeds
+        self.program, self._first = self._choose_level()
+
+    def best_table(self, progress: Progress) -> Table:
+        """Return a certified table, or raise WavelessError saying what to change."""
+        aim = _AIM * self.budget
+        progress("pricing gridlock", 0.2)
+        unguarded = trial = self._meet_risk(self._first, aim)
+        for _ in range(4):
+            if self.site.control.disruption_risk is not None:
+                progress("guarding against disruptions", 0.45)
+                trial = self._meet_disruptions(trial, self.site.control.disruption_risk)
+            progress("certifying", 0.7)
+            certificate = self._certify(trial)
+            if certificate.meets_budget:
+                if certificate.disruption_budget is not None:
+                    cost = max(unguarded.throughput - trial.throughput, 0.0)
+                    certificate = replace(certificate, guard_cost_orders_per_hour=cost)
+                return Table(trial.grid, certificate)
+            overshoot = max(certificate.gridlock_risk_upper / self.budget, 1.0)
+            trial = self._try(self._tightened(trial, 1.2 * overshoot, certificate))
+        raise self._out_of_reach()
+
+    def lattice_ceiling(self, table: Table) -> float:
+        """Return the Lagrangian bound: the best reward with gridlock as the only cost, plus θ·β."""
+        price = self._last_price
+        gain = self.program.solve(Prices(price, holding=0, swing=0), tolerance=1e-3)
+        bound = gain + price * self.budget * 60 / self.site.control.period_minutes
+        certificate = table.certificate
+        return max(min(bound, certificate.orders_per_hour_ceiling), certificate.orders_per_hour)
+
+    def _choose_level(self) -> tuple[Program, _Trial]:
+        """Solve around each congestion level that may be best, since the line is multistable."""
+        attempts = []
+        for point in candidate_points(self.site, self.packers):
+            lattice = choose_lattice(self.site, [point])
+            self.program = Program(self.site, self.packers, lattice, point)
+            # With normal tails, e times the risk buys about this share of throughput.
+            share = 0.15 / math.sqrt(self.site.sorter.chutes)
+            attempts.append((self.program, self._try(Prices(share * point.flow / self.budget))))
+
+        def worth(attempt: tuple[Program, _Trial]) -> float:
+            trial = attempt[1]
+            return trial.throughput * (1 - share * math.log(max(trial.risk / self.budget, 1)))
+
+        return max(attempts, key=worth)
+
+    def _meet_risk(self, trial: _Trial, aim: float) -> _Trial:
+        """Move the price of gridlock until the risk is just under `aim`, or no longer matters."""
+        safe: _Trial | None = None
+        risky: _Trial | None = None
+        for _ in range(_MOST_TRIALS):
+            if trial.risk > 1.1 * aim:
+                risky = trial
+            else:
+                stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 3)
+                safe = trial
+                if stalled or self._little_to_gain(trial, aim):
+                    break
+            if safe and risky and safe.prices.gridlock < 1.1 * risky.prices.gridlock:
+                break
+            trial = self._try(replace(trial.prices, gridlock=_next_price(trial, safe, risky, aim)))
+        if safe is None:
+            raise self._out_of_reach()
+        return safe
+
+    def _little_to_gain(self, trial: _Trial, aim: float) -> bool:
+        """Tell whether a cheaper gridlock could hardly add throughput."""
+        # θ·risk is the throughput that e times the risk would buy.
+        slope = trial.prices.gridlock * trial.risk / self.program.point.flow
+        return trial.risk > 0.85 * aim or slope < _WORTH_HAVING / 100
+
+    def _meet_disruptions(self, trial: _Trial, budget: float) -> _Trial:
+        """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
+        # Two days of ordinary running must leave most of the budget to the disruption itself.
+        aim = budget / 8 * self.site.control.period_minutes / WATCH_MINUTES
+        if trial.risk > aim:
+            trial = self._meet_risk(trial, aim)
+        for _ in range(_MOST_TRIALS):
+            excess = self._peak(trial.simulation, budget) - self.site.sorter.chutes
+            if excess <= 0:
+                return trial
+            trial = self._try(_guard_lowered(trial, excess))
+        raise self._out_of_reach()
+
+    def _peak(self, simulation: Simulation, budget: float) -> float:
+        """Return the busy chutes that a disruption passes about a tenth as often as it may."""
+        runs = runs_to_show(budget, effort=0)
+        settling = 3 * simulation.passage_periods * self.site.control.period_minutes
+        highest = 0.0
+        for disruption in STANDARD_DISRUPTIONS:
+            peaks = simulation.peaks_through(disruption, runs, disruption.minutes + settling)
+            # Each tenfold of rarity adds about as much as the one before.
+            common, rare = np.quantile(
+                peaks, [1 - min(20 * budget, 0.5), 1 - min(2 * budget, 0.05)]
+            )
+            highest = max(highest, float(rare + 1.2 * (rare - common)))
+        return highest
+
+    def _tightened(self, trial: _Trial, factor: float, missed: Certificate) -> Prices:
+        prices = trial.prices
+        if missed.gridlock_risk_upper <= self.budget:
+            prices = _guard_lowered(trial, excess=0)
+        return replace(prices, gridlock=prices.gridlock * factor)
+
+    def _try(self, prices: Prices) -> _Trial:
+        grid = self.program.best_grid(prices)
+        self._last_price = prices.gridlock
+        simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
+        risk = gridlock_risk(simulation, self.budget, effort=0.3).estimate
+        if self.budget / 8 < risk < self.budget * 3:
+            risk = gridlock_risk(simulation, self.budget, _CLOSE_EFFORT).estimate
+        return _Trial(prices, grid, simulation, risk)
+
+    def _certify(self, trial: _Trial) -> Certificate:
+        return certify(
+            self.site,
+            self.packers,
+            trial.grid,
+            self.budget,
+            disruption_budget=self.site.control.disruption_risk,
+            seed=self._fresh_seed(),
+            risk_effort=2 * _CLOSE_EFFORT if trial.risk > self.budget / 8 else 1.0,
+        )
+
+    def _fresh_seed(self) -> np.random.SeedSequence:
+        return self._seeds.spawn(1)[0]
+
+    def _out_of_reach(self) -> WavelessError:
+        keys = "control.gridlock_risk"
+        if self.site.control.disruption_risk is not None:
+            keys += " or control.disruption_risk"
+        return WavelessError(
+            f"No table for {self.packers} packers could be shown to meet the risk budget. "
+            f"Raise {keys}, or check sorter.chutes and the chute dwell times."
+        )
+
+
+def _next_price(last: _Trial, safe: _Trial | None, risky: _Trial | None, aim: float) -> float:
+    """Risk falls about in proportion to its price. Inside a bracket, stay off its ends."""
+    price = last.prices.gridlock * min(max(last.risk / aim, 1 / 30), 100)
+    if safe and risky:
+        low, high = risky.prices.gridlock, safe.prices.gridlock
+        margin = (high / low) ** 0.2
+        price = min(max(price, low * margin), high / margin)
+    return price
+
+
+def _guard_lowered(trial: _Trial, excess: float) -> Prices:
+    """Return prices that should take `excess` chutes, and a little more, off the peak."""
+    busy = trial.simulation.steady.busy_chutes
+    mean, deviation = float(busy.mean()), float(busy.std())
+    # A first guard above normal running often does, and costs next to nothing.
+    threshold = min(trial.prices.guard_from - excess - deviation / 4, mean + 2 * deviation)
+    return replace(trial.prices, guard_from=threshold)

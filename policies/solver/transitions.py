@@ -1,0 +1,147 @@
+"""The chain's four flows as moves between lattice nodes.
+
+Each flow becomes a law on multiples of the spacing with the flow's own mean and variance, so no
+order is lost and no noise is added (a Markov chain approximation, after Kushner and Dupuis).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaln, pdtrc, xlog1py, xlogy
+
+from policies.chain.flows import leaving_chances
+from policies.site import Site
+from policies.solver.lattice import Lattice
+from policies.tables.grid import Floats
+
+TAPS_A_PASS = 3
+_NEGLIGIBLE = 1e-7
+_DEVIATIONS = 7
+
+
+class Moves(NamedTuple):
+    """Row r moves `first[r] + t` nodes with chance `weights[r, t]`, for t below `taps[r]`."""
+
+    first: NDArray[np.int64]
+    taps: NDArray[np.int64]
+    weights: NDArray[np.float32]
+
+    @property
+    def reach(self) -> int:
+        """One more than the longest move."""
+        return int(np.max(self.first + self.taps))
+
+
+class Transitions(NamedTuple):
+    released: Moves
+    """A row for each action."""
+    opened: Moves
+    """A row for each level and node of X."""
+    completed: Moves
+    """A row for each level and node of Y."""
+    packed: Moves
+    """A row for each node of Z."""
+    levels: NDArray[np.int64]
+    """The congestion level at each node of (X, Y)."""
+
+
+def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transitions, Floats]:
+    """Return the lattice chain, and the mean number packed in a step at each node of Z."""
+    x, y, z = lattice.nodes
+    load = site.mean_items * (x[:, None] + y / 2)
+    levels = np.searchsorted([level.from_items for level in site.congestion], load, "right") - 1
+    opening, completing = (
+        np.minimum(chances[: levels.max() + 1] * lattice.periods, 1)
+        for chances in leaving_chances(site)
+    )
+    waiting = z + lattice.extra_complete
+    minutes = site.control.period_minutes * lattice.periods
+    packing = np.minimum(waiting, packers) * minutes / site.packing.minutes_per_order
+    releases = np.array(lattice.releases)
+
+    laws = (
+        _capped_poisson(releases, np.full_like(releases, np.inf)),
+        _binomial(np.tile(x, len(opening)), np.repeat(opening, len(x))),
+        _binomial(np.tile(y, len(completing)), np.repeat(completing, len(y))),
+        _capped_poisson(packing, waiting),
+    )
+    released, opened, completed, packed = (_onto_nodes(law, lattice.spacing) for law in laws)
+    return Transitions(released, opened, completed, packed, levels), laws[-1].mean
+
+
+class _Law(NamedTuple):
+    """A row for each law: its outcomes, their chances, and the most that could move."""
+
+    outcomes: Floats
+    chances: Floats
+    most: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray((self.outcomes * self.chances).sum(axis=1))
+
+
+def _likely_outcomes(mean: Floats) -> Floats:
+    half_width = int(_DEVIATIONS * np.sqrt(mean.max()) + 8)
+    return np.asarray(
+        np.maximum(np.floor(mean) - half_width, 0)[:, None] + np.arange(2 * half_width)
+    )
+
+
+def _binomial(counts: Floats, chance: Floats) -> _Law:
+    trials, p = np.rint(counts)[:, None], chance[:, None]
+    k = _likely_outcomes(counts * chance)
+    rest = np.maximum(trials - k, 0)
+    ways = gammaln(trials + 1) - gammaln(k + 1) - gammaln(rest + 1)
+    chances = np.exp(np.where(k <= trials, ways + xlogy(k, p) + xlog1py(rest, -p), -np.inf))
+    # Nodes need not be whole counts, so outcomes are stretched to keep the mean exact.
+    return _Law(k * counts[:, None] / np.maximum(trials, 1), chances, counts)
+
+
+def _capped_poisson(mean: Floats, most: Floats) -> _Law:
+    k = _likely_outcomes(np.minimum(mean, most))
+    chances = np.exp(xlogy(k, mean[:, None]) - mean[:, None] - gammaln(k + 1))
+    chances[:, -1] += pdtrc(k[:, -1], mean)
+    return _Law(np.minimum(k, most[:, None]), chances, most)
+
+
+def _onto_nodes(law: _Law, spacing: float) -> Moves:
+    mean = law.mean[:, None] / spacing
+    offsets = law.outcomes / spacing - mean
+    variance = (offsets**2 * law.chances).sum(axis=1, keepdims=True)
+    # Sharing an outcome between its two nodes adds a variance of 1/6, so narrow the law first.
+    added = 0.0 if spacing == 1 else 1 / 6
+    places = mean + offsets * np.sqrt(1 - added / np.maximum(variance, 1 / 2))
+    chances = law.chances.copy()
+
+    if spacing > 1:
+        narrow = variance[:, 0] < 0.6
+        chances[narrow] = 0
+        places[narrow, :3], chances[narrow, :3] = _three_points(mean[narrow], variance[narrow])
+
+    places = np.clip(places, 0, np.rint(law.most / spacing)[:, None])
+    below, rows = places.astype(np.intp), np.arange(len(places))[:, None]
+    dense = np.zeros((len(places), below.max() + 2))
+    np.add.at(dense, (rows, below), chances * (1 + below - places))
+    np.add.at(dense, (rows, below + 1), chances * (places - below))
+    return _trimmed(dense, _NEGLIGIBLE)
+
+
+def _three_points(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """Return three neighbouring nodes, and chances with this mean and (if possible) variance."""
+    centre = np.rint(mean)
+    offset = mean - centre
+    spread = np.maximum(variance + offset**2, np.abs(offset))
+    chances = np.hstack([(spread - offset) / 2, 1 - spread, (spread + offset) / 2])
+    return centre + np.array([-1, 0, 1]), chances
+
+
+def _trimmed(dense: Floats, negligible: float) -> Moves:
+    kept = dense > negligible
+    first = kept.argmax(axis=1)
+    taps = dense.shape[1] - kept[:, ::-1].argmax(axis=1) - first
+    columns = np.arange(taps.max() + TAPS_A_PASS)
+    padded = np.pad(dense, ((0, 0), (0, len(columns))))
+    weights = np.take_along_axis(padded, first[:, None] + columns, 1) * (columns < taps[:, None])
+    return Moves(first, taps, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))

@@ -80,7 +80,7 @@ def comment_lines(sentences: Iterable[str]) -> str:
 
 
 def _areas(zones: object, path: Path) -> dict[str, str]:
-    entries = zones if isinstance(zones, list) else [None]
+    entries: list[Any] = zones if isinstance(zones, list) else [None]
     for entry in entries:
         named = isinstance(entry, dict) and isinstance(entry.get("name"), str)
         if not (named and isinstance(entry.get("area", ""), str)):

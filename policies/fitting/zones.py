@@ -93,11 +93,11 @@ class ZoneTimes:
 
     def _transit(self, orders: Flags) -> Transit:
         shape, weights = (len(self.names), len(self._leveling.levels)), orders[self._journey]
-        count, total, squares = (
-            np.bincount(self._cell, weights * self._minutes**power, np.prod(shape)).reshape(shape)
+        sums = [
+            np.bincount(self._cell, weights * self._minutes**power, np.prod(shape))
             for power in range(3)
-        )
-        mean, deviation = _moments(count, total, squares)
+        ]
+        mean, deviation = _moments(*np.array(sums, dtype=float).reshape(3, *shape))
         scale = np.maximum(deviation * np.sqrt(6) / np.pi, _LEAST_SCALE)
         location = mean - EULER_GAMMA * scale
         areas = (None,) * len(self.names)

@@ -1,3 +1,5 @@
+"""`waveless delays`: item delays by zone and level."""
+
 from pathlib import Path
 from typing import Annotated
 

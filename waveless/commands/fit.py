@@ -1,3 +1,5 @@
+"""`waveless fit`: from a scan log to a site file."""
+
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,0 +1,96 @@
+"""What item delays do on the plant, against no delays and against the zone-median rule.
+
+Seeded, and not timed. Times are compared at one release rate. Throughput is compared as a site
+would get it: each rule's own log is fitted, and the tables solved from that fit run the line.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.stats import gumbel_r
+
+from benchmarks.fit_accuracy import LOG_DAYS, fit_plant
+from policies import load_site
+from policies.site import Site, example_path
+from policies.solver import solve
+from policies.transit import Floats, Transit, transit_model
+from sim_harness.fluid import settling_minutes
+from sim_harness.logs import Sweep
+from sim_harness.loop import Control, DaemonControl, History, Loop, RuleControl
+from sim_harness.scenario import Scenario
+
+COMMON_RATE_SHARE = 0.85
+
+
+def area_medians(transit: Transit, level_shares: Floats) -> Floats:
+    """Return, by [zone, level], the median transit time of the zone's area over all levels."""
+    areas = [area or zone for zone, area in zip(transit.zones, transit.areas, strict=True)]
+
+    def median(area: str) -> float:
+        weights = np.outer(transit.shares * np.equal(areas, area), level_shares)
+
+        def past_half(minutes: float) -> float:
+            arrived = gumbel_r.cdf(minutes, transit.location, transit.scale)
+            return float(np.average(arrived, weights=weights)) - 0.5
+
+        return float(brentq(past_half, 0, 2 * transit.mean_minutes.max()))
+
+    return np.outer([median(area) for area in areas], np.ones(len(level_shares)))
+
+
+def run(site: Site, control: Control, packers: int, delays: Floats | None, days: int) -> History:
+    loop = Loop(site, control, Scenario(packers=packers), delays=delays)
+    loop.run(2 * settling_minutes(site))
+    return loop.run(1440 * days)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--site", type=Path, default=example_path("reference"))
+    parser.add_argument("--packers", type=int, nargs="*", help="default: the most; none: no tables")
+    parser.add_argument("--days", type=int, default=20)
+    options = parser.parse_args()
+    site = load_site(options.site)
+    transit, most = transit_model(site), site.packing.packers[-1]
+    rate = COMMON_RATE_SHARE * site.packing_capacity(site.packing.packers[0])
+    constant = RuleControl(site, lambda *_: rate)
+
+    plain = run(site, constant, most, None, options.days)
+    levels = list(map(site.level, plain.in_transit, plain.incomplete_chutes))
+    medians = area_medians(
+        transit, np.bincount(levels, minlength=len(site.congestion)) / len(levels)
+    )
+    rules = {
+        "no delays": None,
+        "zone medians": medians.max(axis=0) - medians,
+        "item delays": transit.mean_minutes.max(axis=0) - transit.mean_minutes,
+    }
+    print(f"at {rate:,.0f} orders an hour:")
+    for name, delays in rules.items():
+        history = run(site, constant, most, delays, options.days)
+        to_chute, dwell = (  # by Little's law
+            60 * orders.mean() / history.throughput
+            for orders in (history.in_transit, history.incomplete_chutes)
+        )
+        print(f"  {name}: time to chute {to_chute:.2f} minutes, dwell {dwell:.2f}", flush=True)
+
+    for packers in [most] if options.packers is None else options.packers:
+        print(f"with {packers} packers, over {options.days} days:")
+        for name, delays in rules.items():
+            sweep = Loop(site, Sweep(site, most), Scenario(packers=most), 1, delays, True)
+            sweep.run(1440 * LOG_DAYS)
+            fitted = fit_plant(sweep.plant, options.site).site
+            control = DaemonControl(fitted, solve(fitted, [packers]))
+            history = run(site, control, packers, delays, options.days)
+            print(
+                f"  {name}: {history.throughput:,.0f} orders an hour, "
+                f"{history.busy_chutes.mean() / site.sorter.chutes:.0%} of chutes busy, "
+                f"{history.gridlocks.sum()} gridlocks",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""How well a fit to the plant's log recovers the site, and how its tables run that plant.
+
+Seeded, and not timed. A log comes from a sweep of the load, as `waveless sample` writes it, or
+from a line that the true site's tables hold steady.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from policies import load_site
+from policies.fitting.fit import Fit, fit_site
+from policies.fitting.site_file import BaseFile
+from policies.site import Site, example_path
+from policies.solver import solve
+from sim_harness.logs import simulate_logs, write_scans
+from sim_harness.loop import DaemonControl, Loop
+from sim_harness.plant import Plant
+from sim_harness.scenario import Scenario
+from sim_harness.trials import run_trial
+
+LOG_DAYS = 3
+WELL_COVERED_HOURS = 5
+
+
+def fit_plant(plant: Plant, site_file: Path) -> Fit:
+    """Fit the log of a recording plant, through a file as a user would."""
+    base = BaseFile.read(site_file)
+    with tempfile.TemporaryDirectory() as folder:
+        write_scans(plant, Path(folder, "scans.csv"))
+        return fit_site(Path(folder, "scans.csv"), base, base.site.scans)
+
+
+def recovery(site: Site, fit: Fit) -> str:
+    """Set each well-covered level beside the true level that holds in its middle."""
+    levels, errors, inside = fit.measures.levels, [], 0
+    starts = [fit.measures.lightest_load_items, *(level.from_items for level in levels[1:])]
+    ends = [*starts[1:], fit.measures.heaviest_load_items]
+    for level, start, end in zip(levels, starts, ends, strict=True):
+        true = site.congestion[site.level((start + end) / 2 / site.mean_items, 0)]
+        for name in ("time_to_chute_minutes", "chute_dwell_minutes"):
+            estimate, truth = getattr(level, name), getattr(true, name)
+            if level.hours >= WELL_COVERED_HOURS:
+                errors.append(abs(estimate.mean / truth - 1))
+                inside += estimate.low <= truth <= estimate.high
+    packing = fit.site.packing.minutes_per_order / site.packing.minutes_per_order - 1
+    return (
+        f"edges {starts[1:]}; worst of {len(errors)} means {max(errors):.1%} off, {inside} inside "
+        f"their intervals; packing {packing:+.1%}; {len(fit.warnings)} warnings"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--site", type=Path, default=example_path("reference"))
+    parser.add_argument("--packers", type=int, nargs="*", help="default: the most; none: no tables")
+    parser.add_argument("--seeds", type=int, default=3, help="sweeps to fit")
+    parser.add_argument("--days", type=int, default=30, help="days to run each set of tables")
+    options = parser.parse_args()
+    site = load_site(options.site)
+    print(f"true edges {[round(level.from_items) for level in site.congestion[1:]]}")
+    sweeps = []
+    for seed in range(options.seeds):
+        sweeps.append(fit_plant(simulate_logs(site, LOG_DAYS, seed, breaks=True)[0], options.site))
+        print(f"sweep {seed}: {recovery(site, sweeps[-1])}", flush=True)
+
+    for packers in site.packing.packers[-1:] if options.packers is None else options.packers:
+        tables = solve(site, [packers])
+        steady = Loop(
+            site, DaemonControl(site, tables), Scenario(packers=packers), record_scans=True
+        )
+        steady.run(LOG_DAYS * 1440)
+        held = fit_plant(steady.plant, options.site)
+        print(f"held steady with {packers} packers: {recovery(site, held)}")
+        true = run_trial(site, DaemonControl(site, tables), packers, options.days)
+        print(
+            f"  true site: {true.orders_per_hour:,.1f} orders an hour, {true.gridlocks} gridlocks"
+        )
+        for name, fit in (("sweep 0", sweeps[0]), ("the steady log", held)):
+            control = DaemonControl(fit.site, solve(fit.site, [packers]))
+            trial = run_trial(site, control, packers, options.days)
+            print(
+                f"  fitted to {name}: {trial.orders_per_hour:,.1f} "
+                f"({trial.orders_per_hour / true.orders_per_hour - 1:+.2%}), "
+                f"{trial.gridlocks} gridlocks in {options.days} days",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

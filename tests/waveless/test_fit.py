@@ -1,0 +1,102 @@
+"""From the plant's log, through the commands, to tables that run that plant."""
+
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+
+from policies import load_site
+from policies.delays import zone_delays
+from policies.picking import BatchCurve
+from policies.solver import solve
+from sim_harness import logs
+from sim_harness.loop import DaemonControl, Loop, RuleControl
+from sim_harness.trials import run_trial
+from waveless.cli import main
+
+
+def waveless(*arguments):
+    with pytest.raises(SystemExit) as ending:
+        main([str(argument) for argument in arguments])
+    return ending.value.code
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, small_site, small_site_file):
+    folder = tmp_path_factory.mktemp("fit")
+    plant, history = logs.simulate_logs(small_site, days=3, breaks=True)
+    logs.write_scans(plant, folder / "scans.csv")
+    logs.write_picking(history, folder / "picking.csv")
+    options = "--out", folder / "fitted.toml", "--picking", folder / "picking.csv"
+    assert waveless("fit", folder / "scans.csv", "--site", small_site_file, *options) == 0
+    return folder
+
+
+def test_three_days_of_the_reference_plant_give_its_levels_within_3_percent(
+    tmp_path, reference_site, reference_site_file, capsys
+):
+    scans, fitted = tmp_path / "scans.csv", tmp_path / "fitted.toml"
+    logs.write_scans(logs.simulate_logs(reference_site, days=3, breaks=True)[0], scans)
+    assert waveless("fit", scans, "--site", reference_site_file, "--out", fitted, "--json") == 0
+    result, levels = json.loads(capsys.readouterr().out), load_site(fitted).congestion
+    assert len(levels) == len(result["levels"]) >= 6
+    for level, true in zip(levels, reference_site.congestion[:6], strict=False):
+        assert level.model_dump() == pytest.approx(true.model_dump(), rel=0.03)
+    assert result["breaks"] == 9
+    assert all(load["covered"] for load in result["working_loads"])
+
+
+def test_tables_solved_from_a_fit_run_the_plant_within_1_percent(folder, small_site, small_tables):
+    fitted, packers = load_site(folder / "fitted.toml"), small_site.packing.packers[-1]
+    true, refitted = (
+        run_trial(small_site, DaemonControl(site, tables), packers, days=10)
+        for site, tables in ((small_site, small_tables), (fitted, solve(fitted, [packers])))
+    )
+    assert refitted.gridlocks == 0
+    assert refitted.orders_per_hour == pytest.approx(true.orders_per_hour, rel=0.01)
+
+
+def test_the_fitted_curve_is_the_plants(folder, small_site):
+    fitted = load_site(folder / "fitted.toml")
+    assert len(fitted.picking.curve) > 4
+    for batch in (8, 15, 25):
+        rate = BatchCurve(small_site).rate(batch, 40)
+        assert BatchCurve(fitted).rate(batch, 40) == pytest.approx(rate, rel=0.04)
+
+
+def test_fitted_delays_shorten_the_dwell_on_the_plant(folder, small_site):
+    fitted = load_site(folder / "fitted.toml")
+    delays = np.outer(list(zone_delays(fitted, 0).values()), [1, 1])
+    without, delayed = (
+        Loop(small_site, RuleControl(small_site, lambda *_: 500), delays=table).run(1440)
+        for table in (None, delays)
+    )
+    assert delayed.incomplete_chutes.mean() < 0.7 * without.incomplete_chutes.mean()
+
+
+def test_delays_are_a_table_in_which_names_stay_text(folder, capsys):
+    site = folder / "named.toml"
+    site.write_text((folder / "fitted.toml").read_text().replace("zone-1", "=cmd()"))
+    assert waveless("delays", site) == 0
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    table = {row["zone"]: float(row["delay_minutes"]) for row in rows if row["level"] == "0"}
+    delays = zone_delays(load_site(site), 0)
+    assert (table["'=cmd()"], table["zone-6"]) == (round(delays["=cmd()"], 2), 0)
+
+
+def test_bad_input_exits_2_and_leaves_files_whole(folder, small_site_file, capsys):
+    scans, fitted = folder / "scans.csv", folder / "fitted.toml"
+    before = scans.stat().st_size, fitted.read_text()
+    fit = "fit", "--site", small_site_file, "--out"
+    for arguments, cause in (
+        ((*fit, scans, scans), "another name"),
+        ((*fit, fitted, folder / "picking.csv"), "no column 'order_id'"),
+        ((*fit, fitted, folder / "absent.csv"), "cannot be read"),
+        ((*fit, fitted, scans, "--time-zone", "Berlin"), "not a time zone"),
+        (("delays", small_site_file), "no [[zones]]"),
+    ):
+        assert waveless(*arguments) == 2
+        assert cause in capsys.readouterr().err
+    assert (scans.stat().st_size, fitted.read_text()) == before

@@ -134,9 +134,9 @@ class Loop:
         setup, station, before = self._setup, self.station, self._memory
         moment = datetime.now(UTC)
         decision, self._memory = setup.decide(before, inputs)
+        self._metrics.duration.observe(time.monotonic() - began)
         self._sequence += 1
         published = station.command(decision, self._sequence, moment)
-        self._metrics.duration.observe(time.monotonic() - began)
         if self._latest:
             self._metrics.lateness.observe(began - self.schedule.due)
         self.schedule.decided(began)

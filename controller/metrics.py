@@ -40,7 +40,7 @@ class Metrics:
         self.read_back = counter("setpoints_read_back", "Setpoints that the broker sent back.")
         self.reloads = counter("reloads", "Reloads of the site file and tables.", "result")
         self.journal_errors = counter("journal_errors", "Decisions missing from the journal.")
-        self.duration = histogram("decision_duration_seconds", "Time to decide and publish.")
+        self.duration = histogram("decision_duration_seconds", "Time to make a decision.")
         self.lateness = histogram("tick_lateness_seconds", "How late a period's decision began.")
         self._dropped = counter("messages_dropped", "Input messages that went unused.", "reason")
         self._decisions = counter("decisions", "Decisions made.", "mode")

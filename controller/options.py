@@ -3,13 +3,10 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from policies.errors import InputError
-
-if TYPE_CHECKING:
-    from policies.site import Site
+from policies.site import Site
 
 DEFAULT_HTTP = "127.0.0.1:9470"
 SLOWEST, FASTEST = 0.01, 1_000_000
@@ -29,7 +26,7 @@ class Options:
             raise InputError(f"--speed must be from {SLOWEST} to {FASTEST:,}, not {self.speed:g}.")
 
 
-def state_directory(site: "Site", chosen: Path | None) -> Path:
+def state_directory(site: Site, chosen: Path | None) -> Path:
     """Where the journal and the operator's command are kept."""
     if chosen:
         return chosen

@@ -1,6 +1,8 @@
 """The [mqtt] section, and signing in to Mosquitto with TLS, certificates and passwords."""
 
+import re
 import ssl
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +39,15 @@ def test_a_mistake_in_the_section_is_explained(rig, settings, complaint):
     rig.configure(f"[mqtt]\n{settings}")
     with pytest.raises(InputError, match=complaint):
         load_site(rig.site_file)
+
+
+def test_the_manuals_examples_load(rig):
+    manual = (Path(__file__).parents[3] / "docs" / "mqtt.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert examples
+    for example in examples:
+        rig.configure(example)
+        assert load_site(rig.site_file).mqtt != Mqtt()
 
 
 @pytest.mark.parametrize(

@@ -92,4 +92,6 @@ def _axis(occupancy: NDArray[np.float32], low: float, high: float, lines: int) -
     seen = np.searchsorted(np.sort(occupancy), counts) / len(occupancy)
     blend = _EVEN_SHARE * np.linspace(0, 1, len(counts)) + (1 - _EVEN_SHARE) * seen
     places = np.interp(np.linspace(blend[0], blend[-1], lines), blend, counts)
-    return np.unique(np.rint(places).astype(np.int32))
+    # With odd gaps no count lies halfway, where always snapping down would lose orders.
+    numbers = np.arange(lines)
+    return np.array(2 * np.maximum.accumulate(np.rint((places - numbers) / 2)) + numbers, np.int32)

@@ -62,7 +62,7 @@ class WaveLines:
             raise InputError("Wave policies need induction_items_per_minute in a [waves] section.")
         pace = 1 / site.waves.induction_items_per_minute
         self._sorter = _Sorter(site.sorter.chutes, packers, site.packing.minutes_per_order, pace)
-        self._rule, self._rng, self._waves = rule, rng, 0
+        self.rule, self._rng, self._waves = rule, rng, 0
         self.induction_orders_per_minute = 1 / (pace * site.mean_items)
         self._sizes = np.array(list(site.orders.size_shares))
         self._shares = np.array(list(site.orders.size_shares.values()))
@@ -82,10 +82,10 @@ class WaveLines:
 
     def start_wave(self) -> None:
         self._waves += 1
-        orders = self._rng.multinomial(self._rule.orders, self._shares, len(self.state))
+        orders = self._rng.multinomial(self.rule.orders, self._shares, len(self.state))
         self._items[:, self._sizes, 0] = orders * self._sizes
         self.state["wave_items"] = self.state["items_left"] = orders @ self._sizes
-        self.state["unopened"] = self._rule.orders
+        self.state["unopened"] = self.rule.orders
         self.state["complete_older"] = self.state["complete"]
 
     def induct(self, share: float) -> None:
@@ -93,7 +93,7 @@ class WaveLines:
         _induct(self.state, self._items, self._sorter, share, self._rng)
 
     def await_next_wave(self) -> None:
-        _await_next_wave(self.state, self._sorter, self._rule, self._rng)
+        _await_next_wave(self.state, self._sorter, self.rule, self._rng)
 
     def run_waves(self, waves: int) -> None:
         for _ in range(waves):

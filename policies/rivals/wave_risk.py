@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from policies.rivals.wave_line import WaveLines
 
 _STAGES = 64
-_ENSEMBLE = 128
+_FEWEST_LINES, _MOST_LINES, _ENSEMBLE_ORDERS = 128, 1024, 200_000
 RAREST = 1e-10
 """Tails thinner than this get no lines of their own."""
 
@@ -25,13 +25,15 @@ RAREST = 1e-10
 def gridlock_minutes_per_wave(steady: WaveLines, rng: np.random.Generator) -> float:
     """Return one unbiased estimate, from lines that are between two waves and are left as is."""
     lines = copy(steady)
-    lines.keep(np.arange(len(steady.state)))
-    weights = np.full(len(lines.state), 1 / len(lines.state))
+    size = int(np.clip(_ENSEMBLE_ORDERS // lines.rule.orders, _FEWEST_LINES, _MOST_LINES))
+    starts = size // 4
+    lines.keep(np.arange(starts) % len(steady.state))
+    weights = np.full(starts, 1 / starts)
     lines.start_wave()
     lines.induct(0.5)
     minutes = 0.0
     for stage in np.roll(np.arange(1, _STAGES + 1), _STAGES // 2):
-        weights = _resample(lines, weights, rng)
+        weights = _resample(lines, weights, size, rng)
         lines.clear_totals()
         lines.induct(stage / _STAGES)
         if stage == _STAGES:
@@ -42,12 +44,12 @@ def gridlock_minutes_per_wave(steady: WaveLines, rng: np.random.Generator) -> fl
 
 
 def _resample(
-    lines: WaveLines, weights: NDArray[np.float64], rng: np.random.Generator
+    lines: WaveLines, weights: NDArray[np.float64], size: int, rng: np.random.Generator
 ) -> NDArray[np.float64]:
     fullest_first = np.argsort(-lines.busy, kind="stable")
     weights = weights[fullest_first]
     copies = weights / (np.cumsum(weights) + RAREST)
-    copies *= _ENSEMBLE / copies.sum()
-    chosen = np.searchsorted(np.cumsum(copies)[:-1], np.arange(_ENSEMBLE) + rng.random())
+    copies *= size / copies.sum()
+    chosen = np.searchsorted(np.cumsum(copies)[:-1], np.arange(size) + rng.random())
     lines.keep(fullest_first[chosen])
     return (weights / copies)[chosen]

@@ -15,7 +15,7 @@ from policies.site import Site
 
 _LINES = 8
 _WARM_UP_WAVES = 10
-_MEASURED_ORDERS = 100_000  # on each line
+_MEASURED_ORDERS, _MOST_WAVES = 100_000, 2000  # on each line
 _ENSEMBLES = 16
 _TRIAL_SHARE = 0.1  # of a full measurement, while tuning
 _NEGLIGIBLE_IDLING = 5e-4
@@ -121,7 +121,7 @@ def _long_run(
     site: Site, packers: int, rule: WaveRule, rng: np.random.Generator, share: float = 1.0
 ) -> WaveLines:
     lines = _steady_lines(site, packers, rule, rng)
-    lines.run_waves(1 + int(share * _MEASURED_ORDERS / rule.orders))
+    lines.run_waves(1 + int(share * min(_MEASURED_ORDERS / rule.orders, _MOST_WAVES)))
     return lines
 
 

@@ -25,10 +25,16 @@ function selectTab(button) {
     tab.setAttribute("aria-selected", tab === button);
     panels[index].classList.toggle("shown", tab === button);
   });
-  drawVisibleCharts();
 }
 
-for (const button of document.querySelectorAll("[role=tab]")) {
-  button.addEventListener("click", () => selectTab(button));
+// A choice holds wherever the page offers it, and the pressed tab stays where it is on screen.
+const tabs = [...document.querySelectorAll("[role=tab]")];
+for (const pressed of tabs) {
+  pressed.addEventListener("click", () => {
+    const { top } = pressed.getBoundingClientRect();
+    tabs.filter((tab) => tab.textContent === pressed.textContent).forEach(selectTab);
+    scrollBy(0, pressed.getBoundingClientRect().top - top);
+    drawVisibleCharts();
+  });
 }
 drawVisibleCharts().then(() => document.body.setAttribute("data-drawn", ""));

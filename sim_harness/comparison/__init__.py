@@ -1,0 +1,8 @@
+"""Every policy tuned for one site and measured, and the pages that show what came out."""
+
+from sim_harness.comparison.answer import plain_answer
+from sim_harness.comparison.page import comparison_page
+from sim_harness.comparison.results import Comparison
+from sim_harness.comparison.study import Effort, compare
+
+__all__ = ["Comparison", "Effort", "compare", "comparison_page", "plain_answer"]

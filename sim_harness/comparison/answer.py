@@ -1,0 +1,166 @@
+"""The findings in plain words, at the site's own risk budget."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sim_harness.comparison import wording
+from sim_harness.comparison.results import WAVES, Comparison, Result, Staffing
+from sim_harness.comparison.wording import IN_A_SENTENCE, capitalised
+
+SIMPLE_RULES = ("conwip", "constant")
+
+_WORTH_HAVING = 0.005  # a smaller lead in throughput does not decide between policies
+_WAVES_CLEARLY_AHEAD = 0.02
+_CLEARLY_SAFER = 0.02
+_SOLVER_NOISE = 0.002  # how far two solves of the same problem may differ
+
+
+class Finding(NamedTuple):
+    title: str
+    text: str
+    is_warning: bool = False
+
+
+def plain_answer(comparison: Comparison) -> list[str]:
+    """Return the headline and the findings, as paragraphs."""
+    rest = [f"{finding.title} {finding.text}" for finding in findings(comparison)]
+    return [headline(comparison), *rest, *comparison.left_out]
+
+
+def headline(comparison: Comparison) -> str:
+    """Say which policy serves the site best, and by how much."""
+    staffings = comparison.staffings
+    if comparison.site.waves and all(_wave_lead(s) > _WAVES_CLEARLY_AHEAD for s in staffings):
+        at = max(staffings, key=_wave_lead)
+        return (
+            f"Waves serve this site best, if they can be picked in time: with "
+            f"{wording.packers(at.packers)} {_versus(at.best(*WAVES), at.best('optimal'))}."
+        )
+    at = max(staffings, key=table_lead)
+    table, rival = at.best("optimal"), at.best(*SIMPLE_RULES)
+    staffed, name = wording.packers(at.packers), IN_A_SENTENCE[rival.policy]
+    among = "Of the waveless policies, the" if any(map(_waves_win, staffings)) else "The"
+    if table_lead(at) > _WORTH_HAVING:
+        return (
+            f"{among} optimal table serves this site best. "
+            f"With {staffed} {_versus(table, rival, 'it')}, the next best, at the same risk budget."
+        )
+    if any(_table_is_safer(s) for s in staffings):
+        pace = "about as much as"
+        if table_lead(at) < -_WORTH_HAVING:
+            pace = f"{-table_lead(at):.1%} less than"
+        return (
+            f"{among} optimal table serves this site best, because it is safer. With {staffed} "
+            f"it packs {pace} {name}, and it gridlocks less when something goes wrong."
+        )
+    return (
+        f"{capitalised(name)} serves this site as well as the optimal table does, and is simpler: "
+        f"{rival.orders_per_hour:,.0f} orders an hour against {table.orders_per_hour:,.0f} "
+        f"with {staffed}."
+    )
+
+
+def findings(comparison: Comparison) -> Iterator[Finding]:
+    if comparison.site.waves:
+        yield _on_waves(comparison.staffings)
+    yield _on_disruptions(comparison.staffings)
+    yield _on_staffing(comparison.staffings)
+    yield _on_the_plant(comparison.staffings)
+
+
+def table_lead(staffing: Staffing) -> float:
+    """Return how much more the table packs than the better simple rule, as a share."""
+    return staffing.best("optimal").lead_over(staffing.best(*SIMPLE_RULES))
+
+
+def one_more_packer(staffing: Staffing) -> float:
+    """Return the orders an hour that one more packer adds under the table; zero if too few to tell."""
+    now, then = staffing.best("optimal"), staffing.with_one_more
+    return then.orders_per_hour - now.orders_per_hour if then.lead_over(now) > _SOLVER_NOISE else 0
+
+
+def riskiest_for_simple_rules(staffings: list[Staffing]) -> Staffing:
+    return max(staffings, key=lambda s: s.worst_disruption_risk(s.best(*SIMPLE_RULES).policy))
+
+
+def _wave_lead(staffing: Staffing) -> float:
+    return staffing.best(*WAVES).lead_over(staffing.best("optimal"))
+
+
+def _waves_win(staffing: Staffing) -> bool:
+    return bool(staffing.within_budget(*WAVES)) and _wave_lead(staffing) > 0
+
+
+def _table_is_safer(staffing: Staffing) -> bool:
+    rival = staffing.worst_disruption_risk(staffing.best(*SIMPLE_RULES).policy)
+    return rival > staffing.worst_disruption_risk("optimal") + _CLEARLY_SAFER
+
+
+def _versus(first: Result, second: Result, subject: str = "") -> str:
+    lead = first.orders_per_hour / second.orders_per_hour - 1
+    return (
+        f"{subject or IN_A_SENTENCE[first.policy]} packs {first.orders_per_hour:,.0f} orders an "
+        f"hour, {abs(lead):.1%} {'more' if lead >= 0 else 'less'} than "
+        f"{IN_A_SENTENCE[second.policy]}"
+    )
+
+
+def _on_waves(staffings: list[Staffing]) -> Finding:
+    at = max(staffings, key=_wave_lead)
+    versus = _versus(at.best(*WAVES), at.best("optimal"))
+    detail = f"With {wording.packers(at.packers)} {versus}."
+    if winning := [s.packers for s in staffings if _waves_win(s)]:
+        return Finding(
+            f"Waves win on throughput with {wording.packers(*winning)}.",
+            f"{detail} The wave figures take every wave as already picked and waiting, with no "
+            "conveyor congestion and no disruption, so they are the most that waves could do.",
+            is_warning=True,
+        )
+    return Finding("Waves do not win here.", f"{detail} That is the closest they come.")
+
+
+def _on_disruptions(staffings: list[Staffing]) -> Finding:
+    at = riskiest_for_simple_rules(staffings)
+    if not _table_is_safer(at):
+        at = max(staffings, key=lambda s: s.worst_disruption_risk("optimal"))
+    table, conwip, constant = map(at.worst_disruption_risk, ("optimal", *SIMPLE_RULES))
+    text = (
+        f"With {wording.packers(at.packers)}, the disruption that is worst for each policy "
+        f"gridlocks the table in {wording.share(table)} of runs, CONWIP in "
+        f"{wording.share(conwip)} and a constant rate in {wording.share(constant)}."
+    )
+    exposed = max(staffings, key=lambda s: s.worst_disruption_risk("optimal"))
+    unguarded = exposed.table.certificate.disruption_budget is None
+    if unguarded and exposed.worst_disruption_risk("optimal") > _CLEARLY_SAFER:
+        advice = "Set control.disruption_risk in the site file to guard it."
+        return Finding("The table is not guarded against disruptions.", f"{text} {advice}", True)
+    return Finding("When something goes wrong.", text)
+
+
+def _on_staffing(staffings: list[Staffing]) -> Finding:
+    gains = [(s.packers, one_more_packer(s)) for s in staffings]
+    parts = [f"{gain:,.0f} orders an hour to {wording.packers(n)}" for n, gain in gains if gain]
+    if idle := [count for count, gain in gains if not gain]:
+        parts.append(
+            f"nothing measurable to {wording.packers(*idle)}, where packing is not the limit"
+        )
+    return Finding("One more packer", f"adds {', and '.join(parts)}.")
+
+
+def _on_the_plant(staffings: list[Staffing]) -> Finding:
+    """Say whether the item-level plant bears out the chain."""
+    trials = [{run.policy: run.trial for run in s.on_plant} for s in staffings]
+    leads = [t["optimal"].orders_per_hour / t["conwip"].orders_per_hour - 1 for t in trials]
+    span = " to ".join(dict.fromkeys(f"{lead:+.1%}" for lead in (min(leads), max(leads))))
+    tables = [t["optimal"] for t in trials]
+    gridlocks = sum(trial.gridlocks for trial in tables)
+    disruptions = [risk for trial in tables for risk in trial.disruptions.values()]
+    lost = sum(risk.gridlocked for risk in disruptions)
+    return Finding(
+        "On the simulated plant,",
+        f"which follows every item, the table's throughput is {span.replace('-', '−')} against "
+        f"CONWIP tuned there. It gridlocked {gridlocks:,} times in "
+        f"{sum(trial.days for trial in tables):,} ordinary days, and in {lost:,} of "
+        f"{sum(risk.runs for risk in disruptions):,} disruptions.",
+        is_warning=gridlocks > 0 or min(leads) < -_WORTH_HAVING,
+    )

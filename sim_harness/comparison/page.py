@@ -1,0 +1,213 @@
+"""The comparison as one page: the answer for a manager, then the evidence for an analyst."""
+
+from collections.abc import Callable, Sequence
+
+from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
+from sim_harness import picture
+from sim_harness.comparison import answer, charts, tables, wording
+from sim_harness.comparison.results import Comparison, Staffing
+from sim_harness.comparison.wording import DISRUPTION_NAMES, IN_A_SENTENCE
+from sim_harness.reports import (
+    Html,
+    bullets,
+    figures,
+    note,
+    paragraph,
+    render_page,
+    section,
+    tabs,
+    tag,
+)
+
+_WAVELESS_POLICIES = {
+    "The optimal table": "sets the release rate every period from three counts: orders in "
+    "transit, incomplete chutes and complete chutes.",
+    "CONWIP": "releases at a fixed rate until the line holds a set number of orders, then waits.",
+    "A constant rate": "never changes, whatever happens.",
+}
+_WAVE_POLICIES = {
+    "Waves": "release a whole sorter's worth of orders at once, and the next when a set share of "
+    "the chutes is empty again.",
+    "A split sorter": "takes half-size waves, each in its own half of the chutes.",
+}
+_WAVES_LEAVE_OUT = (
+    "Picking. Every wave is taken as picked and waiting, so neither idle pickers between waves "
+    "nor the buffer that holds a wave costs anything.",
+    "The conveyors. Items go straight to one induction station, with no travel and no congestion.",
+    "The time that these take. A wave order's cycle runs from the start of its wave's induction, "
+    "and a waveless order's from its first pick, so the two cannot be compared.",
+    "Disruptions, and items that are late or lost.",
+)
+
+
+def comparison_page(comparison: Comparison) -> str:
+    site = comparison.site
+    return render_page(
+        f"Which release policy serves {site.name} best?",
+        f"{site.sorter.chutes:,} chutes. At most {wording.one_in(site.control.gridlock_risk)} "
+        "control periods may end in gridlock. Every figure is simulated from the site file; none "
+        "is measured on a real line.",
+        _answer(comparison),
+        _policies(comparison),
+        _side_by_side(comparison),
+        section(
+            "Throughput against risk",
+            _by_staffing(comparison, lambda s: [charts.throughput_against_risk(s)]),
+        ),
+        _disruptions(comparison),
+        _plant(comparison),
+        section(
+            "What the table does",
+            paragraph(picture.HOW_TO_READ),
+            _by_staffing(comparison, lambda s: [picture.surface(s.table)]),
+        ),
+        *([_waves(comparison)] if site.waves else []),
+    )
+
+
+def _by_staffing(comparison: Comparison, blocks: Callable[[Staffing], Sequence[Html]]) -> Html:
+    """Tabs that open on the staffing level that the headline speaks of."""
+    shown = max(comparison.staffings, key=answer.table_lead)
+    panels = {wording.packers(s.packers): blocks(s) for s in comparison.staffings}
+    return tabs(panels, selected=wording.packers(shown.packers))
+
+
+def _answer(comparison: Comparison) -> Html:
+    findings = list(answer.findings(comparison))
+    return tag(
+        "section",
+        tag("p", answer.headline(comparison), class_="lead"),
+        figures(_headline_figures(comparison)),
+        *(note(*_titled(f.title, f.text), tone="warning") for f in findings if f.is_warning),
+        *(paragraph(*_titled(f.title, f.text)) for f in findings if not f.is_warning),
+        *(note(sentence) for sentence in comparison.left_out),
+        tables.summary(comparison),
+        id="answer",
+    )
+
+
+def _headline_figures(comparison: Comparison) -> list[tuple[str, str]]:
+    at = max(comparison.staffings, key=answer.table_lead)
+    table, rival = at.best("optimal"), at.best(*answer.SIMPLE_RULES)
+    cards = [
+        (
+            f"{table.orders_per_hour:,.0f}",
+            f"orders an hour from the optimal table, with {wording.packers(at.packers)}",
+        ),
+        (wording.signed(table.lead_over(rival)), f"against {IN_A_SENTENCE[rival.policy]}"),
+    ]
+    if baseline := comparison.site.baseline:
+        gain = table.orders_per_hour / baseline.orders_per_hour - 1
+        cards.insert(1, (wording.signed(gain), f"against today's {baseline.orders_per_hour:,.0f}"))
+    short = max(comparison.staffings, key=answer.one_more_packer)
+    worth = f"orders an hour from going to {short.packers + 1} packers from {short.packers}"
+    return [*cards, (f"+{answer.one_more_packer(short):,.0f}", worth)]
+
+
+def _policies(comparison: Comparison) -> Html:
+    site = comparison.site
+    policies = _WAVELESS_POLICIES | (_WAVE_POLICIES if site.waves else {})
+    return section(
+        "The policies",
+        paragraph(
+            "Releasing more orders packs more, until every chute is taken and the line stops: "
+            "gridlock. Each policy here is tuned to pack the most within the same risk of that."
+        ),
+        bullets(tag("span", *_titled(name, text)) for name, text in policies.items()),
+        _by_staffing(comparison, lambda s: [charts.ranking(site, s)]),
+    )
+
+
+def _side_by_side(comparison: Comparison) -> Html:
+    site = comparison.site
+    blocks = [
+        paragraph(
+            "The table of Gallien and Weber (2008), for this site. The waveless policies run on "
+            "the chain, a model that counts orders at each stage once a period"
+            + (", and the wave policies on a model of their own. " if site.waves else ". ")
+            + "Risk is the long-run share of time with more orders than chutes, estimated by "
+            "rare-event splitting. Intervals and bounds are at 95%."
+        ),
+        _by_staffing(comparison, lambda s: tables.papers_tables(site, s)),
+    ]
+    if guard := site.control.disruption_risk:
+        blocks.append(
+            paragraph(
+                f"The table alone also keeps each disruption's chance of gridlock within "
+                f"{wording.one_in(guard)}. That can cost it throughput, and can hold its risk far "
+                "below the budget."
+            )
+        )
+    if site.waves:
+        blocks += [tag("h3", "What the wave figures leave out"), bullets(_WAVES_LEAVE_OUT)]
+    return section("Side by side", *blocks)
+
+
+def _disruptions(comparison: Comparison) -> Html:
+    def blocks(staffing: Staffing) -> list[Html]:
+        panels = {
+            title: [charts.responses(comparison.site, staffing, name)]
+            for name, title in DISRUPTION_NAMES.items()
+        }
+        first = DISRUPTION_NAMES[STANDARD_DISRUPTIONS[0].name]
+        return [tables.disruptions(staffing), tabs(panels, selected=first)]
+
+    return section(
+        "When something goes wrong",
+        paragraph("Each disruption strikes a steady line, and the policy is not told."),
+        bullets(
+            tag("span", *_titled(f"{DISRUPTION_NAMES[d.name]}:", _described(d)))
+            for d in STANDARD_DISRUPTIONS
+        ),
+        _by_staffing(comparison, blocks),
+    )
+
+
+def _described(disruption: Disruption) -> str:
+    factors = {
+        "the time to reach a chute": disruption.time_to_chute_factor,
+        "the time to fill a chute": disruption.chute_dwell_factor,
+        "the number of packers": disruption.packers_factor,
+    }
+    changes = " and ".join(
+        f"{what} {'rises' if factor > 1 else 'falls'} by {abs(factor - 1):.0%}"
+        for what, factor in factors.items()
+        if factor != 1
+    )
+    minutes = disruption.minutes
+    lasts = f"{minutes / 60:g} hours" if minutes >= 120 else f"{minutes:g} minutes"
+    return f"{changes} for {lasts}."
+
+
+def _plant(comparison: Comparison) -> Html:
+    return section(
+        "On the simulated plant",
+        paragraph(
+            "These figures are the plant's, and are not to be mixed with the chain's above. The "
+            "plant follows every item, obeys a batch size and not a rate, and answers a change "
+            "only after a delay. The table runs through the daemon's own decision code, CONWIP is "
+            "tuned afresh on the plant, and the constant rate is the chain's."
+        ),
+        _by_staffing(comparison, lambda s: [tables.plant(s)]),
+        paragraph(
+            "So few days show throughput well, but only gross risks. Run ",
+            tag("code", "waveless stress"),
+            " to test tables at length.",
+        ),
+    )
+
+
+def _waves(comparison: Comparison) -> Html:
+    return section(
+        "What waves do",
+        paragraph(
+            "A wave takes nearly all its chutes early and gives them back late, so the sorter "
+            "swings between full and half empty. The sooner the next wave starts, the less the "
+            "packers wait and the closer the peak comes to gridlock."
+        ),
+        _by_staffing(comparison, lambda s: [charts.wave_cycles(comparison.site, s)]),
+    )
+
+
+def _titled(title: str, text: str) -> tuple[Html, str]:
+    return tag("strong", title), f" {text}"

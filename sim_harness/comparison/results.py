@@ -1,0 +1,173 @@
+"""What a comparison finds."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.chain import Conwip
+from policies.rivals import WaveFigures
+from policies.site import Site
+from policies.tables import Certificate, Table
+from policies.tables.grid import Floats
+from sim_harness.trials import Trial
+
+JSON_VERSION = 1
+PAPER_BUDGETS = (1e-6, 1e-3)
+WAVELESS = ("optimal", "conwip", "constant")
+WAVES = ("waves", "waves-60", "waves-100", "split-sorter")
+UNDISTURBED = "undisturbed"
+
+Cycles = tuple[Floats, NDArray[np.int64]]
+"""Minutes, and the busy chutes then."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One row of the paper's table. The figures mean what they do in a Certificate."""
+
+    policy: str
+    packers: int
+    risk_budget: float | None
+    orders_per_hour: float
+    orders_per_hour_error: float
+    packer_use: float
+    sorter_use: float
+    cycle_minutes: float
+    gridlock_risk: float
+    gridlock_risk_upper: float
+    model: str
+    setting: dict[str, float]
+
+    @classmethod
+    def of(
+        cls,
+        policy: str,
+        packers: int,
+        budget: float | None,
+        figures: Certificate | WaveFigures,
+        setting: dict[str, float],
+    ) -> Self:
+        return cls(
+            policy=policy,
+            packers=packers,
+            risk_budget=budget,
+            orders_per_hour=figures.orders_per_hour,
+            orders_per_hour_error=figures.orders_per_hour_error,
+            packer_use=figures.packer_use,
+            sorter_use=figures.sorter_use,
+            cycle_minutes=figures.cycle_minutes,
+            gridlock_risk=figures.gridlock_risk,
+            gridlock_risk_upper=figures.gridlock_risk_upper,
+            model="chain" if policy in WAVELESS else "waves",
+            setting=setting,
+        )
+
+    def lead_over(self, other: "Result") -> float:
+        """Return how much more this packs, as a share: zero where noise could explain it."""
+        gain = self.orders_per_hour - other.orders_per_hour
+        noise = math.hypot(self.orders_per_hour_error, other.orders_per_hour_error)
+        return gain / other.orders_per_hour if abs(gain) > noise else 0.0
+
+
+def setting_of(rule: Conwip) -> dict[str, float]:
+    """Describe a constant rate or a CONWIP rule."""
+    rate = {"orders_per_hour": rule.orders_per_hour}
+    return rate | {"limit": rule.limit} if math.isfinite(rule.limit) else rate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Response:
+    """Runs of one policy through one disruption, on the chain."""
+
+    hours: Floats
+    busy_mean: Floats
+    busy_deviation: Floats
+    rate_mean: Floats
+    runs: int
+    gridlocked: int
+
+    @property
+    def risk(self) -> float:
+        return self.gridlocked / self.runs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Disrupted:
+    """A waveless policy and its response to each disruption, by name."""
+
+    policy: str
+    matched: bool
+    """Whether it was tuned to the table's throughput, and not to the risk budget."""
+    orders_per_hour: float
+    responses: dict[str, Response]
+
+    @property
+    def worst_risk(self) -> float:
+        return max(response.risk for response in self.responses.values())
+
+
+@dataclass(frozen=True)
+class OnPlant:
+    """A waveless policy's figures on the item-level plant."""
+
+    policy: str
+    setting: dict[str, float]
+    trial: Trial
+
+
+@dataclass(frozen=True, kw_only=True)
+class Staffing:
+    """Everything found for one staffing level. All but `results` is at the site's own budget."""
+
+    packers: int
+    budget: float
+    results: list[Result]
+    table: Table
+    with_one_more: Result
+    disrupted: list[Disrupted]
+    on_plant: list[OnPlant]
+    wave_cycles: dict[str, Cycles]
+
+    def within_budget(self, *policies: str) -> list[Result]:
+        """Return these policies' results that meet the site's budget, the fastest first."""
+        met = (
+            result
+            for result in self.results
+            if result.policy in policies
+            and (
+                result.risk_budget == self.budget
+                or (result.risk_budget is None and result.gridlock_risk_upper <= self.budget)
+            )
+        )
+        return sorted(met, key=lambda result: -result.orders_per_hour)
+
+    def best(self, *policies: str) -> Result:
+        return self.within_budget(*policies)[0]
+
+    def worst_disruption_risk(self, policy: str) -> float:
+        return next(d.worst_risk for d in self.disrupted if d.policy == policy and not d.matched)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    site: Site
+    staffings: list[Staffing]
+    left_out: list[str] = field(default_factory=list)
+    """A sentence for each part of the paper's table that is missing."""
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the paper's table, and the plant's figures apart from it."""
+        return {
+            "format_version": JSON_VERSION,
+            "site": self.site.name,
+            "results": [asdict(r) for staffing in self.staffings for r in staffing.results],
+            "plant": [
+                {"policy": run.policy, "setting": run.setting, **asdict(run.trial)}
+                for staffing in self.staffings
+                for run in staffing.on_plant
+            ],
+            "left_out": self.left_out,
+        }

@@ -1,0 +1,150 @@
+"""The comparison's tables of figures."""
+
+from collections.abc import Sequence
+
+from policies.chain import share_upper
+from policies.site import Site
+from sim_harness.comparison import wording
+from sim_harness.comparison.answer import SIMPLE_RULES, one_more_packer, table_lead
+from sim_harness.comparison.results import (
+    UNDISTURBED,
+    WAVELESS,
+    WAVES,
+    Comparison,
+    Result,
+    Staffing,
+)
+from sim_harness.comparison.wording import DISRUPTION_NAMES, POLICY_NAMES, power_of_ten
+from sim_harness.reports import Html, table, tag
+from sim_harness.reports.markup import Content
+
+_ALARMING_SHARE = 0.01
+
+
+def summary(comparison: Comparison) -> Html:
+    """One row for each staffing level."""
+    site = comparison.site
+    header = ["Staffing", "Optimal table"]
+    header += ["Against today"] if site.baseline else []
+    header += ["Against the best simple rule"]
+    header += ["Against the best waves"] if site.waves else []
+
+    def row(staffing: Staffing) -> list[Content]:
+        optimal = staffing.best("optimal")
+        cells: list[Content] = [
+            wording.packers(staffing.packers),
+            _over(f"{optimal.orders_per_hour:,.0f}", "orders an hour"),
+        ]
+        if site.baseline:
+            today = site.baseline.orders_per_hour
+            cells.append(
+                _over(wording.signed(optimal.orders_per_hour / today - 1), f"{today:,.0f}")
+            )
+        cells.append(_against(table_lead(staffing), staffing.best(*SIMPLE_RULES)))
+        if site.waves:
+            cells.append(_against(optimal.lead_over(staffing.best(*WAVES)), staffing.best(*WAVES)))
+        gain = one_more_packer(staffing)
+        return [*cells, _over(f"+{gain:,.0f}", "orders an hour") if gain else "nothing"]
+
+    return table([*header, "One more packer"], map(row, comparison.staffings))
+
+
+def papers_tables(site: Site, staffing: Staffing) -> list[Html]:
+    """The paper's table, in one part for each budget and one for the untuned waves."""
+    header = ["Policy", "Orders an hour", *(["Of today's"] if site.baseline else [])]
+    header += ["Packer use", "Sorter use", "Cycle, minutes", "Gridlock risk"]
+    parts = []
+    for budget in dict.fromkeys(result.risk_budget for result in staffing.results):
+        results = [result for result in staffing.results if result.risk_budget == budget]
+        caption = f"Tuned to a risk of {power_of_ten(budget)}" if budget else "Waves, not tuned"
+        if budget == staffing.budget:
+            caption += ", the site's budget"
+        parts.append(table(header, (_result_row(site, r) for r in results), caption=caption))
+    return parts
+
+
+def disruptions(staffing: Staffing) -> Html:
+    rows = (
+        [
+            _over(
+                POLICY_NAMES[d.policy],
+                "pushed to the table's throughput" if d.matched else "tuned to the risk budget",
+            ),
+            f"{d.orders_per_hour:,.0f}",
+            *(_lost(response.gridlocked, response.runs) for response in d.responses.values()),
+        ]
+        for d in staffing.disrupted
+    )
+    runs = staffing.disrupted[0].responses[UNDISTURBED].runs
+    caption = f"Runs that gridlock within two days, of {runs:,} on the chain"
+    return table(["Policy", "Orders an hour", *DISRUPTION_NAMES.values()], rows, caption=caption)
+
+
+def plant(staffing: Staffing) -> Html:
+    trial = staffing.on_plant[0].trial
+    header = ["Policy", "Orders an hour", "Packer use", "Sorter use", "Cycle, minutes"]
+    header += [f"Gridlocks in {trial.days} days", *(DISRUPTION_NAMES[n] for n in trial.disruptions)]
+
+    rows: list[Sequence[Content]] = [
+        [
+            _over(POLICY_NAMES[run.policy], wording.setting(run.setting)),
+            _throughput(run.trial.orders_per_hour, run.trial.orders_per_hour_error),
+            f"{run.trial.packer_use:.1%}",
+            f"{run.trial.sorter_use:.1%}",
+            f"{run.trial.cycle_minutes:,.0f}" if run.trial.cycle_minutes else "–",
+            _alarming(f"{run.trial.gridlocks:,}", run.trial.gridlocks > 0),
+            *(
+                _alarming(f"{risk.gridlocked} of {risk.runs}", risk.gridlocked > 0)
+                for risk in run.trial.disruptions.values()
+            ),
+        ]
+        for run in staffing.on_plant
+    ]
+    return table(
+        header, rows, caption="The plant's figures; under a disruption, runs that gridlock"
+    )
+
+
+def _result_row(site: Site, result: Result) -> list[Content]:
+    of_today = [result.orders_per_hour / site.baseline.orders_per_hour] if site.baseline else []
+    cycle = f"{result.cycle_minutes:,.0f}"
+    return [
+        _over(POLICY_NAMES[result.policy], wording.setting(result.setting)),
+        _throughput(result.orders_per_hour, result.orders_per_hour_error),
+        *(f"{part:.1%}" for part in (*of_today, result.packer_use, result.sorter_use)),
+        cycle if result.policy in WAVELESS else _over(cycle, "after picking"),
+        _risk(result),
+    ]
+
+
+def _risk(result: Result) -> Content:
+    if result.gridlock_risk_upper == 0:
+        return _over("none", "by design")
+    bound = f"at most {power_of_ten(max(result.gridlock_risk_upper, wording.LEAST_RISK_SHOWN))}"
+    seen = result.gridlock_risk >= wording.LEAST_RISK_SHOWN
+    return _over(power_of_ten(result.gridlock_risk) if seen else "too rare to measure", bound)
+
+
+def _lost(gridlocked: int, runs: int) -> Html:
+    part = gridlocked / runs
+    bound = f"at most {share_upper(gridlocked, runs):.1%}"
+    return _over(_alarming(wording.share(part), part > _ALARMING_SHARE), bound)
+
+
+def _against(lead: float, rival: Result) -> Html:
+    return _over(
+        wording.signed(lead), f"{POLICY_NAMES[rival.policy]}: {rival.orders_per_hour:,.0f}"
+    )
+
+
+def _throughput(orders_per_hour: float, error: float | None) -> Html:
+    return _over(f"{orders_per_hour:,.0f}", "" if error is None else wording.plus_minus(error))
+
+
+def _alarming(text: str, is_alarming: bool) -> Content:
+    return tag("span", text, class_="bad") if is_alarming else text
+
+
+def _over(main: Content, detail: str) -> Html:
+    """A figure with small print under it."""
+    return tag("span", main, " ", tag("small", detail, class_="detail"))

@@ -1,0 +1,45 @@
+"""`waveless compare`: which release policy serves a site best."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from policies import load_site
+from policies.errors import InputError
+from policies.files import check_writable, write_atomically
+from policies.site.line import MOST_PACKERS
+from waveless.terminal import out, print_json, progress
+
+
+def command(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    report: Annotated[
+        Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")
+    ],
+    packers: Annotated[
+        list[int] | None,
+        typer.Option(
+            min=1, max=MOST_PACKERS, help="A staffing level; repeat it.", show_default="the site's"
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
+    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Tune every release policy for a site, and write a page that says which serves it best."""
+    site = load_site(site_file)
+    check_writable(report)
+    if report.exists() and report.samefile(site_file):
+        raise InputError(f"{report}: is the site file. Give --out a name such as report.html.")
+
+    from sim_harness.comparison import compare, comparison_page, plain_answer
+
+    with progress("Compare") as report_progress:
+        comparison = compare(site, packers, seed, report_progress)
+    if json:
+        print_json(comparison.as_json())
+    else:
+        out.print(*plain_answer(comparison), sep="\n\n")
+    write_atomically(report, comparison_page(comparison))
+    if not json:
+        out.print(f"\nThe full report: {report}", soft_wrap=True)

@@ -1,0 +1,33 @@
+"""`waveless picture`: see what stored tables do."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from policies import load_tables
+from policies.errors import InputError
+from policies.files import check_writable, write_atomically
+from policies.tables import tables_path
+from waveless.terminal import out
+
+
+def command(
+    tables_dir: Annotated[Path, typer.Argument(metavar="DIR", help="What `waveless solve` wrote.")],
+    page: Annotated[
+        Path, typer.Option("--out", metavar="PAGE.html", help="The page to write.")
+    ] = Path("policy.html"),
+    packers: Annotated[
+        list[int] | None,
+        typer.Option(help="A staffing level; repeat it.", show_default="all that are stored"),
+    ] = None,
+) -> None:
+    """Draw the tables' release rate over orders in transit and busy chutes."""
+    from sim_harness.picture import picture_page
+
+    tables = load_tables(tables_dir)
+    check_writable(page)
+    if page.exists() and page.samefile(tables_path(tables_dir)):
+        raise InputError(f"{page}: holds the tables. Give --out a name such as policy.html.")
+    write_atomically(page, picture_page(tables, packers))
+    out.print(f"Wrote {page}", soft_wrap=True)

@@ -59,23 +59,11 @@ class Demo:
                 raise WavelessError(f"The daemon could not reach the demo's broker, {broker_url}.")
             yield cls(site, speed, plant, page, daemon.url, broker_url, thrown)
 
-    def introduction(self, minutes: float) -> list[str]:
-        site = self.site
-        return [
-            "",
-            f"A simulated warehouse: the made-up {site.name} site, {site.sorter.chutes:,} chutes, "
-            f"{site.packing.packers[0]} packers.",
-            f"It starts empty and runs {minutes:,g} minutes at {self.speed:,g} times real time. "
-            "Ctrl-C stops it.",
-            "",
-            f"  Page    {self.page_url}/",
-            f"  Broker  {self.broker_url}",
-            "",
-        ]
+    def introduction(self, minutes: float) -> str:
+        return story.introduction(self.site, minutes, self.speed, self.page_url, self.broker_url)
 
-    def run(self, minutes: float, say: Callable[[str], None]) -> None:
-        """Run the plant for these simulated minutes, and comment on it."""
-        stop = threading.Event()
+    def run(self, minutes: float, stop: threading.Event, say: Callable[[str], None]) -> None:
+        """Run the plant for these simulated minutes or until `stop` is set, and comment on it."""
         with ThreadPoolExecutor(1, "plant") as thread:
             try:
                 glances = self._glances(thread.submit(self.plant.run, minutes, stop))
@@ -84,8 +72,8 @@ class Demo:
             finally:
                 stop.set()
 
-    def summary(self) -> list[str]:
-        return list(story.summary(self.site, self.plant.snapshot()))
+    def summary(self) -> str:
+        return "\n".join(story.summary(self.site, self.plant.snapshot()))
 
     def _glances(self, running: Future[Outcome]) -> Iterator[Outcome]:
         while not wait([running], _GLANCE_SECONDS).done:

@@ -41,6 +41,17 @@ def describe(disruption: Disruption) -> str:
     return f"{disruption.name.replace('-', ' ').capitalize()}: {changes} for {span}"
 
 
+def introduction(site: Site, minutes: float, speed: float, page_url: str, broker_url: str) -> str:
+    return (
+        f"\nA simulated warehouse: the made-up {site.name} site, {site.sorter.chutes:,} chutes, "
+        f"{site.packing.packers[0]} packers.\n"
+        f"It starts empty and runs {minutes:,g} minutes at {speed:,g} times real time. "
+        "Ctrl-C stops it.\n\n"
+        f"  Page    {page_url}/\n"
+        f"  Broker  {broker_url}\n"
+    )
+
+
 def commentary(
     glances: Iterable[Outcome], page: Page, thrown: Sequence[Disruption], speed: float
 ) -> Iterator[str]:
@@ -61,6 +72,7 @@ def commentary(
 
 def summary(site: Site, outcome: Outcome) -> Iterator[str]:
     counts, chutes = outcome.counts, site.sorter.chutes
+    yield ""
     yield f"Summary of {outcome.minutes:,.0f} simulated minutes (the plant model, a made-up site)"
     yield f"  Orders       {counts.released_total:,} released, {counts.packed_total:,} packed"
     yield f"  Throughput   {_throughput(site, outcome)}"

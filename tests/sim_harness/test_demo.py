@@ -1,4 +1,4 @@
-"""The demo with made-up tables. The wheel check runs it from a cold cache with solved ones."""
+"""The demo with made-up tables."""
 
 import json
 import os
@@ -13,8 +13,8 @@ import pytest
 
 from policies.progress import silent
 from policies.tables import save_tables, tables_path
-from sim_harness.demo import demo_tables
-from sim_harness.demo.tables import cache_directory
+from sim_harness.demo import prepare
+from sim_harness.demo.preparation import cache_directory
 from tests.support.decisions import configured
 from tests.support.rig import fetch
 from tests.support.tables import ramp_tables
@@ -45,7 +45,7 @@ def solves(monkeypatch):
 
 
 def tables_for(site, said=None):
-    return demo_tables(site, lambda _: nullcontext(silent), ([] if said is None else said).append)
+    return prepare(site, lambda _: nullcontext(silent), ([] if said is None else said).append)
 
 
 def test_tables_are_solved_once_and_only_for_the_staffing_needed(reference_site, cache, solves):
@@ -70,17 +70,7 @@ def test_a_cache_that_cannot_be_written_does_not_stop_the_demo(reference_site, c
     cache.parent.parent.write_text("a file where the folder should be")
     said = []
     assert tables_for(reference_site, said).certified == (32, 33)
-    assert "could not be cached" in said[-1]
-
-
-def test_sigterm_during_the_solve_ends_with_a_summary(cache, monkeypatch, capsys):
-    monkeypatch.setattr(
-        "policies.solver.solve", lambda *_, **__: signal.raise_signal(signal.SIGTERM)
-    )
-    with pytest.raises(SystemExit, match="0"):
-        main(["demo", "--no-browser"])
-    assert "stopped before the line had started" in capsys.readouterr().out
-    assert not cache.exists()
+    assert "could not be cached" in " ".join(said)
 
 
 @pytest.mark.parametrize("flag", ["--minutes=0", "--minutes=nan", "--speed=0", "--speed=inf"])
@@ -101,9 +91,9 @@ def demo(reference_site, cache, tmp_path):
     @contextmanager
     def start(*flags):
         with subprocess.Popen(
-            [sys.executable, "-m", "waveless", "demo", "--no-browser", *flags],
+            [sys.executable, "-m", "waveless", "demo", *flags],
             cwd=scratch,
-            env=os.environ | {"TMPDIR": str(scratch)},
+            env=os.environ | {"TMPDIR": str(scratch), "BROWSER": "echo Browsing %s"},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -129,11 +119,12 @@ def test_the_demo_fills_the_line_and_ends_by_itself(demo):
     assert fills[0] < fills[-1]
     assert "Summary of 90 simulated minutes" in output
     assert re.search(r"Gridlocks +0\n", output)
+    assert "Browsing http://127.0.0.1:" in output
     assert "\x1b" not in output
 
 
 def test_the_demo_serves_the_page_takes_a_disruption_and_stops_on_ctrl_c(demo):
-    with demo("--minutes", "100000") as process:
+    with demo("--minutes", "100000", "--no-browser") as process:
         page = read_until(process, r"Page +(\S+)")[1]
         broker = read_until(process, r"Broker +(\S+)")[1]
         read_until(process, r"^ *\d+:\d\d ")
@@ -148,3 +139,13 @@ def test_the_demo_serves_the_page_takes_a_disruption_and_stops_on_ctrl_c(demo):
     assert "Summary of" in ending
     assert "Traceback" not in ending
     assert urlsplit(page).hostname == urlsplit(broker).hostname == "127.0.0.1"
+
+
+def test_sigterm_during_the_first_solve_ends_with_a_summary(demo, cache):
+    tables_path(cache).unlink()
+    with demo() as process:
+        read_until(process, "The first run")
+        process.terminate()
+        assert process.stdout.read().endswith("stopped before the line had started.\n")
+        assert process.wait() == 0
+    assert list(cache.iterdir()) == []

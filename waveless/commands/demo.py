@@ -5,8 +5,7 @@ import signal
 import sys
 import threading
 import webbrowser
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -16,7 +15,6 @@ from policies.site import example_path
 from waveless.terminal import err, out, progress
 
 _FASTEST = 20_000
-_ENDINGS = (signal.SIGINT, signal.SIGTERM)
 _SIGNS_OF_A_BROWSER = ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")
 
 
@@ -36,39 +34,38 @@ def command(
         raise InputError(f"--minutes should be more than 0, but is {minutes:g}.")
     if not 1 <= speed <= _FASTEST:
         raise InputError(f"--speed should be from 1 to {_FASTEST:,}, but is {speed:g}.")
+    _on_ctrl_c_or_sigterm(_quit_at_once)
+    from sim_harness.demo import Demo, prepare
+
     site = load_site(example_path("reference"))
-    demo = None
-    with _until_interrupted():
-        from sim_harness.demo import Demo, demo_tables
+    tables = prepare(site, progress, lambda line: err.print(line, soft_wrap=True))
 
-        tables = demo_tables(site, progress, _tell)
-        _tell("Starting an MQTT broker, the daemon and a simulated warehouse.")
-        with Demo.started(site, tables, speed) as demo:
-            _say(*demo.introduction(minutes))
-            if not no_browser:
-                _open_in_browser(demo.page_url)
-            demo.run(minutes, _say)
-    _say("", *(demo.summary() if demo else ["Summary: stopped before the line had started."]))
+    stop = threading.Event()
+    _on_ctrl_c_or_sigterm(stop.set)
+    with Demo.started(site, tables, speed) as demo:
+        _say(demo.introduction(minutes))
+        if not no_browser:
+            _open_in_browser(demo.page_url)
+        demo.run(minutes, stop, _say)
+    _say(demo.summary())
 
 
-def _say(*lines: str) -> None:
-    out.print(*lines, sep="\n", soft_wrap=True)
+def _say(text: str) -> None:
+    out.print(text, soft_wrap=True)
 
 
-def _tell(line: str) -> None:
-    err.print(line, soft_wrap=True)
+def _on_ctrl_c_or_sigterm(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
 
 
-@contextmanager
-def _until_interrupted() -> Iterator[None]:
-    """Leave the block quietly on Ctrl-C or SIGTERM."""
-    before = {number: signal.signal(number, signal.default_int_handler) for number in _ENDINGS}
+def _quit_at_once() -> None:
+    """Nothing needs closing yet, and the compiler can swallow an exception or outlast one."""
     try:
-        with suppress(KeyboardInterrupt):
-            yield
+        err.show_cursor()
+        _say("\nSummary: stopped before the line had started.")
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        os._exit(0)
 
 
 def _open_in_browser(url: str) -> None:

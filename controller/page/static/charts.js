@@ -118,5 +118,5 @@ export function drawFlow(svg, view) {
   const plot = new Plot(svg, view, 1.2 * Math.max(10, baseline ?? 0, ...rates));
   plot.line(history, (point) => point.asked_per_hour, "asked");
   plot.line(history, (point) => point.packed_per_hour, "packed");
-  if (baseline !== null) plot.labelledRule(baseline, "baseline", "Baseline");
+  if (baseline !== null) plot.rule(baseline, "baseline");
 }

@@ -86,17 +86,20 @@ function showSetpoint({ batch_size, reason }) {
   say("reason", reason);
 }
 
+function measuredOver(throughput) {
+  if (!throughput) return "Needs two recent readings with a running total of orders.";
+  const anHour = Math.abs(throughput.minutes - 60) < 3;
+  return `Packed in the last ${anHour ? "hour" : duration(60 * throughput.minutes)}.`;
+}
+
 function showThroughput({ throughput, baseline }) {
   say("packed", throughput ? whole(throughput.orders_per_hour) : NOTHING);
   const gain = throughput && baseline ? (100 * throughput.orders_per_hour) / baseline - 100 : null;
   const side = gain >= 0 ? "above" : "below";
   say("against-baseline", gain === null ? "" : `${Math.abs(gain).toFixed(1)}% ${side} baseline`);
   element("against-baseline").dataset.ahead = gain > 0;
-  const measured = throughput
-    ? `Packed over the last ${duration(60 * throughput.minutes)}.`
-    : "Needs two recent readings with a running total of orders.";
   const target = baseline ? `The baseline is ${whole(baseline)}.` : "The site file has no baseline.";
-  say("packed-detail", `${measured} ${target}`);
+  say("packed-detail", `${measuredOver(throughput)} ${target}`);
 }
 
 function nextChange(change, packers) {
@@ -138,6 +141,7 @@ function showDisruptions({ disruptions }) {
 function drawCharts() {
   if (!view) return;
   element("not-optimal-key").hidden = view.history.every((point) => point.mode === "optimal");
+  element("baseline-key").hidden = view.baseline === null;
   drawBusyChutes(element("busy-chart"), view);
   drawFlow(element("flow-chart"), view);
 }

@@ -1,4 +1,4 @@
-"""The demo's tables: solved once, and then kept in the user's cache directory."""
+"""The slow steps before the demo: solving and compiling. Both are cached for the next run."""
 
 import os
 from collections.abc import Callable
@@ -9,14 +9,20 @@ from pathlib import Path
 from policies import Site, Tables, WavelessError, load_tables
 from policies.progress import Progress
 from policies.tables import save_tables
+from sim_harness.plant import Conditions, Plant
+
+_ProgressBar = Callable[[str], AbstractContextManager[Progress]]
 
 
-def demo_tables(
-    site: Site,
-    progress: Callable[[str], AbstractContextManager[Progress]],
-    say: Callable[[str], None],
-) -> Tables:
+def prepare(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> Tables:
     """Return tables for the site's first staffing level, and for one packer more."""
+    tables = _tables(site, progress, say)
+    say("Starting an MQTT broker, the daemon and a simulated warehouse.")
+    Plant(site).advance(0, 0, Conditions(1, 1))  # compiles it while nothing else is running
+    return tables
+
+
+def _tables(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> Tables:
     staffing = [site.packing.packers[0], site.packing.packers[0] + 1]
     directory = cache_directory()
     if tables := _cached(directory, site, staffing):

@@ -115,4 +115,7 @@ def load_scenario(name_or_path: str, site: Site) -> Scenario:
         raise InputError(
             f"{path}: no such scenario. Give a TOML file, or one of {', '.join(DISRUPTIONS)}."
         )
-    return load_model(path, Scenario)
+    scenario = load_model(path, Scenario)
+    if not scenario.model_fields_set:
+        raise InputError(f"{path}: is empty. A scenario needs at least `minutes` or an [[events]].")
+    return scenario

@@ -124,7 +124,8 @@ def _start_worker(site: Site, tables: Tables) -> None:
 
 
 def _work(line: _Line) -> Tally:
-    return run_line(*_worker_setup[0], *line)
+    [(site, control)] = _worker_setup
+    return run_line(site, control, *line)
 
 
 def _misses(site: Site, result: Trial) -> list[str]:

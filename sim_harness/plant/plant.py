@@ -75,7 +75,7 @@ class Plant:
     def branch(self, seed: int | None = None) -> "Plant":
         """An independent copy. With a seed its future differs; without, it is the same."""
         twin = copy.copy(self)
-        twin._adopt(State(*(array.copy() for array in self._state)))
+        twin._adopt(State._make(array.copy() for array in self._state))
         if seed is not None:
             twin._reseed(seed)
         return twin

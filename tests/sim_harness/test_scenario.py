@@ -66,6 +66,7 @@ def test_overlapping_factors_multiply(small_site):
         ('[[events]]\nsensor = "odd"', "frozen"),
         ("[[events]]\ndwell = 0", r"events\[1\].dwell"),
         ("start = 2026-01-05T06:00:00", "timezone"),
+        ("# nothing yet", "is empty"),
         ("format_version = 2", "Upgrade"),
     ],
 )

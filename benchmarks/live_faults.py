@@ -2,7 +2,8 @@
 
 `benchmarks.faults` tries the decisions; this tries the shell around them. The order and length of
 the faults are seeded, but how they interleave with real time is not. The run fails if the plant
-gridlocks, or if the daemon is not back in control after every fault.
+gridlocks or is sent an outdated setpoint, or if the daemon
+is not back in control after every fault.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import cycle, islice
 from pathlib import Path
 
 import structlog
@@ -79,7 +81,8 @@ class Saboteur:
 
 def inflict(saboteur: Saboteur, faults: int, period: float, seed: int) -> Counter[str]:
     chance, kinds = random.Random(seed), saboteur.faults()
-    names = chance.choices(list(kinds), k=faults)
+    names = list(islice(cycle(kinds), faults))
+    chance.shuffle(names)
     for name in names:
         saboteur.daemon.wait_until_ready()
         time.sleep(chance.uniform(1, LONGEST_PERIODS) * period)
@@ -120,7 +123,7 @@ def main() -> None:
     print(f"gridlocks: {outcome.gridlocks}; fullest: {outcome.peak_busy_chutes} chutes")
     print(f"packed: {outcome.orders_per_hour or 0:,.0f} orders an hour")
     print(f"setpoints at the plant: {outcome.setpoints}")
-    sys.exit(outcome.gridlocks > 0)
+    sys.exit(outcome.gridlocks + outcome.setpoints["outdated"] > 0)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ class Schedule:
     def __init__(self, period: float, now: float) -> None:
         self.period = period
         self._last = -math.inf
+        self._tick = self._extra = math.inf
         self.put_off(now)
 
     @property

@@ -6,7 +6,6 @@ shadow stays on the first connection and publishes nothing.
 """
 
 import json
-import math
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -114,7 +113,7 @@ class Station:
         payload = render(self.site.mqtt.setpoint_payload, decision, sequence, moment, seconds)
         # QoS 0 and not retained, so that no broker keeps it to deliver later.
         topic = self._topic("setpoint")
-        if not self._link.publish(topic, payload, expiry_seconds=math.ceil(seconds)):
+        if not self._link.publish(topic, payload, life_seconds=seconds):
             return False
         self._read_back.expect(payload, time.monotonic())
         self._metrics.published.inc()

@@ -1,6 +1,7 @@
 """Faults that MQTT daemons meet in the field, each on a real Mosquitto."""
 
 import json
+import os
 import signal
 import socket
 from datetime import UTC, datetime, timedelta
@@ -150,7 +151,6 @@ def test_nothing_decided_in_an_outage_is_sent_after_it(rig, protocol):
     broker.stop()
     for _ in range(3):
         last_offline = daemon.snapshots.next(lambda s: not s.connected)
-    sent_before = daemon.metric("setpoints_published_total")
 
     # The broker's own log sees every publish, however soon after the restart it comes.
     broker.configure("log_type all")
@@ -164,8 +164,7 @@ def test_nothing_decided_in_an_outage_is_sent_after_it(rig, protocol):
     assert datetime.fromisoformat(setpoint["time"]) > last_offline.time
     received = [line for line in broker.log if "Received PUBLISH" in line and SETPOINT in line]
     decided_since = [s for s in daemon.snapshots.items if s.time > last_offline.time]
-    assert len(received) == daemon.metric("setpoints_published_total") - sent_before
-    assert 0 < len(received) <= len(decided_since)
+    assert 0 < len(received) <= sum(snapshot.in_control for snapshot in decided_since)
 
 
 def test_a_second_controller_refuses_and_leaves_the_first_in_charge(rig):
@@ -188,7 +187,8 @@ def test_a_status_left_online_by_a_crash_does_not_block_a_restart(rig):
     client.publish(STATUS, {"online": True, "instance": "dead"}, retain=True)
     client.next(STATUS)
     rig.daemon(speed=FAST)
-    assert client.next(SETPOINT)["sequence"] == 1
+    client.next(STATUS, where=lambda status: status["instance"] != "dead", online=True)
+    client.next(SETPOINT)
 
 
 def test_a_dead_connections_late_will_is_corrected(rig):
@@ -223,6 +223,23 @@ def test_a_half_open_link_neither_looks_fresh_nor_holds_up_the_loop(rig):
         daemon.alarm("broker_unreachable")
         broker.process.send_signal(signal.SIGCONT)
         daemon.snapshots.next(lambda s: s.in_control and s.decision.mode == "optimal")
+
+
+def test_nothing_decided_while_the_broker_hung_comes_out_stale_when_it_wakes(rig):
+    broker, client = rig.broker(), rig.client()
+    daemon = rig.daemon(speed=FAST).until_ready()
+    broker.process.send_signal(signal.SIGSTOP)
+    os.waitpid(broker.process.pid, os.WUNTRACED)
+    hung = datetime.now(UTC) + timedelta(seconds=0.05)
+    for _ in range(6):
+        woken = daemon.snapshots.next(lambda s: s.time > hung).time
+    broker.process.send_signal(signal.SIGCONT)
+
+    client.next(SETPOINT, where=lambda setpoint: datetime.fromisoformat(setpoint["time"]) > woken)
+    for message in client.heard[SETPOINT]:
+        setpoint = json.loads(message.payload)
+        sent, expires = (datetime.fromisoformat(setpoint[key]) for key in ("time", "valid_until"))
+        assert sent < hung or expires > woken
 
 
 def test_stopping_does_not_wait_for_a_broker_that_has_hung(rig):

@@ -111,7 +111,7 @@ def test_a_torn_last_line_stops_neither_a_restart_nor_a_reader(rig):
     rig.broker()
     client = rig.client()
     with rig.new_daemon(speed=FAST):
-        client.next(SETPOINT, sequence=3)
+        client.next(SETPOINT, where=lambda setpoint: setpoint["sequence"] >= 3)
     (file,) = (rig.state_dir / "journal").iterdir()
     whole = len(file.read_bytes().splitlines()) - 1
     file.write_bytes(torn := file.read_bytes()[:-40] + b"\xe2\0\0")

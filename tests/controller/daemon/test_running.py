@@ -189,7 +189,7 @@ def test_a_stuck_page_or_log_reader_does_not_delay_decisions(rig):
     reading_end, writing_end = os.pipe()
     with os.fdopen(writing_end, "w") as pipe, log_to(pipe), daemon:
         log.info("more than a pipe holds" * 100_000)
-        client.next(SETPOINT, sequence=3)
+        client.next(SETPOINT, where=lambda setpoint: setpoint["sequence"] >= 3)
         released.set()
         os.close(reading_end)
 

@@ -6,6 +6,9 @@ from controller.core.memory import Command
 from policies.picking import BatchCurve
 from policies.site import Site
 
+# A tick that comes after this share of a period counts as a whole one.
+_ON_TIME = 0.9
+
 
 @dataclass(frozen=True, slots=True)
 class Batch:
@@ -45,9 +48,8 @@ class Picking:
     def at_most(self, rate: float) -> Batch:
         """Round down, for when no feedback will make up for rounding up."""
         batch = self.nearest(rate)
-        if self.of_size(batch.size).orders_per_hour <= rate:
-            return batch
-        return self.of_size(batch.size - 1)
+        too_many = self.of_size(batch.size).orders_per_hour > rate
+        return self.of_size(batch.size - too_many, batch.limit)
 
 
 def within_limits(
@@ -74,4 +76,4 @@ def _highest_after(site: Site, last: Command | None, now: float, rise: int) -> i
         return rise
     # A decision between two ticks gets its share of the period's rise, and no more.
     periods = (now - last.time) / (60 * site.control.period_minutes)
-    return last.batch_size + round(rise * min(max(periods, 0.0), 1.0))
+    return last.batch_size + (rise if periods > _ON_TIME else int(rise * max(periods, 0.0)))

@@ -122,7 +122,7 @@ class Decider:
             )
             return _Choice(Mode.FALLBACK, batch, reasons.blind(line.trust))
         cause = reasons.running(self._site, line.counts, line.outlook)
-        return _Choice(Mode.OPTIMAL, self._without_surge(line), cause)
+        return _Choice(Mode.OPTIMAL, self._policy_batch(line), cause)
 
     def _manual(self, line: _Situation, override: Override) -> _Choice | None:
         """Follow an override within the site's present bounds, unless it is over."""
@@ -138,16 +138,20 @@ class Decider:
             batch = line.picking.of_size(self._largest_override, "the most an override may")
         return _Choice(Mode.MANUAL, batch, cause, until)
 
-    def _without_surge(self, line: _Situation) -> Batch:
-        """Give the policy's rate, but after a full stop no more than before it, or than is safe."""
+    def _policy_batch(self, line: _Situation) -> Batch:
+        """Give the policy's rate, unless the counts are too little to go on for a high one."""
         site, stop = self._site, line.stop
-        if stop and stop.ended is not None:
-            periods = (line.inputs.now - stop.ended) / (60 * site.control.period_minutes)
-            if 0 <= periods < site.daemon.restart_periods - 0.5:
-                gentle = max(stop.rate_before, self._open_loop_rate(line.outlook.packers))
-                if gentle < line.allowed_rate:
-                    return replace(line.picking.nearest(gentle), limit="easing in after a stop")
-        return line.picking.nearest(line.allowed_rate)
+        ceiling, why = line.allowed_rate, ""
+        if stop and stop.is_restarting(site, line.inputs.now):
+            ceiling = max(stop.rate_before, self._open_loop_rate(line.outlook.packers))
+            why = "easing in after a stop"
+        elif line.trust.stillness.no_news(site):
+            ceiling = self._open_loop_rate(line.outlook.fewest_packers)
+            why = "held down until the counts move"
+        batch = line.picking.nearest(min(ceiling, line.allowed_rate))
+        return (
+            replace(batch, limit=why) if ceiling < line.allowed_rate and not batch.limit else batch
+        )
 
     def _evidence(
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.core.trust import Trust
 from controller.monitor import MonitorState
+from policies.site import Site
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,12 @@ class Stop:
     def seconds_since(self, time: float, now: float) -> float:
         """Return how long the line has stood still between `time` and `now`."""
         return max(0.0, (now if self.ended is None else self.ended) - max(time, self.began))
+
+    def is_restarting(self, site: Site, now: float) -> bool:
+        if self.ended is None:
+            return False
+        periods = (now - self.ended) / (60 * site.control.period_minutes)
+        return 0 <= periods < site.daemon.restart_periods - 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,5 +48,5 @@ class Memory:
     monitor: MonitorState = field(default_factory=MonitorState)
 
     def after_restart(self) -> "Memory":
-        """Return what is worth keeping when the daemon starts again: the trim of the curve."""
-        return Memory(monitor=self.monitor.after_restart())
+        """Return what is worth keeping when the daemon starts again. Counts are not."""
+        return Memory(trust=self.trust.after_restart(), monitor=self.monitor.after_restart())

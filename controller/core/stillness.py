@@ -1,62 +1,78 @@
 """Notice counts that keep arriving but no longer follow the line.
 
-Standing still is not proof: a small or idle line repeats its counts by chance. So counts are
-called frozen only when much should have moved, or when trusting them longer would be dangerous.
+Standing still is not proof, since a small or idle line repeats its counts by chance. So there are
+two steps. A reading that repeats the last one is *no news*, and cannot justify more than the
+open-loop rate. Counts are *frozen* once so much should have moved that chance is ruled out.
+
+A feed that has never been seen to move is given more time. It is most likely a fixed test message
+during commissioning, and a line that nobody has been releasing to has room to spare.
 """
 
 from dataclasses import dataclass
-from math import sqrt
 
 from controller.core.inputs import Counts
 from policies.site import Site
 
-# A count with at least this mean repeats itself in at most one period of five.
-_LIVELY_COUNT = 4
-# Orders that may be released on unmoving counts above the open-loop rate, in √chutes.
-_SURPLUS_SIGMAS = 2
+# A count through which this many orders pass repeats itself in at most one period of five.
+_LIVELY_ORDERS = 4
+_CHANGES_TO_BE_LIVE = 3
+_PATIENCE_UNTIL_LIVE = 10
+# Until then, this share of the chutes may be released above the open-loop rate on no news.
+_SURPLUS_UNTIL_LIVE = 1 / 3
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """What the line was asked to do between two readings."""
+
+    seconds: float
+    orders_per_hour: float
+    open_loop_rate: float
 
 
 @dataclass(frozen=True, slots=True)
 class Stillness:
     """The evidence that the counts are stuck."""
 
+    changes: int = 0
+    """Readings in a row that differed from the one before, until there are enough to be live."""
     seconds: float = 0.0
     """Working time since any count changed."""
     surplus: float = 0.0
     """Orders released in that time above the open-loop rate."""
     scores: tuple[float, ...] = (0.0, 0.0, 0.0)
-    """For each count alone, the share of the evidence needed to call it stuck."""
+    """Each count's share of the evidence needed to call the counts frozen."""
 
-    def after(
-        self, site: Site, last: Counts, counts: Counts, seconds: float, orders_per_hour: float
-    ) -> "Stillness":
-        """Weigh a new reading, taken after `seconds` of work at this rate since the `last`."""
+    @property
+    def live(self) -> bool:
+        return self.changes >= _CHANGES_TO_BE_LIVE
+
+    @property
+    def frozen(self) -> bool:
+        return sum(self.scores) >= 1
+
+    def no_news(self, site: Site) -> bool:
+        """Tell whether the latest reading only repeats the one before, and that matters."""
+        spare = 0 if self.live else _SURPLUS_UNTIL_LIVE * site.sorter.chutes
+        return self.seconds > 0.9 * 60 * site.control.period_minutes and self.surplus >= spare
+
+    def after(self, site: Site, last: Counts, counts: Counts, work: Work) -> "Stillness":
+        """Weigh a new reading against the last."""
         same = [old == new for old, new in zip(last.stages, counts.stages, strict=True)]
+        changes = min(self.changes + 1, _CHANGES_TO_BE_LIVE)
         if not any(same):
-            return MOVING
-        paces = _paces(site, counts, orders_per_hour)
+            return Stillness(changes)
+        minutes = work.seconds / 60 / (1 if self.live else _PATIENCE_UNTIL_LIVE)
+        paces = _paces(site, counts, work.orders_per_hour)
         scores = tuple(
-            score + seconds / 60 * pace if stuck else 0.0
+            score + minutes * pace if stuck else 0.0
             for score, stuck, pace in zip(self.scores, same, paces, strict=True)
         )
-        if all(same):
-            return Stillness(self.seconds + seconds, self.surplus, scores)
-        return Stillness(scores=scores)
-
-    def releasing(self, surplus: float) -> "Stillness":
-        """Add orders released above the open-loop rate, or take off those held back."""
-        return Stillness(self.seconds, max(0.0, self.surplus + surplus), self.scores)
-
-    def frozen_seconds(self, site: Site) -> float:
-        """Return about how long the counts have been frozen, or zero if they need not be."""
-        period = 60 * site.control.period_minutes
-        if max(self.scores) >= 1:
-            return max(self.seconds, site.daemon.frozen_periods * period)
-        dangerous = self.surplus > _SURPLUS_SIGMAS * sqrt(site.sorter.chutes)
-        return self.seconds if dangerous and self.seconds > 1.5 * period else 0.0
-
-
-MOVING = Stillness()
+        if not all(same):
+            return Stillness(changes, scores=scores)
+        surplus = max(0.0, work.orders_per_hour - work.open_loop_rate) * work.seconds / 3600
+        changes = self.changes if self.live else 0
+        return Stillness(changes, self.seconds + work.seconds, self.surplus + surplus, scores)
 
 
 def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, float, float]:
@@ -67,7 +83,7 @@ def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, f
     period, periods = site.control.period_minutes, site.daemon.frozen_periods
 
     def pace(orders_a_minute: float, patience_minutes: float) -> float:
-        return min(orders_a_minute / (_LIVELY_COUNT * periods), 1 / patience_minutes)
+        return min(orders_a_minute / (_LIVELY_ORDERS * periods), 1 / patience_minutes)
 
     # A stage may rest for as long as orders take to cross it, or the one before it.
     patience = periods * period

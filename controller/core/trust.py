@@ -8,12 +8,12 @@ The first sound reading after a start is trusted at once. Time spent blind adds 
 regained, so counts that come and go wind the release down just as absent ones do.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from controller.core.inputs import Counts
 from controller.core.physics import nearly_empty, within_reach
-from controller.core.stillness import MOVING, Stillness
+from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
 
@@ -63,17 +63,19 @@ class Trust:
     blind_seconds: float = 0.0
     dropouts: tuple[int, ...] = ()
     """The stages whose counts jumped to zero and have not moved since."""
-    stillness: Stillness = MOVING
+    stillness: Stillness = field(default_factory=Stillness)
+
+    def after_restart(self) -> "Trust":
+        """Forget everything but whether this feed has been seen to move."""
+        return Trust(stillness=Stillness(self.stillness.changes if self.stillness.live else 0))
 
 
 def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -> Trust:
     """Return the trust after one more decision's look at the counts."""
-    surplus = (evidence.orders_per_hour - evidence.open_loop_rate) * evidence.elapsed_seconds / 3600
     trust = replace(
         trust,
         unread_seconds=trust.unread_seconds + evidence.elapsed_seconds,
         blind_seconds=trust.blind_seconds + evidence.elapsed_seconds,
-        stillness=trust.stillness.releasing(surplus),
     )
     if counts is None:
         return _blinded(trust, Fault.MISSING)
@@ -82,7 +84,7 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -
     if not counts.good or min(counts.stages) < 0:
         return _blinded(trust, Fault.BAD_QUALITY)
     if trust.latest is None:
-        return _trusted(counts, MOVING)
+        return _trusted(counts, trust.stillness)
     if counts == trust.latest:
         return trust
     return _judge_new(site, trust, trust.latest, counts, evidence)
@@ -91,16 +93,15 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -
 def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evidence) -> Trust:
     period = 60 * site.control.period_minutes
     watched = min(trust.unread_seconds, site.daemon.stale_seconds(site))
-    stillness = trust.stillness.after(site, last, counts, watched, seen.orders_per_hour)
-    frozen_seconds = stillness.frozen_seconds(site)
-    still_frozen = trust.fault is Fault.FROZEN and stillness.seconds > 0
+    work = Work(watched, seen.orders_per_hour, seen.open_loop_rate)
+    stillness = trust.stillness.after(site, last, counts, work)
 
     # Counts on separate topics can be a period apart, however close the readings are.
     hours = max(counts.time - last.time, period) / 3600
     jumped = not within_reach(last, counts, hours, seen.top_release_rate, seen.top_packing_rate)
     dropouts = _dropouts(site, trust.dropouts, last, counts, jumped)
 
-    sound = not (jumped or dropouts or frozen_seconds or still_frozen)
+    sound = not (jumped or dropouts or stillness.frozen)
     sound_since = counts.time if trust.sound_since is None else trust.sound_since
     # Half a period's grace, so that jitter does not cost a whole one.
     recovered = abs(counts.time - sound_since) > (site.daemon.recover_periods - 0.5) * period
@@ -115,7 +116,9 @@ def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evi
     if jumped or dropouts:
         # A jump may be real, so it is the first reading of the run that would confirm it.
         return replace(_blinded(trust, Fault.IMPLAUSIBLE), sound_since=counts.time)
-    return _blinded(trust, Fault.FROZEN, frozen_seconds)
+    # The blindness began when the counts stuck, not when that became certain.
+    stuck_seconds = stillness.seconds or site.daemon.frozen_periods * period
+    return _blinded(trust, Fault.FROZEN, stuck_seconds)
 
 
 def _dropouts(

@@ -57,7 +57,7 @@ def test_rises_are_limited_and_falls_are_not(reference_site):
 def test_extra_decisions_do_not_hurry_a_rise(reference_site):
     desk = Desk(reference_site, max_batch_rise=20)
     desk.moving()
-    assert [desk.moving(after=5).batch_size for _ in range(60)][-1] <= 40
+    assert [desk.moving(after=10).batch_size for _ in range(30)][-1] <= 40
 
 
 def test_a_rise_starts_from_nothing_after_the_last_setpoint_expired(reference_site):

@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from controller.core import Counts, Memory, Mode, Staffing
+from controller.core import Counts, Mode, Staffing
 from controller.core.physics import open_loop_rate
 from tests.support.decisions import STEADY, Desk
 
@@ -20,6 +20,11 @@ def desk(reference_site):
 
 def modes(decisions):
     return [decision.mode.value for decision in decisions]
+
+
+def warm_up(desk):
+    for _ in range(4):
+        desk.moving()
 
 
 def test_nothing_is_released_before_the_first_counts_and_the_table_rules_right_after(desk):
@@ -123,23 +128,40 @@ def test_one_count_that_drops_to_zero_is_not_confirmed_by_staying_there(desk, lo
     assert modes(desk.moving() for _ in range(3))[-1] == "optimal"
 
 
-def test_frozen_counts_are_noticed_within_ten_periods_and_until_they_move(desk):
+def test_frozen_counts_are_noticed_within_five_periods_and_until_they_move(desk):
+    warm_up(desk)
     decisions = [desk.tick(STEADY) for _ in range(30)]
-    assert set(modes(decisions[11:])) == {"fallback"}
+    assert set(modes(decisions[5:])) == {"fallback"}
     assert set(decisions[-1].alarms) == {"counts_frozen"}
     assert decisions[-1].batch_size == 0
     assert modes(desk.moving((910, 870, 40)) for _ in range(3))[-1] == "optimal"
 
 
-def test_frozen_counts_that_call_for_a_high_rate_are_noticed_sooner(reference_site):
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_repeated_reading_gets_no_more_than_the_open_loop_rate(reference_site, restart):
     desk = Desk(reference_site, **EAGER)
-    decisions = [desk.tick((500, 400, 20)) for _ in range(12)]
-    assert modes(decisions) == 2 * ["optimal"] + 10 * ["fallback"]
+    warm_up(desk)
+    if restart:
+        desk.memory = desk.memory.after_restart()
+    first, repeated = desk.tick(STEADY), desk.tick(STEADY)
+    assert (first.orders_per_hour, repeated.orders_per_hour) == (
+        3000,
+        open_loop_rate(desk.site, 32),
+    )
+    assert "until the counts move" in repeated.reason
+
+
+def test_a_feed_never_seen_to_move_gets_a_bounded_surplus_and_more_time(reference_site):
+    desk = Desk(reference_site, **EAGER)
+    decisions = [desk.tick(STEADY) for _ in range(45)]
+    assert [decision.orders_per_hour for decision in decisions].count(3000) == 6
+    assert set(modes(decisions[:30])) == {"optimal"}
+    assert set(decisions[-1].alarms) == {"counts_frozen"}
 
 
 @pytest.mark.parametrize(("stuck", "value"), [*enumerate(STEADY), (0, 0), (1, 0), (2, 0)])
 def test_one_stuck_count_is_noticed_while_the_others_move(desk, stuck, value):
-    for tick in range(12):
+    for tick in range(15):
         stages = [value if i == stuck else count + tick % 2 for i, count in enumerate(STEADY)]
         decision = desk.tick(stages)
     assert set(decision.alarms) == {"counts_frozen"}
@@ -166,8 +188,3 @@ def test_a_large_smallest_batch_wakes_an_idle_line_only_now_and_then(reference_s
 def test_a_step_of_the_clock_does_not_upset_sound_counts(desk, step):
     desk.moving()
     assert desk.moving(after=step).mode is Mode.OPTIMAL
-
-
-def test_a_fresh_memory_is_the_same_as_a_restart_without_a_trim(desk):
-    desk.moving()
-    assert desk.memory.after_restart() == Memory()

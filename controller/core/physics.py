@@ -26,6 +26,9 @@ from policies.site import Site
 _FLOW_SLACK = 1.5
 _FLOW_SIGMAS = 5
 _NEARLY_EMPTY_SHARE = 0.1
+# A backlog this long does not go to exactly none while this many orders complete in a cycle.
+_BACKLOG = 25
+_COMPLETING = 5
 
 
 def within_reach(
@@ -41,6 +44,18 @@ def within_reach(
         least_packed = max(least_packed, -gained)
         most_packed = min(most_packed, most_moved - gained)
     return least_packed <= most_packed
+
+
+def backlog_vanished(site: Site, before: Counts, after: Counts) -> bool:
+    """Tell whether the complete chutes fell to none, though others keep completing.
+
+    Packers can clear a backlog that fast, so it is within reach, but new orders would replace it.
+    """
+    if after.complete_chutes > 0 or before.complete_chutes < _BACKLOG:
+        return False
+    level = site.congestion[site.level(after.in_transit, after.incomplete_chutes)]
+    completing_a_minute = after.incomplete_chutes / level.chute_dwell_minutes
+    return completing_a_minute * site.packing.minutes_per_order >= _COMPLETING
 
 
 def nearly_empty(site: Site, counts: Counts) -> bool:

@@ -15,6 +15,7 @@ from policies.site import Site
 
 # A count through which this many orders pass repeats itself in at most one period of five.
 _LIVELY_ORDERS = 4
+_SUSPECT_SCORE = 0.45
 _CHANGES_TO_BE_LIVE = 3
 _PATIENCE_UNTIL_LIVE = 10
 # Until then, this share of the chutes may be released above the open-loop rate on no news.
@@ -52,7 +53,9 @@ class Stillness:
         return sum(self.scores) >= 1
 
     def no_news(self, site: Site) -> bool:
-        """Tell whether the latest reading only repeats the one before, and that matters."""
+        """Tell whether the reading only repeats the last, or one count is well on to frozen."""
+        if max(self.scores) >= _SUSPECT_SCORE:
+            return True
         spare = 0 if self.live else _SURPLUS_UNTIL_LIVE * site.sorter.chutes
         return self.seconds > 0.9 * 60 * site.control.period_minutes and self.surplus >= spare
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from controller.core.inputs import Counts
-from controller.core.physics import nearly_empty, within_reach
+from controller.core.physics import backlog_vanished, nearly_empty, within_reach
 from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
@@ -98,7 +98,8 @@ def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evi
 
     # Counts on separate topics can be a period apart, however close the readings are.
     hours = max(counts.time - last.time, period) / 3600
-    jumped = not within_reach(last, counts, hours, seen.top_release_rate, seen.top_packing_rate)
+    reachable = within_reach(last, counts, hours, seen.top_release_rate, seen.top_packing_rate)
+    jumped = not reachable or backlog_vanished(site, last, counts)
     dropouts = _dropouts(site, trust.dropouts, last, counts, jumped)
 
     sound = not (jumped or dropouts or stillness.frozen)

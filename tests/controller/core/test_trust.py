@@ -119,7 +119,7 @@ def test_two_counts_swapped_are_out_of_reach_though_their_sum_is_not(desk):
     assert desk.tick((60, 1000, 1100)).mode is Mode.FALLBACK
 
 
-@pytest.mark.parametrize("lost", [0, 1])
+@pytest.mark.parametrize("lost", [0, 1, 2])
 def test_one_count_that_drops_to_zero_is_not_confirmed_by_staying_there(desk, lost):
     desk.moving()
     for tick in range(30):

@@ -25,6 +25,8 @@ from policies.site import Site
 # A longer interval could hide a stop or a change of staff.
 _LONGEST_STEP_PERIODS = 2.5
 _IDLE_MEMORY_MINUTES = 30.0
+# X and Y take a while to build up to a drift's full size, so a little less is looked for there.
+_SHARES_OF_DRIFT = (0.8, 0.8, 1.0, 1.0)
 
 _SUBJECTS = {
     "conveyors": ("Orders take", "to reach a chute"),
@@ -95,7 +97,8 @@ class Monitor:
     def _stepped(self, state: MonitorState, transit: Transit, interval: Interval) -> MonitorState:
         """Judge the interval if the line ran all through it; else only keep the shadows in step."""
         last, now, minutes, flows = interval
-        _, means, _ = bracket = self._levels.bracket(last.in_transit, last.incomplete_chutes)
+        around = self._levels.surroundings(last.in_transit, last.incomplete_chutes)
+        means = around.blended
         if state.was_stopped and interval.is_surge(means):
             # Items travelled on through the stop, which the shadows did not.
             return self._started(state, now)
@@ -110,9 +113,9 @@ class Monitor:
             known=now.stopped or state.was_stopped,
         )
         if share is None:
-            transit = transit.advanced(minutes, flows, bracket)
+            transit = transit.advanced(minutes, flows, now.stocks, around)
             return self._judged(state, transit, interval, means, still_minutes)
-        transit = transit.advanced(minutes * share, flows, bracket)
+        transit = transit.advanced(minutes * share, flows, now.stocks, around)
         transit = transit.interrupted(minutes * (1 - share), minutes, means)
         return replace(state, last=now, transit=transit, was_stopped=share < 0.5, still_minutes=0.0)
 
@@ -132,11 +135,11 @@ class Monitor:
             longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
         picking = interval.picking(site, self._curve)
         evidence = (
-            *transit.evidence(minutes, now.stocks, means, longest),
+            *transit.evidence(minutes, now.stocks, means, longest, self._drift),
             interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )
-        watches = zip(state.watches, evidence, strict=True)
+        watches = zip(state.watches, evidence, _SHARES_OF_DRIFT, strict=True)
         pick_rate = state.pick_rate
         if picking is not None:
             pick_rate = pick_rate.plus(flows.released, picking.held, site.daemon.drift.trim_limit)
@@ -144,7 +147,9 @@ class Monitor:
         return MonitorState(
             last=now,
             transit=transit,
-            watches=tuple([watch.weighing(seen, self._drift) for watch, seen in watches]),
+            watches=tuple(
+                [each.weighing(seen, share * self._drift) for each, seen, share in watches]
+            ),
             pick_rate=pick_rate,
             idle_share=idle + (state.idle_share - idle) * exp(-minutes / _IDLE_MEMORY_MINUTES),
             continuous=continuous,

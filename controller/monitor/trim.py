@@ -7,7 +7,7 @@ So it cannot wind up, and it stands still while nothing is picked.
 from math import exp, sqrt
 from typing import NamedTuple
 
-_MEMORY_ORDERS = 1500.0
+_MEMORY_ORDERS = 3000.0
 _DEVIATIONS_OF_CHANCE = 2.0
 # Beyond this factor the pickers have no work, or the batch size is not being obeyed.
 _LARGEST_BELIEVABLE_FACTOR = 2.0
@@ -25,7 +25,7 @@ class Trim(NamedTuple):
         chance = _DEVIATIONS_OF_CHANCE**2 * max(self.promised, self.released, 1.0)
         if error * error <= chance:
             return 1.0
-        return 1 + (error - chance / error) / self.promised
+        return 1 + error * (1 - (chance / error**2) ** 2) / self.promised
 
     def plus(self, released: float, promised: float, limit: float) -> "Trim":
         """The trim after one more period, held within `limit` of 1."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 _ALARM_SCORE = 10.0
 _HIGHEST_SCORE = 15.0
 # However many orders there are, an upset shorter than this is not lasting drift.
-_QUICKEST_ALARM_MINUTES = 40.0
+_QUICKEST_ALARM_MINUTES = 25.0
 # One period counts for no more than the drift sought and this many standard deviations.
 _LARGEST_SURPRISE = 2.0
 _RATIO_MEMORY_MINUTES = 120.0

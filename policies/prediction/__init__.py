@@ -2,7 +2,7 @@
 
 from policies.prediction.flows import Flows, Stocks, flows_between, running_share
 from policies.prediction.forecast import ForecastPoint, forecast_busy_chutes
-from policies.prediction.means import Bracket, Means, MeansByLoad
+from policies.prediction.means import Means, MeansByLoad, Surroundings
 from policies.prediction.one_step import (
     Estimate,
     Prediction,
@@ -15,7 +15,6 @@ from policies.prediction.shadow import MEMORYLESS, TYPICAL, Shadow, Shape
 __all__ = [
     "MEMORYLESS",
     "TYPICAL",
-    "Bracket",
     "Estimate",
     "Flows",
     "ForecastPoint",
@@ -25,6 +24,7 @@ __all__ = [
     "Shadow",
     "Shape",
     "Stocks",
+    "Surroundings",
     "chain_stay",
     "flows_between",
     "forecast_busy_chutes",

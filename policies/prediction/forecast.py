@@ -8,11 +8,12 @@ chutes N, as in a queue with unlimited servers:
     V = N'·(1 − exp(−moves/N')),    N' = 1.5·N
 
 The extra half is for the queue at the packers, which only the policy corrects, and late. The means
-themselves are taken to be uncertain by 2%, which shows as the sorter's contents turn over.
+themselves are taken to be uncertain by 2%, and by more near the edge of a congestion level, which
+shows as the sorter's contents turn over.
 """
 
 from collections.abc import Callable
-from math import ceil, expm1, sqrt
+from math import ceil, expm1, hypot, sqrt
 from typing import NamedTuple
 
 from policies.prediction.flows import Stocks
@@ -23,6 +24,8 @@ from policies.site import Site
 
 _SETTLED_VARIANCE_A_CHUTE = 1.5
 _ERROR_OF_MEANS = 0.02
+# The standard deviation of the true load, in load errors.
+_LOAD_DEVIATION = 1 / sqrt(3)
 _DEVIATIONS_FOR_95_PERCENT = 1.96
 
 
@@ -48,7 +51,9 @@ def forecast_busy_chutes(
     levels = MeansByLoad(site)
     shadow = shadow.holding(stocks)
     moves = 0.0
-    points = [_point(site, 0.0, stocks.busy_chutes, moves)]
+    around = levels.surroundings(*stocks[:2])
+    error = hypot(_ERROR_OF_MEANS, _LOAD_DEVIATION * around.dwell_slope)
+    points = [_point(site, 0.0, stocks.busy_chutes, moves, error)]
     for step in range(ceil(minutes / period)):
         packers = packers_at((step + 0.5) * period)
         if packers > 0:
@@ -59,7 +64,7 @@ def forecast_busy_chutes(
             packed = opened - (after.busy_chutes - stocks.busy_chutes)
             moves += opened + packed
             stocks = after
-        points.append(_point(site, (step + 1) * period, stocks.busy_chutes, moves))
+        points.append(_point(site, (step + 1) * period, stocks.busy_chutes, moves, error))
     return tuple(points)
 
 
@@ -74,10 +79,10 @@ def _advanced(
     return shadow, Stocks(x, y, queue.mean)
 
 
-def _point(site: Site, minutes: float, busy: float, moves: float) -> ForecastPoint:
+def _point(site: Site, minutes: float, busy: float, moves: float, error: float) -> ForecastPoint:
     settled = _SETTLED_VARIANCE_A_CHUTE * max(busy, 1.0)
     turned_over = -expm1(-moves / settled)
-    deviation = sqrt(settled * turned_over + (_ERROR_OF_MEANS * busy * turned_over) ** 2)
+    deviation = sqrt(settled * turned_over + (error * busy * turned_over) ** 2)
     margin = _DEVIATIONS_FOR_95_PERCENT * deviation
     low, busy, high = (
         min(max(0.0, chutes), site.sorter.chutes) for chutes in (busy - margin, busy, busy + margin)

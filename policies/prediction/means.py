@@ -1,17 +1,18 @@
 """The mean times that hold at a pair of counts.
 
-The load E[M]·(X + Y/2) only estimates the items on the conveyors, so near the edge of a congestion
-level a real line is part of the time on either side. `blended` averages the levels over the loads
-that the counts could stand for.
+The load E[M]·(X + Y/2) only estimates the items on the conveyors. From N = X + Y/2 orders it errs
+by about 1/√N, so near the edge of a congestion level a line is part of the time on either side. The
+blended means average the levels over loads within one *load error*, √(3/N), of the counts' own:
+a uniform distribution with that standard deviation.
 """
 
 from bisect import bisect_right
+from math import sqrt
 from typing import NamedTuple
 
 from policies.site import Site
 
-LOAD_ERROR = 0.03
-"""How far the true item count may be from the load, as a share of it."""
+_LEAST_LOAD_ERROR, _MOST_LOAD_ERROR = 0.03, 0.2
 
 
 class Means(NamedTuple):
@@ -21,15 +22,20 @@ class Means(NamedTuple):
     dwell: float
 
 
-Bracket = tuple[Means, Means, Means]
-"""The means at a lighter load, at the load itself, and at a heavier one."""
+class Surroundings(NamedTuple):
+    """The means at a pair of counts. A slope is the share that one load error adds to a mean."""
+
+    exact: Means
+    blended: Means
+    conveyor_slope: float = 0.0
+    dwell_slope: float = 0.0
 
 
 class MeansByLoad:
     """A site's congestion levels, ready for quick look-up."""
 
     def __init__(self, site: Site) -> None:
-        self._load = site.load
+        self._load, self._mean_items = site.load, site.mean_items
         self._edges = [level.from_items for level in site.congestion[1:]]
         self._levels = [
             Means(level.time_to_chute_minutes, level.chute_dwell_minutes)
@@ -42,24 +48,35 @@ class MeansByLoad:
 
     def blended(self, in_transit: float, incomplete_chutes: float) -> Means:
         """The means averaged over the loads that these counts could stand for."""
-        return self._around(self._load(in_transit, incomplete_chutes))
-
-    def bracket(self, in_transit: float, incomplete_chutes: float) -> Bracket:
-        """The blended means, and what they would be if the load erred for good either way."""
         load = self._load(in_transit, incomplete_chutes)
-        level = bisect_right(self._edges, load * (1 - LOAD_ERROR) ** 2)
-        if level == bisect_right(self._edges, load * (1 + LOAD_ERROR) ** 2):
-            means = self._levels[level]
-            return means, means, means
-        lighter, heavier = load * (1 - LOAD_ERROR), load * (1 + LOAD_ERROR)
-        return self._around(lighter), self._around(load), self._around(heavier)
+        return self._average(load, self._error(load))
 
-    def _around(self, load: float) -> Means:
-        lightest, heaviest = load * (1 - LOAD_ERROR), load * (1 + LOAD_ERROR)
-        first, last = bisect_right(self._edges, lightest), bisect_right(self._edges, heaviest)
+    def surroundings(self, in_transit: float, incomplete_chutes: float) -> Surroundings:
+        """Both kinds of means, and how they would change if the load erred for good."""
+        load = self._load(in_transit, incomplete_chutes)
+        error, edges = self._error(load), self._edges
+        exact = self._levels[bisect_right(edges, load)]
+        if bisect_right(edges, load - 2 * error) == bisect_right(edges, load + 2 * error):
+            return Surroundings(exact, exact)
+        lighter, heavier = self._average(load - error, error), self._average(load + error, error)
+        blended = self._average(load, error)
+        return Surroundings(
+            exact,
+            blended,
+            (heavier.time_to_chute - lighter.time_to_chute) / 2 / blended.time_to_chute,
+            (heavier.dwell - lighter.dwell) / 2 / blended.dwell,
+        )
+
+    def _error(self, load: float) -> float:
+        """One load error, in items."""
+        share = sqrt(3 * self._mean_items / max(load, 1.0))
+        return max(load, 0.0) * min(max(share, _LEAST_LOAD_ERROR), _MOST_LOAD_ERROR)
+
+    def _average(self, load: float, error: float) -> Means:
+        first = bisect_right(self._edges, load - error)
         means = self._levels[first]
-        for level in range(first, last):
-            beyond = (heaviest - self._edges[level]) / (heaviest - lightest)
+        for level in range(first, bisect_right(self._edges, load + error)):
+            beyond = (load + error - self._edges[level]) / (2 * error)
             lower, upper = self._levels[level], self._levels[level + 1]
             means = Means(
                 means.time_to_chute + beyond * (upper.time_to_chute - lower.time_to_chute),

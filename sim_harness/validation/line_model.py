@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from policies.prediction import TYPICAL, MeansByLoad, Shadow, Shape, chain_stay
+from policies.prediction import TYPICAL, Means, MeansByLoad, Shadow, Shape, Stocks, chain_stay
 from policies.site import Site
 from sim_harness.validation.periods import Period
 
@@ -24,6 +24,12 @@ _CLEAR_GAIN = 20.0
 class LineModel(NamedTuple):
     shape: Shape = TYPICAL
     runs_in_breaks: bool = False
+    sharp_edges: bool = False
+    """Whether the level is exactly that of the counts, and not of an item count near it."""
+
+    def means(self, levels: MeansByLoad, stocks: Stocks) -> Means:
+        look_up = levels.exact if self.sharp_edges else levels.blended
+        return look_up(stocks.in_transit, stocks.incomplete_chutes)
 
 
 def follow(
@@ -33,7 +39,7 @@ def follow(
     levels = MeansByLoad(site)
     shadow = None
     for period in periods:
-        means = levels.blended(*period.before[:2])
+        means = model.means(levels, period.before)
         if shadow is None or period.follows_gap:
             shadow = Shadow.steady(model.shape, period.before, means)
         running = 1.0 if period.stop is None or model.runs_in_breaks else period.stop
@@ -67,7 +73,7 @@ def _misfit_of_shadow(site: Site, model: LineModel, periods: Sequence[Period]) -
     predictions = []
     for period, (shadow, _) in zip(periods, follow(site, model, periods), strict=True):
         (x, y, _), released = period.before, period.flows.released
-        means = levels.blended(x, y)
+        means = model.means(levels, period.before)
         after = shadow.holding(period.before).advanced(period.minutes, means, released)
         opened = x + released - after.in_transit
         predictions.append((opened, y + opened - after.incomplete_chutes))

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.prediction import MeansByLoad, Prediction, Shadow, predict_chain, predict_continuous
+from policies.prediction import MeansByLoad, Prediction, predict_chain, predict_continuous
 from policies.site import Site
+from sim_harness.validation.line_model import LineModel, follow
 from sim_harness.validation.periods import Period
 
 SERIES = Prediction._fields
@@ -68,13 +69,13 @@ def by_chain(site: Site, periods: Sequence[Period]) -> OneStep:
     return _collected(periods, predictions)
 
 
-def by_continuous_line(site: Site, periods: Sequence[Period], shadows: Sequence[Shadow]) -> OneStep:
+def by_continuous_line(site: Site, line: LineModel, periods: Sequence[Period]) -> OneStep:
     levels = MeansByLoad(site)
     predictions = [
         predict_continuous(
-            site, p.minutes, p.before, levels.blended(*p.before[:2]), p.released, p.packers, shadow
+            site, p.minutes, p.before, line.means(levels, p.before), p.released, p.packers, shadow
         )
-        for p, shadow in zip(periods, shadows, strict=True)
+        for p, (shadow, _) in zip(periods, follow(site, line, periods), strict=True)
     ]
     return _collected(periods, predictions)
 

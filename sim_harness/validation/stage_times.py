@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from math import log, sqrt
 from typing import NamedTuple
 
-from policies.prediction import Means, MeansByLoad, Shadow, chain_stay
-from policies.prediction.means import LOAD_ERROR
+from policies.prediction import MeansByLoad, chain_stay
 from policies.prediction.packing import capped_poisson, cycle_variability
 from policies.site import Site
+from sim_harness.validation.line_model import LineModel, follow
 from sim_harness.validation.periods import Period
 
 STAGES = ("conveyors", "dwell", "packing")
@@ -59,14 +59,14 @@ class _Sample(NamedTuple):
     dispersion: float = 1.0
 
 
-def on_continuous_line(
-    site: Site, periods: Sequence[Period], shadows: Sequence[Shadow]
-) -> list[StageTime]:
-    """The ratios, given the shadow at the end of each period."""
+def on_continuous_line(site: Site, line: LineModel, periods: Sequence[Period]) -> list[StageTime]:
+    """The ratios, if orders move at any time."""
     samples = []
-    cycle = site.packing.minutes_per_order
-    for index, means, level, settled in _running(site, periods):
+    levels, cycle = MeansByLoad(site), site.packing.minutes_per_order
+    shadows = [shadow for _, shadow in follow(site, line, periods)]
+    for index, level, settled in _running(site, periods):
         period, shadow = periods[index], shadows[index]
+        means = line.means(levels, period.before)
         pairs = (
             (period.after.in_transit, shadow.in_transit),
             (period.after.incomplete_chutes, shadow.incomplete_chutes),
@@ -91,7 +91,7 @@ def on_chain(site: Site, periods: Sequence[Period]) -> list[StageTime]:
     """The ratios, if orders move at most one stage a period."""
     samples = []
     levels, cycle = MeansByLoad(site), site.packing.minutes_per_order
-    for index, _, level, _ in _running(site, periods):
+    for index, level, _ in _running(site, periods):
         period = periods[index]
         x, y, z = period.before
         minutes, (_, opened, completed, packed) = period.minutes, period.flows
@@ -107,10 +107,8 @@ def on_chain(site: Site, periods: Sequence[Period]) -> list[StageTime]:
     return _pooled(samples)
 
 
-def _running(
-    site: Site, periods: Sequence[Period]
-) -> Iterator[tuple[int, Means, int | None, bool]]:
-    """For each period outside breaks: its index, its means, and two facts about its past.
+def _running(site: Site, periods: Sequence[Period]) -> Iterator[tuple[int, int | None, bool]]:
+    """For each period outside breaks: its index, and two facts about its past.
 
     The first is the level, if the line has been well inside it for as long as an order takes. The
     second is whether the orders that were under way when the readings began have left.
@@ -123,13 +121,12 @@ def _running(
             at_level, since_gap = 0.0, 0.0 if x + y > 0 else float("inf")
         if period.stop is not None:
             continue
-        near = {site.level(x * factor, y * factor) for factor in (1 - LOAD_ERROR, 1 + LOAD_ERROR)}
-        now = near.pop() if len(near) == 1 else None
+        means = levels.blended(x, y)
+        now = site.level(x, y) if means == levels.exact(x, y) else None
         level, at_level = now, (at_level if now == level else 0.0) + period.minutes
         since_gap += period.minutes
-        means = levels.blended(x, y)
         steady = at_level > sum(means)
-        yield index, means, level if steady else None, since_gap > _MEANS_TO_SETTLE * max(means)
+        yield index, level if steady else None, since_gap > _MEANS_TO_SETTLE * max(means)
 
 
 def _pooled(samples: Iterable[_Sample]) -> list[StageTime]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from policies.site import Site
 from sim_harness.validation.history import History
-from sim_harness.validation.line_model import LineModel, follow, learn
+from sim_harness.validation.line_model import LineModel, learn
 from sim_harness.validation.one_step import OneStep, by_chain, by_continuous_line
 from sim_harness.validation.periods import Period, cut_into_periods
 from sim_harness.validation.stage_times import StageTime, on_chain, on_continuous_line
@@ -100,24 +100,28 @@ def validate(site: Site, history: History) -> Validation:
     """Predict each period of the history, measure each stage's time, and give a verdict."""
     periods = cut_into_periods(site, history.readings)
     line, unlike_chain = learn(site, periods)
-    shadows = list(follow(site, line, periods))
+    # Just under a level's edge, the history cannot say how often the line was really over it.
+    # The site file gets the benefit of that doubt.
+    lines = line, line._replace(sharp_edges=True)
+    measured = {line: on_continuous_line(site, line, periods) for line in lines}
+    line, times = min(measured.items(), key=lambda pair: sum(_transit_distances(pair[1])))
     one_step: dict[Model, OneStep] = {
         "chain": by_chain(site, periods),
-        "corrected": by_continuous_line(site, periods, [start for start, _ in shadows]),
+        "corrected": by_continuous_line(site, line, periods),
     }
     judged_by: Model = "corrected"
-    times = on_continuous_line(site, periods, [end for _, end in shadows])
     if not unlike_chain and not _chain_is_far_worse(one_step):
         # The history could have been drawn from the chain. One wrong mean must not decide that,
         # so the stage that each model explains best does.
         chain_times = on_chain(site, periods)
-        if _nearest(chain_times) < _nearest(times):
+        if _transit_distances(chain_times)[:1] < _transit_distances(times)[:1]:
             judged_by, times = "chain", chain_times
     running = [period for period in periods if period.stop is None]
     verdict = judge(
         times,
         one_step[judged_by].accuracy(),
         len(running),
+        len(site.congestion),
         packers_known=any(period.packers_known for period in running),
     )
     return Validation(
@@ -131,6 +135,6 @@ def _chain_is_far_worse(one_step: dict[Model, OneStep]) -> bool:
     return not chain or chain["busy_chutes"].spread > _FAR_WORSE * corrected["busy_chutes"].spread
 
 
-def _nearest(times: Sequence[StageTime]) -> float:
-    transit = (time for time in times if time.level is None and time.stage != "packing")
-    return min((time.distance for time in transit), default=float("inf"))
+def _transit_distances(times: Sequence[StageTime]) -> list[float]:
+    """How far off the time to chute and the dwell are over all levels, the nearer first."""
+    return sorted(t.distance for t in times if t.level is None and t.stage != "packing")

@@ -52,6 +52,7 @@ def judge(
     times: Sequence[StageTime],
     accuracy: Mapping[str, Accuracy],
     periods: int,
+    levels: int,
     *,
     packers_known: bool,
 ) -> Verdict:
@@ -86,8 +87,19 @@ def judge(
     reasons = [f"The {STAGE_NAMES[stage]} is {_against(overall[stage])}." for stage in checked]
     if not packers_known:
         reasons.append("The packing cycle was not checked: the number of packers is not known.")
+    if levels > 1 and (thin := _levels_not_passed(times, levels)):
+        reasons.append(f"Congestion levels with too little data to be checked alone: {thin}.")
     headline = f"The site file matches this history: each mean checked is within {TOLERANCE:.0%}."
     return Verdict("pass", headline, tuple(reasons))
+
+
+def _levels_not_passed(times: Sequence[StageTime], levels: int) -> str:
+    passed = {(time.stage, time.level) for time in times if outcome_of(time) == "pass"}
+    return ", ".join(
+        str(level + 1)
+        for level in range(levels)
+        if not {("conveyors", level), ("dwell", level)} <= passed
+    )
 
 
 def _too_little(*reasons: str) -> Verdict:

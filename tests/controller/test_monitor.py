@@ -126,9 +126,9 @@ def test_the_trim_does_not_wind_up():
         return trim
 
     assert after(Trim(), 1000, released=0).factor == 1, "pickers without work are not slow"
-    briefly, for_days = after(Trim(), 60, released=85), after(Trim(), 1000, released=85)
+    briefly, for_days = after(Trim(), 120, released=85), after(Trim(), 1000, released=85)
     assert after(for_days, 20, 150).factor == pytest.approx(after(briefly, 20, 150).factor, 0.01)
-    assert after(for_days, 30, 150).factor == 1
+    assert after(for_days, 60, 150).factor == 1
 
 
 counts = st.integers(0, 400) | st.integers(0, 10**9)

@@ -48,6 +48,7 @@ def passed(small_site, plant_history):
 
 def test_the_plant_passes_and_shows_the_chains_bias(passed):
     assert (passed.verdict.outcome, passed.judged_by) == ("pass", "corrected")
+    assert passed.verdict.reasons[-1].endswith("to be checked alone: 2.")
     chain, corrected = (passed.one_step[model].accuracy() for model in ("chain", "corrected"))
     assert chain["busy_chutes"].bias < -10
     for series in corrected.values():
@@ -62,7 +63,7 @@ def test_breaks_are_found_whether_or_not_they_were_recorded(small_site, plant_hi
         unrecorded = validate(small_site, without(plant_history, *missing))
         assert unrecorded.breaks == passed.breaks
         assert unrecorded.verdict.outcome == "pass"
-        assert "packing cycle was not checked" in unrecorded.verdict.reasons[-1]
+        assert "packing cycle was not checked" in unrecorded.verdict.reasons[2]
 
 
 @pytest.mark.parametrize(

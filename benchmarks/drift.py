@@ -1,0 +1,178 @@
+"""The daemon's drift alarms, trim and forecast, on the plant with the daemon's own decisions."""
+
+import argparse
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from controller.monitor import STAGES, Monitor
+from policies.site import Site, example_path, load_site
+from policies.site.calendar import Calendar
+from policies.solver import solve
+from policies.tables import Tables, load_tables
+from sim_harness.fluid import settling_minutes
+from sim_harness.loop import DaemonControl, Loop
+from sim_harness.scenario import Event, Scenario
+
+DAY = 1440
+TARGET_MINUTES = 120
+TIME_FACTORS = (1.2, 0.8)
+PICKER_SPEEDS = (1.2, 0.8)
+FORECAST_MINUTES = 60
+
+
+class Line:
+    """A loop whose daemon can be looked at between periods."""
+
+    def __init__(self, loop: Loop) -> None:
+        assert isinstance(loop.control, DaemonControl)
+        self.loop, self.daemon = loop, loop.control
+        self.period = loop.plant.site.control.period_minutes
+
+    @classmethod
+    def empty(cls, site: Site, tables: Tables, scenario: Scenario, seed: int) -> "Line":
+        return cls(Loop(site, DaemonControl(site, tables), scenario, seed))
+
+    @classmethod
+    def settled(cls, site: Site, tables: Tables, scenario: Scenario, seed: int) -> "Line":
+        line = cls.empty(site, tables, scenario, seed)
+        line.loop.run(settling_minutes(site))
+        return line
+
+    def alarms(self, minutes: float) -> Iterator[tuple[float, str]]:
+        """Run on, and yield the minutes since now and the stage of each drift alarm raised."""
+        standing: set[str] = set()
+        for step in range(math.ceil(minutes / self.period) + 1):
+            self.loop.run(self.period)
+            alarms = self.daemon.decision.alarms if self.daemon.decision else {}
+            drifting = {stage for stage in STAGES if f"drift_{stage}" in alarms}
+            yield from ((step * self.period, stage) for stage in sorted(drifting - standing))
+            standing = drifting
+
+
+def with_shifts(site: Site) -> Site:
+    """Three shifts at the site's staffing levels, with breaks that cut across control periods."""
+    levels = site.packing.packers
+    shifts = [
+        {
+            "start": f"{hour:02}:00",
+            "end": f"{(hour + 8) % 24:02}:00",
+            "packers": levels[-1 - number % len(levels)],
+            "breaks": [
+                {"start": f"{(hour + after) % 24:02}:07", "minutes": minutes}
+                for after, minutes in ((2, 15), (4, 30), (6, 10))
+            ],
+        }
+        for number, hour in enumerate((6, 14, 22))
+    ]
+    calendar = Calendar.model_validate({"time_zone": "UTC", "shifts": shifts})
+    return site.model_copy(update={"calendar": calendar})
+
+
+def false_alarms(site: Site, tables: Tables, days: int) -> None:
+    cases = {f"{w} packers": (site, Scenario(packers=w)) for w in site.packing.packers}
+    cases["shifts and breaks"] = with_shifts(site), Scenario()
+    for seed, (label, (line_site, scenario)) in enumerate(cases.items()):
+        line = Line.empty(line_site, tables, scenario, seed)
+        stages = Counter(stage for _, stage in line.alarms(days * DAY))
+        print(f"  {label}: {stages.total()} false alarms in {days} days {dict(stages) or ''}")
+
+
+def minutes_to_flag(line: Line, stage: str, factor: float, seed: int) -> tuple[float, bool]:
+    """How long a lasting drift goes unflagged, and whether another stage is named first."""
+    key = "conveyor" if stage == "conveyors" else stage
+    event = Event.model_validate({"at_minutes": line.loop.plant.minutes, key: factor})
+    misnamed = False
+    for minutes, named in Line(line.loop.branch(seed, event)).alarms(4 * TARGET_MINUTES):
+        if named == stage:
+            return minutes, misnamed
+        misnamed = True
+    return math.inf, misnamed
+
+
+def detection(site: Site, tables: Tables, packers: int, runs: int) -> None:
+    line = Line.settled(site, tables, Scenario(packers=packers), seed=100)
+    cases = [(stage, factor) for stage in STAGES for factor in TIME_FACTORS]
+    results = []
+    for run in range(runs):
+        line.loop.run(TARGET_MINUTES)
+        results.append([minutes_to_flag(line, *case, seed=run) for case in cases])
+    for (stage, factor), (minutes, misnamed) in zip(
+        cases, np.transpose(results, (1, 2, 0)), strict=True
+    ):
+        print(
+            f"  {packers} packers, {stage} time x {factor}: "
+            f"{np.sum(minutes <= TARGET_MINUTES)}/{runs} in time, median {np.median(minutes):.0f} "
+            f"min, longest {minutes.max():.0f}, another stage first {misnamed.sum():.0f}"
+        )
+
+
+def trim(site: Site, tables: Tables, packers: int, days: int) -> None:
+    def run(speed: float) -> tuple[float, int, float]:
+        scenario = Scenario(packers=packers, events=(Event(picking=1 / speed),))
+        line = Line.settled(site, tables, scenario, seed=200)
+        throughput = line.loop.run(days * DAY).throughput
+        return throughput, line.loop.plant.gridlocks, line.daemon.memory.monitor.trim
+
+    as_stated, _, _ = run(1.0)
+    for speed in PICKER_SPEEDS:
+        throughput, gridlocks, factor = run(speed)
+        print(
+            f"  {packers} packers, pickers' speed x {speed}: throughput "
+            f"{throughput / as_stated - 1:+.2%}, {gridlocks} gridlocks, trim {factor:.2f}"
+        )
+
+
+def forecast(site: Site, tables: Tables, packers: int, hours: int) -> None:
+    line = Line.settled(site, tables, Scenario(packers=packers), seed=300)
+    monitor, inside, widths = Monitor(site), [], []
+    for _ in range(hours):
+        line.loop.run(line.period)
+        state = line.daemon.memory.monitor
+        assert state.last is not None
+        x, y, z = map(int, state.last.stocks)
+        point = monitor.forecast(
+            state,
+            (x, y, z),
+            packers_at=lambda _: packers,
+            rate_at=lambda _, *counts: tables.rate(packers, *counts),
+            minutes=FORECAST_MINUTES,
+        )[-1]
+        line.loop.run(point.minutes - line.period)
+        inside.append(point.low <= sum(line.loop.plant.counts[1:3]) <= point.high)
+        widths.append((point.high - point.low) / 2)
+    print(
+        f"  {packers} packers, forecast an hour ahead: {np.mean(inside):.1%} of {hours} inside "
+        f"a band of ±{np.mean(widths):.0f} chutes"
+    )
+
+
+def main() -> None:
+    parts = ("false-alarms", "detection", "trim", "forecast")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", choices=("reference", "small"))
+    parser.add_argument("--tables", type=Path, help="solved tables; without them it solves first")
+    parser.add_argument("--days", type=int, default=30, help="of each false-alarm case")
+    parser.add_argument("--runs", type=int, default=20, help="of each drift")
+    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    options = parser.parse_args()
+    site = load_site(example_path(options.site))
+    tables = load_tables(options.tables) if options.tables else solve(site)
+
+    print(f"{site.name} (made up), on the plant")
+    if "false-alarms" in options.only:
+        false_alarms(site, tables, options.days)
+    for packers in site.packing.packers:
+        if "detection" in options.only:
+            detection(site, tables, packers, options.runs)
+        if "trim" in options.only:
+            trim(site, tables, packers, days=options.runs // 2 + 1)
+        if "forecast" in options.only:
+            forecast(site, tables, packers, hours=10 * options.runs)
+
+
+if __name__ == "__main__":
+    main()

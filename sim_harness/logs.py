@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from policies.errors import WavelessError
+from policies.errors import InputError, WavelessError
 from policies.picking import BatchCurve
 from policies.site import Site
 from policies.tabular.writer import csv_text
@@ -19,7 +19,7 @@ from sim_harness.plant import Counts, Plant
 from sim_harness.scenario import DAY_MINUTES, Event, Scenario
 from sim_harness.warehouse import DEFAULT_START
 
-_CHUNK_ROWS = 500_000
+_CHUNK_ROWS, _MOST_ROWS = 500_000, 50_000_000
 _BREAKS_AT, _BREAK_MINUTES = (240, 720, 1200), 30
 # A sweep runs from this share of its heaviest load, and uses this share of chutes and packers.
 _LIGHTEST, _MARGIN = 0.25, 0.92
@@ -50,6 +50,11 @@ def simulate_logs(
 ) -> tuple[Plant, History]:
     """Run a recording plant through daily sweeps of its load, with the site's most packers."""
     packers = site.packing.packers[-1]
+    fastest = min(site.packing_capacity(packers), site.control.max_orders_per_hour)
+    if days > (most_days := _MOST_ROWS / (24 * fastest * site.mean_items)):
+        raise InputError(
+            f"A log is limited to {_MOST_ROWS:,} scans: {int(most_days):,} days of this site."
+        )
     stops = tuple(
         Event(at_minutes=day * DAY_MINUTES + minute, for_minutes=_BREAK_MINUTES, stop=True)
         for day in range(int(days) + 1 if breaks else 0)

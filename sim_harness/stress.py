@@ -4,10 +4,12 @@ import json
 import math
 import multiprocessing
 import signal
+import threading
 from collections import defaultdict
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -107,25 +109,22 @@ def _lines(packers: int, days: int, runs: int, seed: int) -> list[_Line]:
 def _run_lines(site: Site, tables: Tables, lines: list[_Line]) -> Generator[Tally, None, None]:
     """Deciding is Python, so only processes use every core. The figures do not depend on them."""
     workers = min(thread_count(), sum(line.days + line.runs for line in lines) // _DAYS_A_LINE)
-    if workers < 2:
-        control = DaemonControl(site, tables)
-        yield from (run_line(site, control, *line) for line in lines)
+    work = partial(_run_line, site, tables)
+    if workers < 2 or threading.current_thread() is not threading.main_thread():
+        yield from map(work, lines)
         return
-    with multiprocessing.get_context("spawn").Pool(workers, _start_worker, (site, tables)) as pool:
-        yield from pool.imap(_work, lines)
+    # Workers inherit the ignoring of Ctrl-C. It is for this process, which then ends them.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        pool = multiprocessing.get_context("spawn").Pool(workers)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    with pool:
+        yield from pool.imap(work, lines)
 
 
-_worker_setup: list[tuple[Site, DaemonControl]] = []
-
-
-def _start_worker(site: Site, tables: Tables) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    _worker_setup.append((site, DaemonControl(site, tables)))
-
-
-def _work(line: _Line) -> Tally:
-    [(site, control)] = _worker_setup
-    return run_line(site, control, *line)
+def _run_line(site: Site, tables: Tables, line: _Line) -> Tally:
+    return run_line(site, DaemonControl(site, tables), *line)
 
 
 def _misses(site: Site, result: Trial) -> list[str]:

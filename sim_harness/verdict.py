@@ -40,6 +40,11 @@ def check_length(site: Site, scenario: Scenario) -> None:
             f"The run lasts {minutes:g} minutes, but throughput counts only after a warm-up of "
             f"{warm_up:g}. Run for longer, or lower expect.warm_up_minutes."
         )
+    if (first := min((event.at_minutes for event in scenario.events), default=0)) >= minutes:
+        raise InputError(
+            f"The run lasts {minutes:g} minutes, but the scenario's first event is at minute "
+            f"{first:g}. Run for longer."
+        )
 
 
 def failures(outcome: Outcome, scenario: Scenario) -> list[str]:
@@ -47,6 +52,8 @@ def failures(outcome: Outcome, scenario: Scenario) -> list[str]:
     expect, reasons = scenario.expect, []
     if outcome.minutes < (scenario.minutes or 0):
         reasons.append(f"Stopped at minute {outcome.minutes:,.0f} of {scenario.minutes:,.0f}.")
+    if scenario.events and not outcome.setpoints["applied"]:
+        reasons.append("No controller took part in the scenario.")
     if outcome.gridlocks > expect.max_gridlocks:
         reasons.append(f"Gridlocks: {outcome.gridlocks}, with {expect.max_gridlocks} allowed.")
     packed, least = outcome.orders_per_hour or 0, expect.min_orders_per_hour or 0

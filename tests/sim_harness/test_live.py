@@ -94,11 +94,13 @@ def test_a_disruption_can_be_thrown_at_it(small_site, broker, client):
         assert until(client, plant, lambda now: now.conditions.dwell != 1).conditions.dwell == 1.5
 
 
-def test_a_run_cut_short_or_too_slow_fails(small_site, broker):
-    scenario = Scenario(minutes=60, expect={"min_orders_per_hour": 500, "warm_up_minutes": 10})
+def test_a_run_cut_short_unattended_or_too_slow_fails(small_site, broker):
+    expect = {"min_orders_per_hour": 500, "warm_up_minutes": 10}
+    scenario = Scenario(minutes=60, events=(Event(dwell=2),), expect=expect)
     outcome = LivePlant(small_site, broker.url, scenario, speed=50_000).run(30)
     assert failures(outcome, scenario) == [
         "Stopped at minute 30 of 60.",
+        "No controller took part in the scenario.",
         "Packed 0.0 orders an hour, short of 500.",
     ]
 
@@ -106,6 +108,8 @@ def test_a_run_cut_short_or_too_slow_fails(small_site, broker):
 def test_a_run_too_short_to_judge_is_refused(small_site):
     with pytest.raises(InputError, match="warm-up"):
         check_length(small_site, Scenario(minutes=60, expect={"min_orders_per_hour": 500}))
+    with pytest.raises(InputError, match="first event is at minute 90"):
+        check_length(small_site, Scenario(minutes=60, events=(Event(at_minutes=90, stop=True),)))
 
 
 def test_without_a_broker_it_gives_up(small_site, monkeypatch):

@@ -3,6 +3,8 @@
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +13,7 @@ import typer
 
 from policies import load_site
 from policies.toml_model import check_model
-from waveless.terminal import out, print_json
+from waveless.terminal import err, out, print_json
 
 if TYPE_CHECKING:
     from sim_harness.verdict import Outcome
@@ -54,10 +56,9 @@ def command(
     plan = check_model(dict(written) | given, Scenario, "command line")
     check_length(site, plan)
 
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    with log_to(sys.stderr):
+    if site.mqtt.inputs or site.mqtt.setpoint_payload is not None:
+        err.print("The plant speaks the standard payloads, not the ones that this site file maps.")
+    with _stop_on_signal() as stop, log_to(sys.stderr):
         outcome = LivePlant(site, broker, plan, speed, seed, site_file.parent).run(
             plan.minutes, stop
         )
@@ -70,6 +71,18 @@ def command(
     else:
         _print(outcome, site.sorter.chutes, reasons)
     raise typer.Exit(1 if reasons else 0)
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    endings = signal.SIGINT, signal.SIGTERM
+    handlers = {ending: signal.signal(ending, lambda *_: stop.set()) for ending in endings}
+    try:
+        yield stop
+    finally:
+        for ending, handler in handlers.items():
+            signal.signal(ending, handler)
 
 
 def _print(outcome: "Outcome", chutes: int, reasons: list[str]) -> None:

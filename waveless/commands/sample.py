@@ -39,6 +39,8 @@ def command(
     plant, history = logs.simulate_logs(site, days, seed, breaks=True)
     rows = logs.write_scans(plant, scans)
     out.print(f"{scans}: {rows:,} simulated scans, not from a real warehouse", soft_wrap=True)
+    if plant.gridlocks:
+        out.print(f"The line gridlocked during the sample: {plant.gridlocks} in all.")
     for path, write in ((counts, logs.write_history), (picking, logs.write_picking)):
         if path:
             write(history, path)

@@ -178,7 +178,7 @@ async function poll() {
   } catch {
     const silence = duration((performance.now() - heardAt) / 1000);
     const cause = view?.disruptions.length
-      ? "the demo has ended"
+      ? "the demo has ended, or is not answering"
       : `no answer from the controller for ${silence}`;
     showOutOfTouch("Unreachable", `Not live: ${cause}.`);
   }

@@ -11,7 +11,7 @@ from controller.clock import LineClock
 from controller.core import Inputs, Memory
 from controller.journal import JournalWriter, Record
 from controller.journal.record import VERSION
-from controller.manual import CommandFile
+from controller.manual import Command, CommandFile
 from controller.metrics import Metrics
 from controller.mqtt import Broker
 from controller.options import Options
@@ -85,13 +85,15 @@ class Loop:
             self.station.intake.readings.forget_times()
             self._memory = self._memory.after_restart()
         line_needs_setpoint = self.station.poll()
+        # Read before the inputs, so that the journal never shows a command ahead of its effect.
+        command = self._commands.command if self._manual else None
         inputs, now = self._inputs(), time.monotonic()
-        if (line_needs_setpoint and self._latest) or self._is_news(inputs):
+        if (line_needs_setpoint and self._latest) or self._is_news(inputs, command):
             self.schedule.hurry(now)
         if self._latest is None and self.station.settling:
             self.schedule.put_off(now)  # until it is known whether a setpoint may be sent
         if now >= self.schedule.due:
-            self._decide(inputs, now)
+            self._decide(inputs, command, now)
         else:
             self._review_alarms()
 
@@ -112,7 +114,7 @@ class Loop:
     def _manual(self) -> bool:
         return self._setup.site.daemon.manual_control and not self._options.shadow
 
-    def _is_news(self, inputs: Inputs) -> bool:
+    def _is_news(self, inputs: Inputs, command: Command | None) -> bool:
         """Whether something has happened that should not wait for the end of the period."""
         if self._latest is None:
             return self._has_sight(inputs) or bool(inputs.pause or inputs.override)
@@ -121,7 +123,7 @@ class Loop:
             (self._has_sight(inputs) and not self._has_sight(last))
             or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
             or (inputs.override, inputs.pause) != (last.override, last.pause)
-            or (self._manual and self._commands.command != self._latest.command)
+            or command != self._latest.command
         )
 
     def _has_sight(self, inputs: Inputs) -> bool:
@@ -130,7 +132,7 @@ class Loop:
             counts and counts.good and inputs.now - counts.time < site.daemon.stale_seconds(site)
         )
 
-    def _decide(self, inputs: Inputs, began: float) -> None:
+    def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:
         setup, station, before = self._setup, self.station, self._memory
         moment = datetime.now(UTC)
         decision, self._memory = setup.decide(before, inputs)
@@ -152,7 +154,7 @@ class Loop:
             decision=decision,
             inputs=inputs,
             memory=before,
-            command=self._commands.command if self._manual else None,
+            command=command,
         )
         self._report(self._latest)
 

@@ -85,12 +85,17 @@ class Connection:
                 end.close()
 
     def _pump(self, wire: socket.socket) -> None:
-        client, leaving = self._client, False
+        client, leaving, awake = self._client, False, time.monotonic()
         with selectors.DefaultSelector() as selector:
             selector.register(wire, selectors.EVENT_READ)
             selector.register(self._bell, selectors.EVENT_READ)
             while client.loop_misc() == paho.MQTT_ERR_SUCCESS:
                 heard = self._wait(selector, wire)
+                if time.monotonic() - awake > self._broker.keepalive_seconds:
+                    # What piled up meanwhile would pass for new.
+                    self._ending = "this process was frozen for longer than the keepalive"
+                    return
+                awake = time.monotonic()
                 client.loop_read()
                 finish_by = self._finish_by  # read first, so that all sent before it goes out
                 if finish_by is not None or self._may_send(heard):

@@ -242,6 +242,23 @@ def test_nothing_decided_while_the_broker_hung_comes_out_stale_when_it_wakes(rig
         assert sent < hung or expires > woken
 
 
+def test_readings_that_piled_up_while_the_daemon_was_frozen_are_not_fresh(rig):
+    rig.configure("[mqtt]\nkeepalive_seconds = 1")
+    rig.broker()
+    client, daemon = rig.client(), rig.process("--speed", FAST)
+    client.next(SETPOINT)
+    daemon.popen.send_signal(signal.SIGSTOP)
+    os.waitpid(daemon.popen.pid, os.WUNTRACED)
+    client.publish(COUNTS, READING)
+    bystander = rig.daemon(speed=FAST, shadow=True)
+    for _ in range(15):  # periods of 0.1 s
+        bystander.snapshots.next()
+    daemon.popen.send_signal(signal.SIGCONT)
+    assert "frozen" in daemon.event("broker_unreachable")["cause"]
+    daemon.event("control_taken")
+    assert daemon.event("decision")["counts"] is None
+
+
 def test_stopping_does_not_wait_for_a_broker_that_has_hung(rig):
     broker = rig.broker()
     with rig.new_daemon(speed=FAST) as daemon:

@@ -15,22 +15,23 @@ _SAMPLED_ORDERS = 50_000
 _DOUBLE_READ_SECONDS = 10
 
 
-def about_coverage(measures: Measures, loads: tuple[WorkingLoad, ...]) -> Iterator[str]:
-    """Warn of staffing levels whose best policy would work where the log has hardly been."""
+def about_coverage(
+    measures: Measures, loads: tuple[WorkingLoad, ...], max_items: int | None
+) -> Iterator[str]:
+    """Warn of policies that would work where the log has hardly been, and of a limit set on it."""
     lightest, heaviest = measures.lightest_load_items, measures.heaviest_load_items
     for load in loads:
-        if load.covered:
-            continue
-        remedy = "Fit again from a log that spends longer there."
-        if load.load_items > heaviest:
-            remedy = (
-                "The line may be slower there than the fit says. Until a log covers it, "
-                f"set max_items = {heaviest} under [conveyor]."
+        if not load.covered:
+            yield (
+                f"With {load.packers} packers the best policy would work at a load of about "
+                f"{load.load_items:,} items, which the log hardly covers ({load.hours_in_log:.1f} "
+                f"hours; it ranges from {lightest:,} to {heaviest:,})."
             )
+    if max_items:
         yield (
-            f"With {load.packers} packers the best policy would work at a load of about "
-            f"{load.load_items:,} items, which the log hardly covers ({load.hours_in_log:.1f} "
-            f"hours; it ranges from {lightest:,} to {heaviest:,}). {remedy}"
+            f"The line may be slower there than the fit says, so conveyor.max_items is set to "
+            f"{max_items} to keep it within the log. That may cost throughput: raise it in steps, "
+            "fitting again each time, or fit with --extrapolate."
         )
 
 

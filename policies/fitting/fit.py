@@ -34,9 +34,14 @@ def fit_site(
     base: BaseFile,
     scans: Scans,
     picking_history: Path | None = None,
+    extrapolate: bool = False,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit a site. Its text is known to load, for that is where its `site` comes from."""
+    """Fit a site. Its text is known to load, for that is where its `site` comes from.
+
+    The top level holds for any heavier load, and a solver will make use of that. Unless told to
+    `extrapolate`, a fit whose best policy would go beyond the log limits the load to the log's.
+    """
     curve, notes = fit_batch_curve(picking_history, scans) if picking_history else ((), ())
     log = read_scan_log(scan_log, scans, part_of(progress, 0.0, 0.7))
     progress("finding levels", 0.8)
@@ -47,21 +52,32 @@ def fit_site(
             f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
             "ids to show it. Add it."
         )
-    text, source = base.fitted(measures, curve), f"the site fitted to {scan_log}"
-    site = check_model(parse_toml(text, source), Site, source)
-    loads = working_loads(site, journeys)
+    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), journeys)
+    heaviest = measures.heaviest_load_items
+    goes_beyond = any(load.load_items > heaviest and not load.covered for load in loads)
+    max_items = heaviest if goes_beyond and not extrapolate else None
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
     warnings = (
-        *doubts.about_coverage(measures, loads),
+        *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
         *doubts.about_log(log),
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )
-    heading = (
+    text = f"{_heading(measures, warnings)}\n{base.fitted(measures, curve, max_items)}"
+    site = _loaded(text, scan_log)
+    return Fit(site, text, measures, curve, loads, (*log.notes, *notes), warnings)
+
+
+def _loaded(text: str, scan_log: Path) -> Site:
+    source = f"the site fitted to {scan_log}"
+    return check_model(parse_toml(text, source), Site, source)
+
+
+def _heading(measures: Measures, warnings: tuple[str, ...]) -> str:
+    origin = (
         "The congestion levels, the zones and the values marked as fitted come from "
         f"{measures.orders_used:,} scanned orders released from {measures.start} to "
         f"{measures.end}, at loads of {measures.lightest_load_items:,} to "
-        f"{measures.heaviest_load_items:,} items. Beyond those loads next to nothing was seen."
+        f"{measures.heaviest_load_items:,} items."
     )
-    text = f"{comment_lines([heading, *(f'Warning: {w}' for w in warnings)])}\n{text}"
-    return Fit(site, text, measures, curve, loads, (*log.notes, *notes), warnings)
+    return comment_lines([origin, *(f"Warning: {warning}" for warning in warnings)])

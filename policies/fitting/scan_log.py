@@ -26,6 +26,7 @@ _SKEW_SECONDS = 60
 # An order this many times slower than the median was set aside by hand, or is a typing slip.
 _STRAY_MEDIANS = 15
 _LARGEST_ORDER = 1000
+_BOTH_PASSES_SECONDS = 2 * 3600
 _MOST_FAULTY_SHARE = 0.25
 # A packer who packs nothing for this long has left.
 _ABSENT_MINUTES = 15
@@ -78,14 +79,16 @@ class ScanLog:
     """When each order was released, opened, completed and packed; infinite if it was not."""
 
     @property
-    def breaks(self) -> Floats:
-        """The start and end of each break."""
-        return self.clock.breaks
-
-    @property
     def notes(self) -> tuple[str, ...]:
         """What a user should know about how the file was read."""
         return self.scanned.notes
+
+    def is_whole(self, times: Floats) -> Flags:
+        """Mark the times at which the counts can be trusted."""
+        whole = (times >= self.start) & (times <= self.end)
+        for hour in self.scanned.repeated_hours:
+            whole &= (times < hour) | (times >= hour + _BOTH_PASSES_SECONDS)
+        return whole
 
     def counts(self, times: Floats) -> Counts:
         """Return X, Y, Z and the running totals just before each time."""
@@ -154,10 +157,12 @@ def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> Scan
     first_packed = np.fmax(orders.packed, orders.completed)[sound].min()
     start = max(clock.time(release[sound].min() + horizon), float(first_packed))
     end = min(clock.time(last_minute - horizon), float(orders.released[sound].max()))
+    at_clock_change = _near_repeated_hour(scanned, clock, horizon)
     flaws |= {
+        "out_of_sequence": flaws["out_of_sequence"] & ~at_clock_change,
         "log_start": orders.released < start,
         "log_end": orders.released > end,
-        "clock_change": _near_repeated_hour(scanned, clock, horizon),
+        "clock_change": at_clock_change,
         "missing_scan": unscanned,
     }
     _require_enough(path, scanned, flaws)
@@ -178,7 +183,7 @@ def _near_repeated_hour(scanned: Scanned, clock: WorkingClock, horizon: float) -
     near = np.zeros(len(released), dtype=bool)
     for hour in scanned.repeated_hours:
         earliest = clock.time(clock.minutes(np.array([hour]))[0] - horizon)
-        near |= (released >= earliest) & (released < hour + 2 * 3600)
+        near |= (released >= earliest) & (released < hour + _BOTH_PASSES_SECONDS)
     return near
 
 

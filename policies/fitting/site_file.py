@@ -53,20 +53,22 @@ class BaseFile:
         site = check_model(stand_ins | values, Site, path)
         return cls(path, text, site, _areas(zones, path), has_packing_cycle)
 
-    def fitted(self, measures: Measures, curve: Sequence[CurvePoint]) -> str:
+    def fitted(
+        self, measures: Measures, curve: Sequence[CurvePoint], max_items: int | None = None
+    ) -> str:
         """Return the file's text with the fitted values in place of its own."""
         document = tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
         shares = ", ".join(f"{size} = {share:.4g}" for size, share in measures.size_shares.items())
-        if "orders" not in document:
-            document["orders"] = tomlkit.table()
         about = f"{measures.mean_items:.3f} items an order"
-        _put(document["orders"], "size_shares", f"{{ {shares} }}", about)
+        _put(document, "orders", "size_shares", f"{{ {shares} }}", about)
         if packing := measures.packing:
             cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
-            _put(document["packing"], "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
-            _put(document["packing"], "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
+            _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
+            _put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
         if curve:
-            _put(document["picking"], "curve", _curve(curve), "from the history of picking")
+            _put(document, "picking", "curve", _curve(curve), "from the history of picking")
+        if max_items:
+            _put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
         _put_tables(document, "congestion", map(_level, measures.levels))
         zones = (_zone(zone, self.areas.get(zone.name)) for zone in measures.zones)
         _put_tables(document, "zones", zones)
@@ -88,8 +90,11 @@ def _areas(zones: object, path: Path) -> dict[str, str]:
     return {entry["name"]: entry["area"] for entry in entries if "area" in entry}
 
 
-def _put(section: Any, key: str, value: str, comment: str) -> None:
+def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, comment: str) -> None:
     """Set one value, with a comment unless the section is written inline."""
+    if name not in document:
+        document[name] = tomlkit.table()
+    section: Any = document[name]
     item = tomlkit.value(value)
     if isinstance(section, Table):
         item.comment(f"fitted: {comment}")

@@ -175,12 +175,12 @@ def test_duplicates_singles_and_row_order_change_nothing(fit, scans, clean):
     assert left_out(result).items() >= {"duplicate": 907, "single_item": 500}.items()
 
 
-def test_double_reads_are_noticed_and_a_setting_removes_them(fit, scans, clean):
-    again = scans.sample(fraction=0.05, seed=1).with_columns(pl.col("chute_at") + 1.5)
-    doubled = pl.concat([scans, again])
+def test_double_reads_are_noticed_and_a_setting_removes_them(fit, few):
+    again = few.sample(fraction=0.1, seed=1).with_columns(pl.col("chute_at") + 1.5)
+    doubled = pl.concat([few, again])
     assert any("duplicate_seconds" in warning for warning in fit(doubled).warnings)
     mended = fit(doubled, duplicate_seconds=2)
-    assert mended.site.mean_items == pytest.approx(clean.site.mean_items, rel=0.005)
+    assert mended.site.mean_items == pytest.approx(fit(few).site.mean_items, rel=0.005)
 
 
 def test_item_ids_tell_like_items_from_duplicates(fit, few):
@@ -223,7 +223,7 @@ def test_local_times_across_the_repeated_hour(fit, scans):
     )
     result = fit(local, time_zone="Europe/Berlin")
     assert_recovered(result)
-    assert left_out(result)["clock_change"] > 0
+    assert set(left_out(result)) == {"clock_change", "log_start", "log_end"}
 
 
 def test_idle_packers_who_are_slow_to_start_do_not_lengthen_the_cycle(fit):
@@ -245,19 +245,22 @@ def test_without_packer_ids_or_zones_the_rest_is_still_fitted(fit, few):
     assert (result.site.packing.minutes_per_order, result.site.zones) == (1.5, ())
 
 
-def test_items_that_travel_together_fail_the_held_out_check(fit, scans):
+def test_items_that_travel_together_fail_the_held_out_check(fit, few):
     middle = pl.col("chute_at").mean().over("order_id")
-    result = fit(scans.with_columns(chute_at=(pl.col("chute_at") + middle) / 2))
-    assert all(check.error > 0.3 for check in result.measures.dwell_checks)
+    result = fit(few.with_columns(chute_at=(pl.col("chute_at") + middle) / 2))
+    assert min(check.error for check in result.measures.dwell_checks) > 0.3
     assert any("held-out" in warning for warning in result.warnings)
 
 
-def test_a_load_beyond_the_log_is_warned_of(fit, scans, clean):
-    result = fit(scans, BASE.replace("300", "900").replace("[10]", "[10, 20]"))
-    assert [load.covered for load in result.working_loads] == [True, False]
-    (warning,) = result.warnings
-    assert "20 packers" in warning
-    assert f"max_items = {clean.measures.heaviest_load_items}" in warning
+def test_a_load_beyond_the_log_is_warned_of_and_ruled_out(fit, few, folder, clean):
+    result = fit(few, BASE.replace("300", "900").replace("[10]", "[20]"))
+    assert "With 20 packers" in result.warnings[0]
+    assert "hardly covers" in result.warnings[0]
+    assert result.site.conveyor.max_items == result.measures.heaviest_load_items
+    base = BaseFile.read(folder / "site.toml")
+    unbounded = fit_site(folder / "scans.csv", base, Scans(), extrapolate=True)
+    assert unbounded.warnings[0] == result.warnings[0]
+    assert unbounded.site.conveyor.max_items is clean.site.conveyor.max_items is None
 
 
 @pytest.mark.parametrize(
@@ -291,7 +294,7 @@ REST = '\n# Ask the analyst.\n[scans]\ntime_zone = "UTC"  # since May\n'
         f"orders.size_shares.2 = 1\n{BASE}{REST}",
         f"congestion = [{{ {OLD_LEVEL.strip().replace(chr(10), ', ')} }}]\n{BASE}{REST}",
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_the_fitted_file_keeps_the_rest_however_it_is_laid_out(folder, clean, base):
     def refitted(content):

@@ -27,6 +27,9 @@ def command(
         Path | None,
         typer.Option(help="A history of batch_size, pickers and orders_per_hour, for the curve."),
     ] = None,
+    extrapolate: Annotated[
+        bool, typer.Option("--extrapolate", help="Let policies work at loads beyond the log's.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     time_zone: TimeZone = None,
     date_order: DateOrder = None,
@@ -43,7 +46,7 @@ def command(
     base = BaseFile.read(site)
     settings = with_flags(base.site, time_zone, date_order, encoding, decimal_mark)
     with terminal.progress("Fitting") as progress:
-        fit = fit_site(scans, base, settings, picking, progress)
+        fit = fit_site(scans, base, settings, picking, extrapolate, progress)
     write_atomically(out, fit.text)
     if as_json:
         terminal.print_json(_as_json(fit))
@@ -57,6 +60,7 @@ def command(
 
 def _as_json(fit: "Fit") -> dict[str, object]:
     return asdict(fit.measures) | {
+        "max_items": fit.site.conveyor.max_items,
         "curve": [asdict(point) for point in fit.curve],
         "working_loads": [asdict(load) for load in fit.working_loads],
         "notes": fit.notes,

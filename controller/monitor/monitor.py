@@ -110,7 +110,7 @@ class Monitor:
             flows,
             means,
             self._site.packing.packers[0] if now.packers is None else now.packers,
-            known=now.stopped or state.was_stopped,
+            known=now.stopped or state.was_stopped or 0 in (last.packers, now.packers),
         )
         if share is None:
             transit = transit.advanced(minutes, flows, now.stocks, around)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 _ALARM_SCORE = 10.0
 _HIGHEST_SCORE = 15.0
-# However many orders there are, an upset shorter than this is not lasting drift.
-_QUICKEST_ALARM_MINUTES = 25.0
+# However many orders there are, the drift sought takes this long to raise the alarm.
+_QUICKEST_MINUTES, _QUICKEST_PERIODS = 25.0, 5
 # One period counts for no more than the drift sought and this many standard deviations.
 _LARGEST_SURPRISE = 2.0
 _RATIO_MEMORY_MINUTES = 120.0
@@ -63,7 +63,7 @@ class Suspicion(NamedTuple):
         orders = (more + less) / 2
         if orders <= 0 or (self.score == 0 and more - less <= drift * orders / 2):
             return self
-        fastest_gain = _ALARM_SCORE * evidence.minutes / _QUICKEST_ALARM_MINUTES
+        fastest_gain = _ALARM_SCORE / max(_QUICKEST_MINUTES / evidence.minutes, _QUICKEST_PERIODS)
         dispersion = max(evidence.dispersion, orders * drift * drift / 2 / fastest_gain)
         largest = drift * orders + _LARGEST_SURPRISE * sqrt(dispersion * orders)
         excess = min(max(more - less, -largest), largest)

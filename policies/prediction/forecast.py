@@ -62,7 +62,7 @@ def forecast_busy_chutes(
             shadow, after = _advanced(site, shadow, stocks, levels.blended(x, y), released, packers)
             opened = x + released - after.in_transit
             packed = opened - (after.busy_chutes - stocks.busy_chutes)
-            moves += opened + packed
+            moves += max(0.0, opened + packed)
             stocks = after
         points.append(_point(site, (step + 1) * period, stocks.busy_chutes, moves, error))
     return tuple(points)

@@ -2,8 +2,8 @@
 
 A site file states means. The spread of the times, whether an order keeps the means of its release,
 and whether items travel on through a break are chosen here by how well they predict each period's
-flows. A common factor on each flow is fitted away first, so that a wrong mean can neither be hidden
-by the choice nor steer it.
+flows. A common factor on each flow is fitted away first, so that the choice does not make up for a
+wrong mean.
 """
 
 from collections.abc import Iterator, Sequence

@@ -128,6 +128,7 @@ def _from_scan_log(path: Path, site: Site) -> History:
     seconds = 60 * site.control.period_minutes
     _refuse_too_long(path, site, (log.end - log.start) / seconds)
     times = np.arange(np.ceil(log.start / seconds) * seconds, log.end, seconds)
+    times = times[log.is_whole(times)]
     at_work = log.packers_at(times + seconds / 2)
     packers = [None] * len(times) if at_work is None else at_work.tolist()
     counts = np.transpose(log.counts(times)).tolist()

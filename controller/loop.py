@@ -177,6 +177,8 @@ class Loop:
         self._journal.append(record)
         self._show(snapshot)
         _log_decision(record)
+        if (summary := self._memory.monitor.summary) != record.memory.monitor.summary:
+            log.info("model_check", summary=summary)
 
     def _review_alarms(self) -> None:
         alarms = self._outside_alarms | self.station.alarms() | self._journal.alarms()

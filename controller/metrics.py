@@ -16,6 +16,7 @@ from prometheus_client import (
 from controller.alarms import SHELL_ALARMS, Alarms
 from controller.core import Mode
 from controller.http import Response
+from controller.monitor import STAGES
 from controller.setup import Setup
 from controller.snapshot import Snapshot
 from policies.site.mqtt import COUNTS
@@ -57,6 +58,7 @@ class Metrics:
         self._age = gauge("counts_age_seconds", "The counts' age at the last decision.")
         self._staff = gauge("staff", "The staffing that the last decision counted on.", "role")
         self._trim = gauge("curve_trim_ratio", "Observed pick rate over the batch-size curve's.")
+        self._drift = gauge("stage_time_ratio", "A stage's time over the site file's.", "stage")
 
         self._alarm_names = set(SHELL_ALARMS)
         self._start_at_zero()
@@ -90,6 +92,9 @@ class Metrics:
         self._staff.labels("packers").set(decision.packers)
         self._staff.labels("pickers").set(decision.pickers)
         self._trim.set(decision.trim)
+        ratios = snapshot.state.monitor.ratios
+        for stage in STAGES:
+            self._drift.labels(stage).set(ratios.get(stage, math.nan))
         if inputs.counts:
             self._age.set((inputs.now - inputs.counts.time) / snapshot.speed)
         if believed := snapshot.state.trust.believed:

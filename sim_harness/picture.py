@@ -10,8 +10,8 @@ from policies.tables import Certificate, RateGrid, Table, Tables
 from policies.tables.grid import Floats
 from sim_harness.reports import Html, chart, figures, note, paragraph, render_page, tabs
 
-_PIXELS = 80
-_SPLITS = 41
+_PIXELS = 56
+_SPLITS = 121
 
 HOW_TO_READ = (
     "The table looks at how many orders are on their way to the sorter and how many chutes are "
@@ -65,8 +65,8 @@ def surface(table: Table) -> Html:
     return chart(
         go.Figure([rates, usual], layout),
         "The release rate, averaged evenly over the ways to split the busy chutes into incomplete "
-        "(Y) and complete (Z). A running line has mostly incomplete ones, so its rate at the mark "
-        "can be higher than this average.",
+        "(Y) and complete (Z). A running line keeps to a few of those splits, so its rate at the "
+        "mark differs from this average.",
         height=480,
     )
 
@@ -82,9 +82,9 @@ def picture_page(tables: Tables, packers: Iterable[int] | None = None) -> str:
     }
     return render_page(
         f"The release policy for {tables.site_name}",
-        f"Tables {tables.id}, by the {tables.method} method. The figures are simulated on the chain.",
+        f"Tables {tables.id} ({tables.method} method). Figures are simulated on the chain.",
         paragraph(HOW_TO_READ),
-        tabs(panels),
+        tabs(panels, selected=list(panels)[-1]),
     )
 
 

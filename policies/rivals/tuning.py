@@ -81,9 +81,12 @@ class Tuner:
         for _ in range(_REFINEMENTS):
             if safe.risk >= _NEARLY_USED * risk:
                 break
-            trial = trial_with(_next_throughput(safe, unsafe, _AIM * risk))
-            gain = trial.orders_per_hour / safe.trial.orders_per_hour - 1
-            if gain < _WORTHWHILE_GAIN or (unsafe and trial == unsafe.trial):
+            floor = safe.trial.orders_per_hour * (1 + _WORTHWHILE_GAIN)
+            target = _next_throughput(safe, unsafe, _AIM * risk)
+            while (trial := trial_with(target)).overloads_conveyors and target > floor:
+                target = (target + safe.trial.orders_per_hour) / 2
+            is_known_bad = trial.overloads_conveyors or (unsafe and trial == unsafe.trial)
+            if is_known_bad or trial.orders_per_hour < floor:
                 break
             attempt = _Attempt(trial, self._certified(trial.rule, risk))
             safe, unsafe = (attempt, unsafe) if attempt.risk <= risk else (safe, attempt)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sim_harness.comparison import wording
-from sim_harness.comparison.results import WAVES, Comparison, Result, Staffing
+from sim_harness.comparison.results import WAVES, Comparison, Result, Staffing, lead
 from sim_harness.comparison.wording import IN_A_SENTENCE, capitalised
+from sim_harness.trials import Trial
 
 SIMPLE_RULES = ("conwip", "constant")
 
@@ -38,12 +39,13 @@ def headline(comparison: Comparison) -> str:
         )
     at = max(staffings, key=table_lead)
     table, rival = at.best("optimal"), at.best(*SIMPLE_RULES)
-    staffed, name = wording.packers(at.packers), IN_A_SENTENCE[rival.policy]
+    staffed, name = wording.packers(at.packers), wording.in_full(rival.policy)
     among = "Of the waveless policies, the" if any(map(_waves_win, staffings)) else "The"
     if table_lead(at) > _WORTH_HAVING:
         return (
             f"{among} optimal table serves this site best. "
-            f"With {staffed} {_versus(table, rival, 'it')}, the next best, at the same risk budget."
+            f"With {staffed} it packs {table.orders_per_hour:,.0f} orders an hour, "
+            f"{table_lead(at):.1%} more than the next best, {name}, within the same risk."
         )
     if any(_table_is_safer(s) for s in staffings):
         pace = "about as much as"
@@ -70,21 +72,18 @@ def findings(comparison: Comparison) -> Iterator[Finding]:
 
 def table_lead(staffing: Staffing) -> float:
     """Return how much more the table packs than the better simple rule, as a share."""
-    return staffing.best("optimal").lead_over(staffing.best(*SIMPLE_RULES))
+    return lead(staffing.best("optimal"), staffing.best(*SIMPLE_RULES))
 
 
 def one_more_packer(staffing: Staffing) -> float:
-    """Return the orders an hour that one more packer adds under the table; zero if too few to tell."""
+    """Return the orders an hour that one more packer adds to the table; zero if within noise."""
     now, then = staffing.best("optimal"), staffing.with_one_more
-    return then.orders_per_hour - now.orders_per_hour if then.lead_over(now) > _SOLVER_NOISE else 0
-
-
-def riskiest_for_simple_rules(staffings: list[Staffing]) -> Staffing:
-    return max(staffings, key=lambda s: s.worst_disruption_risk(s.best(*SIMPLE_RULES).policy))
+    is_real = lead(then, now) > min(_SOLVER_NOISE, 0.5 / staffing.packers)
+    return then.orders_per_hour - now.orders_per_hour if is_real else 0.0
 
 
 def _wave_lead(staffing: Staffing) -> float:
-    return staffing.best(*WAVES).lead_over(staffing.best("optimal"))
+    return lead(staffing.best(*WAVES), staffing.best("optimal"))
 
 
 def _waves_win(staffing: Staffing) -> bool:
@@ -96,11 +95,11 @@ def _table_is_safer(staffing: Staffing) -> bool:
     return rival > staffing.worst_disruption_risk("optimal") + _CLEARLY_SAFER
 
 
-def _versus(first: Result, second: Result, subject: str = "") -> str:
-    lead = first.orders_per_hour / second.orders_per_hour - 1
+def _versus(first: Result, second: Result) -> str:
+    gain = first.orders_per_hour / second.orders_per_hour - 1
     return (
-        f"{subject or IN_A_SENTENCE[first.policy]} packs {first.orders_per_hour:,.0f} orders an "
-        f"hour, {abs(lead):.1%} {'more' if lead >= 0 else 'less'} than "
+        f"{IN_A_SENTENCE[first.policy]} packs {first.orders_per_hour:,.0f} orders an "
+        f"hour, {abs(gain):.1%} {'more' if gain >= 0 else 'less'} than "
         f"{IN_A_SENTENCE[second.policy]}"
     )
 
@@ -113,14 +112,14 @@ def _on_waves(staffings: list[Staffing]) -> Finding:
         return Finding(
             f"Waves win on throughput with {wording.packers(*winning)}.",
             f"{detail} The wave figures take every wave as already picked and waiting, with no "
-            "conveyor congestion and no disruption, so they are the most that waves could do.",
+            "conveyor congestion and no disruption, so they flatter waves.",
             is_warning=True,
         )
     return Finding("Waves do not win here.", f"{detail} That is the closest they come.")
 
 
 def _on_disruptions(staffings: list[Staffing]) -> Finding:
-    at = riskiest_for_simple_rules(staffings)
+    at = max(staffings, key=lambda s: s.worst_disruption_risk(s.best(*SIMPLE_RULES).policy))
     if not _table_is_safer(at):
         at = max(staffings, key=lambda s: s.worst_disruption_risk("optimal"))
     table, conwip, constant = map(at.worst_disruption_risk, ("optimal", *SIMPLE_RULES))
@@ -141,26 +140,35 @@ def _on_staffing(staffings: list[Staffing]) -> Finding:
     gains = [(s.packers, one_more_packer(s)) for s in staffings]
     parts = [f"{gain:,.0f} orders an hour to {wording.packers(n)}" for n, gain in gains if gain]
     if idle := [count for count, gain in gains if not gain]:
-        parts.append(
-            f"nothing measurable to {wording.packers(*idle)}, where packing is not the limit"
-        )
+        parts.append(f"nothing measurable to {wording.packers(*idle)}")
     return Finding("One more packer", f"adds {', and '.join(parts)}.")
 
 
 def _on_the_plant(staffings: list[Staffing]) -> Finding:
     """Say whether the item-level plant bears out the chain."""
-    trials = [{run.policy: run.trial for run in s.on_plant} for s in staffings]
-    leads = [t["optimal"].orders_per_hour / t["conwip"].orders_per_hour - 1 for t in trials]
-    span = " to ".join(dict.fromkeys(f"{lead:+.1%}" for lead in (min(leads), max(leads))))
-    tables = [t["optimal"] for t in trials]
-    gridlocks = sum(trial.gridlocks for trial in tables)
-    disruptions = [risk for trial in tables for risk in trial.disruptions.values()]
-    lost = sum(risk.gridlocked for risk in disruptions)
-    return Finding(
-        "On the simulated plant,",
-        f"which follows every item, the table's throughput is {span.replace('-', '−')} against "
-        f"CONWIP tuned there. It gridlocked {gridlocks:,} times in "
-        f"{sum(trial.days for trial in tables):,} ordinary days, and in {lost:,} of "
-        f"{sum(risk.runs for risk in disruptions):,} disruptions.",
-        is_warning=gridlocks > 0 or min(leads) < -_WORTH_HAVING,
+    tables, conwips = (
+        [s.plant_trial(policy) for s in staffings] for policy in ("optimal", "conwip")
     )
+    leads = [lead(table, conwip) for table, conwip in zip(tables, conwips, strict=True)]
+    pace = "about as much as"
+    if min(leads) < 0 or max(leads) > 0:
+        worst_or_best = min(leads) or max(leads)
+        pace = f"up to {abs(worst_or_best):.1%} {'more' if worst_or_best > 0 else 'less'} than"
+    gridlocks, days = sum(t.gridlocks for t in tables), sum(t.days for t in tables)
+    (lost, runs), (rival_lost, _) = _lost_runs(tables), _lost_runs(conwips)
+    is_guarded = staffings[0].table.certificate.disruption_budget is not None
+    disagrees = gridlocks > 0 or min(leads) < -_WORTH_HAVING or (is_guarded and lost > 1)
+    verdict = "is less kind to the table" if disagrees else "bears the table out"
+    return Finding(
+        f"A closer simulation {verdict}.",
+        f"On the plant, which follows every item, the table packs {pace} CONWIP tuned there. It "
+        f"had {gridlocks or 'no'} gridlock{'' if gridlocks == 1 else 's'} in {days:,} ordinary "
+        f"days, and gridlocked in {lost:,} of {runs:,} disruptions, against {rival_lost:,} for "
+        "CONWIP.",
+        is_warning=disagrees,
+    )
+
+
+def _lost_runs(trials: list[Trial]) -> tuple[int, int]:
+    risks = [risk for trial in trials for risk in trial.disruptions.values()]
+    return sum(risk.gridlocked for risk in risks), sum(risk.runs for risk in risks)

@@ -12,6 +12,7 @@ from sim_harness.reports import Html, band, chart
 
 _LIMIT = {"color": "#b23a0a", "width": 1.5, "dash": "dash"}
 _GUIDE = {"color": "#596474", "width": 1, "dash": "dot"}
+_DASHES = {"split-sorter": "dash", "waves-60": "dash", "waves-100": "dash"}
 _MATCHED = "#1c2430"
 
 
@@ -45,41 +46,55 @@ def ranking(site: Site, staffing: Staffing) -> Html:
 def throughput_against_risk(staffing: Staffing) -> Html:
     figure = go.Figure(
         layout={
-            "xaxis": {"title": "Gridlock risk", "type": "log", "exponentformat": "power"},
+            "xaxis": {"title": "Gridlock risk allowed", "type": "log", "exponentformat": "power"},
             "yaxis": {"title": "Orders packed an hour", "tickformat": ","},
         }
     )
     for policy, name in POLICY_NAMES.items():
-        if results := [r for r in staffing.results if r.policy == policy]:
+        if points := _frontier(staffing, policy):
+            risks, throughputs, symbols = zip(*points, strict=True)
             figure.add_scatter(
                 name=name,
-                x=[max(r.gridlock_risk_upper, LEAST_RISK_SHOWN) for r in results],
-                y=[r.orders_per_hour for r in results],
-                error_y={"array": [r.orders_per_hour_error for r in results], "width": 0},
+                x=risks,
+                y=throughputs,
                 mode="lines+markers",
-                line={"color": POLICY_COLOURS[policy], "width": 1.5},
-                marker={"size": 11, "symbol": "circle" if policy in WAVELESS else "diamond"},
-                hovertemplate="%{y:,.0f} an hour at a risk of at most %{x:.1e}",
+                line={"color": POLICY_COLOURS[policy], "dash": _DASHES.get(policy, "solid")},
+                marker={"size": [10 if symbol else 0 for symbol in symbols], "opacity": 1},
+                marker_symbol=[symbol or "circle" for symbol in symbols],
+                hovertemplate="%{y:,.0f} an hour at a risk of %{x:.1e}",
                 # Waves that never overlap are so far behind that they would flatten the rest.
                 visible="legendonly" if policy == "waves-100" else True,
             )
-    figure.add_scatter(
-        name="The site's budget",
-        x=[staffing.budget] * 2,
-        y=[0, 1],
-        yaxis="y2",
-        mode="lines",
-        line=_LIMIT,
-        hoverinfo="skip",
-    )
-    figure.update_layout(yaxis2={"overlaying": "y", "range": [0, 1], "visible": False})
+    figure.update_xaxes(dtick=1)
+    figure.add_vline(staffing.budget, line=_GUIDE)
     return chart(
         figure,
-        "Up is faster and left is safer. Each mark is a policy tuned to one budget, placed at the "
-        "95% bound of its risk; the left edge holds all that are safer still. Click a name to "
-        "show or hide it.",
-        height=420,
+        "Up is faster and left is safer; the upright line is the site's budget. A dot is a policy "
+        "tuned to a budget, and its line runs left for as far as it is shown to be safer still. A "
+        "cross is a rule pushed to the table's throughput. A flat line means that more risk buys "
+        "nothing. Click a name to show or hide it.",
+        height=440,
     )
+
+
+def _frontier(staffing: Staffing, policy: str) -> list[tuple[float, float, str]]:
+    """Return a policy's line as (risk, throughput, the symbol there if any)."""
+    results = [result for result in staffing.results if result.policy == policy]
+    if not results:
+        return []
+    safest = max(results[0].gridlock_risk_upper, LEAST_RISK_SHOWN)
+    loosest = max(safest, *(result.risk_budget or 0 for result in staffing.results))
+    points = [(safest, results[0].orders_per_hour, "")]
+    points += [
+        (r.risk_budget or loosest, r.orders_per_hour, "circle" if r.risk_budget else "")
+        for r in results
+    ]
+    points += [
+        (pushed.counted_risk, pushed.orders_per_hour, "x")
+        for pushed in staffing.disrupted
+        if pushed.policy == policy and pushed.matched and pushed.counted_risk > points[-1][0]
+    ]
+    return points
 
 
 def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
@@ -89,7 +104,7 @@ def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
         cols=3,
         shared_xaxes="all",
         shared_yaxes=True,
-        column_titles=titles,
+        subplot_titles=titles,
         row_heights=[0.6, 0.4],
         horizontal_spacing=0.025,
         vertical_spacing=0.05,
@@ -103,7 +118,8 @@ def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
                 0, event.minutes / 60, fillcolor="#eef0f3", line_width=0, layer="below"
             )
     figure.update_annotations(font_size=13)
-    figure.update_xaxes(title="Hours", row=2)
+    figure.update_xaxes(dtick=2)
+    figure.update_xaxes(title="Hours from the start", row=2, col=2)
     figure.update_yaxes(title="Busy chutes", tickformat=",", row=1, col=1)
     figure.update_yaxes(title="Release an hour", tickformat=",", row=2, col=1)
     figure.update_layout(showlegend=False)
@@ -111,7 +127,7 @@ def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
         figure,
         "Busy chutes (mean ± 2σ over the runs) and the mean release rate. Above the red dashes the "
         "sorter is gridlocked, and the grey strip is the disruption. Dotted black is the same "
-        "rule when pushed to the table's throughput.",
+        "rule when pushed toward the table's throughput.",
         height=480,
     )
 
@@ -144,23 +160,23 @@ def wave_cycles(site: Site, staffing: Staffing) -> Html:
     figure = make_subplots(
         rows=len(cycles),
         shared_xaxes=True,
-        subplot_titles=[POLICY_NAMES[policy] for policy in cycles],
+        subplot_titles=[POLICY_NAMES[run.policy] for run in cycles],
         vertical_spacing=0.07,
     )
-    for row, (policy, (minutes, busy)) in enumerate(cycles.items(), start=1):
+    for row, run in enumerate(cycles, start=1):
         figure.add_scatter(
-            x=minutes,
-            y=busy,
+            x=run.minutes,
+            y=run.busy_chutes,
             mode="lines",
             fill="tozeroy",
-            line_color=POLICY_COLOURS[policy],
+            line_color=POLICY_COLOURS[run.policy],
             hovertemplate="%{y:,} chutes at %{x:.0f} min<extra></extra>",
             row=row,
             col=1,
         )
     figure.add_hline(site.sorter.chutes, line=_LIMIT)
     figure.update_annotations(font_size=13, x=0, xanchor="left")
-    figure.update_xaxes(range=[0, min(minutes[-1] for minutes, _ in cycles.values())])
+    figure.update_xaxes(range=[0, min(run.minutes[-1] for run in cycles)])
     figure.update_xaxes(title="Minutes", row=len(cycles))
     figure.update_yaxes(range=[0, 1.08 * site.sorter.chutes], tickformat=",")
     figure.update_layout(showlegend=False)

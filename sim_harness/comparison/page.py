@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
 from sim_harness import picture
 from sim_harness.comparison import answer, charts, tables, wording
-from sim_harness.comparison.results import Comparison, Staffing
+from sim_harness.comparison.results import Comparison, Staffing, lead
 from sim_harness.comparison.wording import DISRUPTION_NAMES, IN_A_SENTENCE
 from sim_harness.reports import (
     Html,
@@ -43,7 +43,7 @@ _WAVES_LEAVE_OUT = (
 def comparison_page(comparison: Comparison) -> str:
     site = comparison.site
     return render_page(
-        f"Which release policy serves {site.name} best?",
+        f"Which release policy serves “{site.name}” best?",
         f"{site.sorter.chutes:,} chutes. At most {wording.one_in(site.control.gridlock_risk)} "
         "control periods may end in gridlock. Every figure is simulated from the site file; none "
         "is measured on a real line.",
@@ -94,13 +94,13 @@ def _headline_figures(comparison: Comparison) -> list[tuple[str, str]]:
             f"{table.orders_per_hour:,.0f}",
             f"orders an hour from the optimal table, with {wording.packers(at.packers)}",
         ),
-        (wording.signed(table.lead_over(rival)), f"against {IN_A_SENTENCE[rival.policy]}"),
+        (wording.signed(lead(table, rival)), f"against {IN_A_SENTENCE[rival.policy]}"),
     ]
     if baseline := comparison.site.baseline:
         gain = table.orders_per_hour / baseline.orders_per_hour - 1
         cards.insert(1, (wording.signed(gain), f"against today's {baseline.orders_per_hour:,.0f}"))
     short = max(comparison.staffings, key=answer.one_more_packer)
-    worth = f"orders an hour from going to {short.packers + 1} packers from {short.packers}"
+    worth = f"orders an hour from adding one packer to {short.packers}"
     return [*cards, (f"+{answer.one_more_packer(short):,.0f}", worth)]
 
 
@@ -128,7 +128,7 @@ def _side_by_side(comparison: Comparison) -> Html:
             + "Risk is the long-run share of time with more orders than chutes, estimated by "
             "rare-event splitting. Intervals and bounds are at 95%."
         ),
-        _by_staffing(comparison, lambda s: tables.papers_tables(site, s)),
+        _by_staffing(comparison, lambda s: [tables.papers_table(site, s)]),
     ]
     if guard := site.control.disruption_risk:
         blocks.append(
@@ -190,7 +190,7 @@ def _plant(comparison: Comparison) -> Html:
         ),
         _by_staffing(comparison, lambda s: [tables.plant(s)]),
         paragraph(
-            "So few days show throughput well, but only gross risks. Run ",
+            "A run this short measures throughput well, but shows only large risks. Use ",
             tag("code", "waveless stress"),
             " to test tables at length.",
         ),
@@ -202,7 +202,7 @@ def _waves(comparison: Comparison) -> Html:
         "What waves do",
         paragraph(
             "A wave takes nearly all its chutes early and gives them back late, so the sorter "
-            "swings between full and half empty. The sooner the next wave starts, the less the "
+            "fills and drains in turn. The sooner the next wave starts, the less the "
             "packers wait and the closer the peak comes to gridlock."
         ),
         _by_staffing(comparison, lambda s: [charts.wave_cycles(comparison.site, s)]),

@@ -1,7 +1,8 @@
 """What a comparison finds."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -19,9 +20,6 @@ PAPER_BUDGETS = (1e-6, 1e-3)
 WAVELESS = ("optimal", "conwip", "constant")
 WAVES = ("waves", "waves-60", "waves-100", "split-sorter")
 UNDISTURBED = "undisturbed"
-
-Cycles = tuple[Floats, NDArray[np.int64]]
-"""Minutes, and the busy chutes then."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +46,7 @@ class Result:
         packers: int,
         budget: float | None,
         figures: Certificate | WaveFigures,
-        setting: dict[str, float],
+        setting: Mapping[str, float],
     ) -> Self:
         return cls(
             policy=policy,
@@ -62,14 +60,15 @@ class Result:
             gridlock_risk=figures.gridlock_risk,
             gridlock_risk_upper=figures.gridlock_risk_upper,
             model="chain" if policy in WAVELESS else "waves",
-            setting=setting,
+            setting=dict(setting),
         )
 
-    def lead_over(self, other: "Result") -> float:
-        """Return how much more this packs, as a share: zero where noise could explain it."""
-        gain = self.orders_per_hour - other.orders_per_hour
-        noise = math.hypot(self.orders_per_hour_error, other.orders_per_hour_error)
-        return gain / other.orders_per_hour if abs(gain) > noise else 0.0
+
+def lead(first: Result | Trial, second: Result | Trial) -> float:
+    """Return how much more the first packs, as a share: zero where noise could explain it."""
+    gain = first.orders_per_hour - second.orders_per_hour
+    noise = math.hypot(first.orders_per_hour_error or 0, second.orders_per_hour_error or 0)
+    return gain / max(second.orders_per_hour, 1) if abs(gain) > noise else 0.0
 
 
 def setting_of(rule: Conwip) -> dict[str, float]:
@@ -102,11 +101,22 @@ class Disrupted:
     matched: bool
     """Whether it was tuned to the table's throughput, and not to the risk budget."""
     orders_per_hour: float
+    counted_risk: float
+    """The share of undisturbed periods in gridlock, by plain counting."""
     responses: dict[str, Response]
 
     @property
     def worst_risk(self) -> float:
         return max(response.risk for response in self.responses.values())
+
+
+@dataclass(frozen=True)
+class WaveCycles:
+    """A few cycles of one run of a wave policy."""
+
+    policy: str
+    minutes: Floats
+    busy_chutes: NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -129,7 +139,7 @@ class Staffing:
     with_one_more: Result
     disrupted: list[Disrupted]
     on_plant: list[OnPlant]
-    wave_cycles: dict[str, Cycles]
+    wave_cycles: list[WaveCycles]
 
     def within_budget(self, *policies: str) -> list[Result]:
         """Return these policies' results that meet the site's budget, the fastest first."""
@@ -147,6 +157,9 @@ class Staffing:
     def best(self, *policies: str) -> Result:
         return self.within_budget(*policies)[0]
 
+    def plant_trial(self, policy: str) -> Trial:
+        return next(run.trial for run in self.on_plant if run.policy == policy)
+
     def worst_disruption_risk(self, policy: str) -> float:
         return next(d.worst_risk for d in self.disrupted if d.policy == policy and not d.matched)
 
@@ -155,7 +168,7 @@ class Staffing:
 class Comparison:
     site: Site
     staffings: list[Staffing]
-    left_out: list[str] = field(default_factory=list)
+    left_out: list[str]
     """A sentence for each part of the paper's table that is missing."""
 
     def as_json(self) -> dict[str, Any]:

@@ -11,14 +11,17 @@ from sim_harness.comparison.results import (
     WAVELESS,
     WAVES,
     Comparison,
+    Disrupted,
     Result,
     Staffing,
+    lead,
 )
 from sim_harness.comparison.wording import DISRUPTION_NAMES, POLICY_NAMES, power_of_ten
 from sim_harness.reports import Html, table, tag
 from sim_harness.reports.markup import Content
 
 _ALARMING_SHARE = 0.01
+_AS_FAST = 0.997
 
 
 def summary(comparison: Comparison) -> Html:
@@ -42,25 +45,20 @@ def summary(comparison: Comparison) -> Html:
             )
         cells.append(_against(table_lead(staffing), staffing.best(*SIMPLE_RULES)))
         if site.waves:
-            cells.append(_against(optimal.lead_over(staffing.best(*WAVES)), staffing.best(*WAVES)))
+            cells.append(_against(lead(optimal, staffing.best(*WAVES)), staffing.best(*WAVES)))
         gain = one_more_packer(staffing)
-        return [*cells, _over(f"+{gain:,.0f}", "orders an hour") if gain else "nothing"]
+        return [*cells, _over(f"+{gain:,.0f}", "orders an hour") if gain else "no gain"]
 
     return table([*header, "One more packer"], map(row, comparison.staffings))
 
 
-def papers_tables(site: Site, staffing: Staffing) -> list[Html]:
-    """The paper's table, in one part for each budget and one for the untuned waves."""
-    header = ["Policy", "Orders an hour", *(["Of today's"] if site.baseline else [])]
+def papers_table(site: Site, staffing: Staffing) -> Html:
+    header = ["Policy", "Risk budget", "Orders an hour", *(["Of today's"] if site.baseline else [])]
     header += ["Packer use", "Sorter use", "Cycle, minutes", "Gridlock risk"]
-    parts = []
-    for budget in dict.fromkeys(result.risk_budget for result in staffing.results):
-        results = [result for result in staffing.results if result.risk_budget == budget]
-        caption = f"Tuned to a risk of {power_of_ten(budget)}" if budget else "Waves, not tuned"
-        if budget == staffing.budget:
-            caption += ", the site's budget"
-        parts.append(table(header, (_result_row(site, r) for r in results), caption=caption))
-    return parts
+    results = staffing.results
+    own = [row for row, result in enumerate(results) if result.risk_budget == staffing.budget]
+    caption = "The shaded rows are tuned to the site's own budget"
+    return table(header, (_result_row(site, r) for r in results), caption=caption, highlight=own)
 
 
 def disruptions(staffing: Staffing) -> Html:
@@ -68,7 +66,7 @@ def disruptions(staffing: Staffing) -> Html:
         [
             _over(
                 POLICY_NAMES[d.policy],
-                "pushed to the table's throughput" if d.matched else "tuned to the risk budget",
+                _how_tuned(d, staffing.best("optimal")),
             ),
             f"{d.orders_per_hour:,.0f}",
             *(_lost(response.gridlocked, response.runs) for response in d.responses.values()),
@@ -110,11 +108,20 @@ def _result_row(site: Site, result: Result) -> list[Content]:
     cycle = f"{result.cycle_minutes:,.0f}"
     return [
         _over(POLICY_NAMES[result.policy], wording.setting(result.setting)),
+        power_of_ten(result.risk_budget) if result.risk_budget else "not tuned",
         _throughput(result.orders_per_hour, result.orders_per_hour_error),
         *(f"{part:.1%}" for part in (*of_today, result.packer_use, result.sorter_use)),
         cycle if result.policy in WAVELESS else _over(cycle, "after picking"),
         _risk(result),
     ]
+
+
+def _how_tuned(disrupted: Disrupted, optimal: Result) -> str:
+    if not disrupted.matched:
+        return "tuned to the risk budget"
+    if disrupted.orders_per_hour < _AS_FAST * optimal.orders_per_hour:
+        return "at its fastest, which falls short of the table"
+    return "pushed to the table's throughput"
 
 
 def _risk(result: Result) -> Content:
@@ -127,13 +134,13 @@ def _risk(result: Result) -> Content:
 
 def _lost(gridlocked: int, runs: int) -> Html:
     part = gridlocked / runs
-    bound = f"at most {share_upper(gridlocked, runs):.1%}"
+    bound = f"at most {share_upper(gridlocked, runs):.1%}" if gridlocked < runs else ""
     return _over(_alarming(wording.share(part), part > _ALARMING_SHARE), bound)
 
 
-def _against(lead: float, rival: Result) -> Html:
+def _against(gain: float, rival: Result) -> Html:
     return _over(
-        wording.signed(lead), f"{POLICY_NAMES[rival.policy]}: {rival.orders_per_hour:,.0f}"
+        wording.signed(gain), f"{POLICY_NAMES[rival.policy]}: {rival.orders_per_hour:,.0f}"
     )
 
 

@@ -37,6 +37,11 @@ LEAST_RISK_SHOWN = 1e-10
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+def in_full(policy: str) -> str:
+    """Name a policy in a sentence for a reader who has not met it yet."""
+    return IN_A_SENTENCE[policy] + (" (a cap on open orders)" if policy == "conwip" else "")
+
+
 def power_of_ten(risk: float) -> str:
     """Write 2.5e-07 as 2.5×10⁻⁷, and a risk of 1% or more as a percentage."""
     if risk >= 0.01:

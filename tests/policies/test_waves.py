@@ -48,8 +48,8 @@ def test_one_order_a_wave_takes_its_induction_and_its_packing(site):
 def test_rules_reported_as_riskless_never_overfill(site, rule):
     assert measure_waves(site, 1, rule).gridlock_risk_upper == 0
     state = run(site, 1, rule, lines=10, waves=100)
-    assert not state["gridlocked"].any()
-    assert not (state["incomplete"].any() or state["unopened"].any() or state["items_left"].any())
+    for name in ("gridlocked", "incomplete", "unopened", "items_left"):
+        assert not state[name].any()
 
 
 def test_splitting_agrees_with_plain_counting(site):

@@ -22,8 +22,8 @@ class DelayRow(NamedTuple):
     """One zone at one level, which holds from `from_items` of load up to `below_items`."""
 
     level: int
-    from_items: float
-    below_items: float | None
+    from_items: int
+    below_items: int | None
     zone: str
     mean_transit_minutes: float
     delay_minutes: float
@@ -65,7 +65,7 @@ def zone_delays(site: Site, level: int) -> dict[str, float]:
 
 def delay_table(site: Site) -> list[DelayRow]:
     """Return `zone_delays` for every level, to a hundredth of a minute."""
-    starts = [level.from_items for level in site.congestion]
+    starts = [round(level.from_items) for level in site.congestion]
     rows = []
     for level, loads in enumerate(zip(starts, [*starts[1:], None], strict=True)):
         means = mean_transit_minutes(site, level)

@@ -1,6 +1,7 @@
 """Breaks, in which the line stands still, and the working clock that leaves them out.
 
-A break is a silence at the chutes far longer than the pace of scans on either side explains.
+A break is a silence at the chutes far longer than the pace of scans on either side explains. If the
+conveyors ran on meanwhile, a backlog follows it, and no clock gives those orders' usual times.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ _GAP_MEANS = 20
 _NEIGHBOURS = 30
 # Longer than the gaps of a log that is rounded to minutes.
 _SHORTEST_SECONDS = 150
+_BACKLOG_SECONDS, _BACKLOG_RATIO, _BACKLOG_DEVIATIONS = 900, 1.25, 4
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,16 @@ def find_breaks(scanned: Scanned) -> WorkingClock:
     was_empty = (fresh > 0) & (10 * under_way < fresh)
     ends[was_empty] = releases[released[was_empty]]
     return WorkingClock(float(np.nanmin(orders.released)), np.column_stack([starts, ends]))
+
+
+def with_backlog(breaks: Floats, arrived: Floats) -> Floats:
+    """Return the breaks after which items arrive markedly faster than before."""
+    arrivals, (starts, ends) = np.sort(arrived), breaks.T
+    window = np.minimum(ends - starts, _BACKLOG_SECONDS)
+    marks = np.searchsorted(arrivals, [starts - window, starts, ends, ends + window])
+    before, after = marks[1] - marks[0], marks[3] - marks[2]
+    by_chance = _BACKLOG_DEVIATIONS * np.sqrt(before + after)
+    return breaks[after > np.maximum(_BACKLOG_RATIO * before, before + by_chance)]
 
 
 def _mean_gap_around(gaps: Floats, silences: Ints) -> Floats:

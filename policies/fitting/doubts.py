@@ -24,8 +24,8 @@ def about_coverage(
         if not load.covered:
             yield (
                 f"With {load.packers} packers the best policy would work at a load of about "
-                f"{load.load_items:,} items, which the log hardly covers ({load.hours_in_log:.1f} "
-                f"hours; it ranges from {lightest:,} to {heaviest:,})."
+                f"{load.load_items:,} items, which the log hardly covers: it ranges from "
+                f"{lightest:,} to {heaviest:,}, with {load.hours_in_log:.1f} hours near that load."
             )
     if max_items:
         yield (
@@ -58,7 +58,7 @@ def about_values(measures: Measures) -> Iterator[str]:
         yield "The log's packer ids do not show the packing cycle. The site file's value is kept."
 
 
-def about_log(log: ScanLog) -> Iterator[str]:
+def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:
     """Warn of signs that the log is not quite what it seems."""
     faulty = sum(entry.count for entry in log.left_out if entry.reason in FAULTS)
     if (share := faulty / (faulty + log.used.sum())) > _WORRYING_SHARE:
@@ -67,6 +67,12 @@ def about_log(log: ScanLog) -> Iterator[str]:
         yield (
             "Chute times are whole minutes, so some different items look like repeated scans and "
             "orders seem smaller. Export seconds, or map item_id under [scans.columns]."
+        )
+    packers = log.scanned.orders.packer
+    if 0 < (ids := len(np.unique(packers[packers >= 0]))) < least_packers / 2:
+        yield (
+            f"The log has only {ids} packer ids. If packers share them, the fitted packing cycle "
+            "is too short: remove that column."
         )
     spellings: dict[str, str] = {}
     for name in log.scanned.items.zone_names:

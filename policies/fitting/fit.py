@@ -52,15 +52,15 @@ def fit_site(
             f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
             "ids to show it. Add it."
         )
-    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), journeys)
     heaviest = measures.heaviest_load_items
-    goes_beyond = any(load.load_items > heaviest and not load.covered for load in loads)
-    max_items = heaviest if goes_beyond and not extrapolate else None
+    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), journeys, heaviest)
+    limited = not extrapolate and any(load.beyond_log for load in loads)
+    max_items = heaviest if limited else None
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
     warnings = (
         *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
-        *doubts.about_log(log),
+        *doubts.about_log(log, base.site.packing.packers[0]),
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )
     text = f"{_heading(measures, warnings)}\n{base.fitted(measures, curve, max_items)}"

@@ -144,7 +144,7 @@ def _gather(items: pl.DataFrame) -> tuple[Orders, Items]:
             completed=pl.when(pl.col("scanned") == pl.col("size")).then("completed"),
         )
         .drop("scanned")
-        .sort("released", "opened", "line")
+        .sort("released", "opened", "line", nulls_last=True)
     )
     indices = orders.select("order_id").with_row_index("order")
     order = items.select("order_id").join(indices, "order_id", maintain_order="left")["order"]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.errors import InputError
-from policies.fitting.breaks import WorkingClock, find_breaks
+from policies.fitting.breaks import WorkingClock, find_breaks, with_backlog
 from policies.fitting.orders import Flags, Floats, Ints, Orders, Scanned, read_orders
 from policies.progress import Progress, silent
 from policies.site.scans import Scans
@@ -26,6 +26,8 @@ _SKEW_SECONDS = 60
 # An order this many times slower than the median was set aside by hand, or is a typing slip.
 _STRAY_MEDIANS = 15
 _LARGEST_ORDER = 1000
+# So many orders from another day do not move the log's ends.
+_ODD_ORDERS = 10
 _BOTH_PASSES_SECONDS = 2 * 3600
 _MOST_FAULTY_SHARE = 0.25
 # A packer who packs nothing for this long has left.
@@ -39,6 +41,7 @@ _REASONS = {
     "log_start": "orders near the log's start, where earlier orders are missing from the load",
     "log_end": "orders near the log's end, where only quick ones are seen to finish",
     "clock_change": "orders under way in the hour that clocks repeated",
+    "backlog": "orders under way in a break through which the conveyors ran on",
     "missing_scan": "orders that lack a scan",
 }
 FAULTS = ("out_of_sequence", "stray", "missing_scan")
@@ -86,8 +89,8 @@ class ScanLog:
     def is_whole(self, times: Floats) -> Flags:
         """Mark the times at which the counts can be trusted."""
         whole = (times >= self.start) & (times <= self.end)
-        for hour in self.scanned.repeated_hours:
-            whole &= (times < hour) | (times >= hour + _BOTH_PASSES_SECONDS)
+        for start, end in _repeated_spans(self.scanned):
+            whole &= (times < start) | (times >= end)
         return whole
 
     def counts(self, times: Floats) -> Counts:
@@ -151,24 +154,26 @@ def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> Scan
     duration = clock.minutes(last_scan) - release
     longest = _STRAY_MEDIANS * np.median(duration[_sound(flaws) & ~unscanned])
     flaws["stray"] = (duration > longest) | (orders.size > _LARGEST_ORDER)
+    _require_enough(path, scanned, flaws | {"missing_scan": unscanned})
+
     sound = _sound(flaws) & ~unscanned
     horizon = float(np.quantile(duration[sound], _HORIZON_QUANTILE))
-    last_minute = clock.minutes(orders.completed[sound]).max()
-    first_packed = np.fmax(orders.packed, orders.completed)[sound].min()
-    start = max(clock.time(release[sound].min() + horizon), float(first_packed))
-    end = min(clock.time(last_minute - horizon), float(orders.released[sound].max()))
-    at_clock_change = _near_repeated_hour(scanned, clock, horizon)
+    start, end = _trusted_span(orders, sound, clock, horizon)
+    at_clock_change = _caught_in(_repeated_spans(scanned), orders.released, clock, horizon)
+    backlogs = with_backlog(clock.breaks, scanned.items.arrived)
+    in_backlog = _caught_in(backlogs, orders.released, clock, horizon)
     flaws |= {
         "out_of_sequence": flaws["out_of_sequence"] & ~at_clock_change,
         "log_start": orders.released < start,
         "log_end": orders.released > end,
         "clock_change": at_clock_change,
+        "backlog": in_backlog,
         "missing_scan": unscanned,
     }
     _require_enough(path, scanned, flaws)
 
     on_the_line = ~(flaws["single_item"] | flaws["stray"])
-    still_under_way = np.isnan(orders.packed) & (release > last_minute - 2 * horizon)
+    still_under_way = np.isnan(orders.packed) & (release > clock.minutes(np.array(end)) - horizon)
     passages = _passages(orders, np.where(still_under_way, np.inf, last_scan), on_the_line)
     return ScanLog(scanned, clock, start, end, _sound(flaws), _left_out(scanned, flaws), passages)
 
@@ -178,13 +183,28 @@ def _sound(flaws: dict[str, Flags]) -> Flags:
     return sound
 
 
-def _near_repeated_hour(scanned: Scanned, clock: WorkingClock, horizon: float) -> Flags:
-    released = scanned.orders.released
-    near = np.zeros(len(released), dtype=bool)
-    for hour in scanned.repeated_hours:
-        earliest = clock.time(clock.minutes(np.array([hour]))[0] - horizon)
-        near |= (released >= earliest) & (released < hour + _BOTH_PASSES_SECONDS)
-    return near
+def _trusted_span(
+    orders: Orders, sound: Flags, clock: WorkingClock, horizon: float
+) -> tuple[float, float]:
+    released, completed, packed = (
+        np.sort(times[sound])[[_ODD_ORDERS, -1 - _ODD_ORDERS]]
+        for times in (orders.released, orders.completed, np.fmax(orders.packed, orders.completed))
+    )
+    start = max(clock.time(clock.minutes(released)[0] + horizon), packed[0])
+    end = min(clock.time(clock.minutes(completed)[1] - horizon), released[1])
+    return float(start), float(end)
+
+
+def _repeated_spans(scanned: Scanned) -> Floats:
+    return np.add.outer(np.array(scanned.repeated_hours), [0, _BOTH_PASSES_SECONDS])
+
+
+def _caught_in(spans: Floats, released: Floats, clock: WorkingClock, horizon: float) -> Flags:
+    """Mark the orders released in a span, or within the horizon before it."""
+    caught = np.zeros(len(released), dtype=bool)
+    for minute, end in zip(clock.minutes(spans[:, 0]), spans[:, 1], strict=True):
+        caught[slice(*np.searchsorted(released, [clock.time(minute - horizon), end]))] = True
+    return caught
 
 
 def _passages(orders: Orders, gone: Floats, on_the_line: Flags) -> Floats:

@@ -121,9 +121,20 @@ def test_a_line_with_one_level_gets_one(fit):
 
 def test_breaks_are_taken_off_the_clock(fit, scans, clean):
     broken = fit(with_break(with_break(scans, 15, 600), 6, 10))
-    assert broken.measures.breaks == 2
+    assert (broken.measures.breaks, left_out(broken).keys()) == (2, left_out(clean).keys())
     assert broken.measures.break_minutes == pytest.approx(610, abs=0.5)
     assert means(broken) == pytest.approx(means(clean), rel=0.002)
+
+
+def test_orders_caught_in_a_backlog_are_left_out(folder, few):
+    into_break = pl.col("chute_at") - START - 2 * 3600
+    wait = into_break.is_between(0, 1800) * (1800 - 0.9 * into_break)
+    rows = few.with_columns(pl.col("chute_at") + wait, pl.col("packed_at") + 1800, wait=wait)
+    rows.write_csv(folder / "backlog.csv")
+    log = read_scan_log(folder / "backlog.csv", Scans())
+    waited = rows.select(pl.max("wait").over("order_id") > 0).to_series().to_numpy()
+    assert log.used.sum() > 500
+    assert waited[log.scanned.orders.line[log.used] - 2].sum() <= 1
 
 
 def test_a_line_that_runs_empty_overnight_loses_no_transit_time(fit, few):

@@ -98,6 +98,11 @@ class Daemon(Section):
                 f"minutes, not {minutes:g}. The bound is daemon.override_max_minutes."
             )
 
+    @field_validator("policy", mode="before")
+    @classmethod
+    def _any_case(cls, policy: object) -> object:
+        return policy.lower() if isinstance(policy, str) else policy
+
     @field_validator("rules")
     @classmethod
     def _one_rule_a_level(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:

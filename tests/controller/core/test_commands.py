@@ -132,7 +132,7 @@ def test_conwip_follows_the_rule_for_the_staffing(reference_site, packers, stage
         {"packers": 40, "orders_per_hour": 2400, "max_open_orders": 2900},
         {"packers": 32, "orders_per_hour": 2000, "max_open_orders": 2500},
     ]
-    desk = Desk(reference_site, policy="conwip", rules=rules)
+    desk = Desk(reference_site, policy="CONWIP", rules=rules)
     assert desk.tick(stages, staffing=Staffing(packers, 120)).orders_per_hour == rate
 
 

@@ -1,0 +1,54 @@
+"""Seeded, made-up sites, from 50 to 5,000 chutes, for showing that nothing is tuned to one."""
+
+import numpy as np
+
+from policies.site import Site
+
+
+def random_site(seed: int) -> Site:
+    """A site with 1 to 7 congestion levels and a period of 1 to 10 minutes.
+
+    Packing limits its lower staffing level, and the chutes its higher one.
+    """
+    random = np.random.default_rng(seed)
+    chutes = round(50 * 100 ** random.random())
+    period = int(random.integers(1, 11))
+    dwell = random.uniform(max(10, 3 * period), 60)
+    to_chute = dwell * random.uniform(0.7, 1.5)
+    cycle = random.uniform(0.5, 2)
+    shares = random.uniform(0.4, 0.8) ** np.arange(10)
+    shares /= shares.sum()
+    items = float(shares @ np.arange(2, 12))
+
+    # By Little's law, the orders a minute that keep four fifths of the chutes busy.
+    flow = 0.8 * chutes / (dwell + cycle + period)
+    load = items * flow * (to_chute + dwell / 2)
+    edges = [0.0, *np.sort(random.uniform(0.4, 1.8, random.integers(0, 7))) * load]
+    slowing = np.cumprod([1.0, *random.uniform(1, 1.2, len(edges) - 1)])
+    levels = [
+        {
+            "from_items": edge,
+            "time_to_chute_minutes": to_chute * slower,
+            "chute_dwell_minutes": dwell * random.uniform(0.85, 1.15),
+        }
+        for edge, slower in zip(edges, slowing, strict=True)
+    ]
+    top = flow * random.uniform(1.3, 1.8)
+    return Site.model_validate(
+        {
+            "name": f"random-{seed}",
+            "sorter": {"chutes": chutes},
+            "control": {
+                "period_minutes": period,
+                "max_orders_per_hour": 60 * top,
+                "gridlock_risk": 1e-6,
+            },
+            "packing": {
+                "minutes_per_order": cycle,
+                "packers": [max(1, int(0.75 * flow * cycle)), int(1.3 * flow * cycle) + 1],
+            },
+            "picking": {"pickers": int(1.5 * top * items * 22 / 60) + 2, "seconds_per_item": 22},
+            "orders": {"size_shares": dict(enumerate(shares.tolist(), start=2))},
+            "congestion": levels,
+        }
+    )

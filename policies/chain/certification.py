@@ -62,8 +62,8 @@ def certify(
 
 
 def runs_to_show(budget: float, effort: float = 1.0) -> int:
-    """Return enough runs to prove a share within `budget`: even with two lost, at full effort."""
-    return max(math.ceil(max(6.4 * effort, 3.0) / budget), 200)
+    """Return enough runs to prove a share within `budget`: even with three lost, at full effort."""
+    return max(math.ceil(max(7.8 * effort, 3.0) / budget), 200)
 
 
 def share_upper(lost: int, runs: int) -> float:

@@ -25,9 +25,9 @@ from policies.compiled import in_parallel, kernel
 from policies.tables.grid import Floats
 
 _ENSEMBLES = 12
-_WALKERS_A_BIN = 24
+_WALKERS_A_BIN = 32
 _BUSY_BINS, _BUSY_BIN_DEVIATIONS = 64, 0.3
-_LOAD_BINS, _LOAD_BIN_DEVIATIONS = 12, 1.0
+_LOAD_BINS, _LOAD_BIN_DEVIATIONS = 10, 1.5
 _BURN_IN_MEMORIES, _LEAST_MEASURED_MEMORIES = 4, 4
 _WALKER_STEPS = 250_000
 _DEPTH_BELOW_BUDGET = 1e-4
@@ -55,6 +55,7 @@ class _Binning(NamedTuple):
     load_start: float
     load_width: float
     least_weight: float
+    walkers: int
 
 
 def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) -> Risk:
@@ -91,9 +92,10 @@ def _choose_bins(simulation: Simulation, budget: float) -> _Binning:
         capacity,
         min(float(busy.mean()), simulation.site.sorter.chutes) - busy_width,
         busy_width,
-        float(load.mean()) - load_width,
+        float(load.mean()) - 2.5 * load_width,
         load_width,
         budget * _DEPTH_BELOW_BUDGET,
+        _WALKERS_A_BIN,
     )
 
 
@@ -166,12 +168,12 @@ def _resample(
         load = (x + y / 2 - binning.load_start) / binning.load_width
         row, column = min(max(busy, 0), _BUSY_BINS - 1), min(max(load, 0), _LOAD_BINS - 1)
         bins[i] = int(row) * _LOAD_BINS + int(column)
-        target[bins[i]] += weights[i] / _WALKERS_A_BIN
+        target[bins[i]] += weights[i] / binning.walkers
     for index in range(len(target)):
         # Below the least weight, walkers die off at random, still without bias.
         target[index] = max(target[index], binning.least_weight)
         credit[index] = uniform(state)
-    parents, size = np.empty(len(target) * (_WALKERS_A_BIN + 1), np.int64), 0
+    parents, size = np.empty(len(target) * (binning.walkers + 1), np.int64), 0
     for i in range(len(weights)):
         credit[bins[i]] += weights[i] / target[bins[i]]
         while credit[bins[i]] >= 1:

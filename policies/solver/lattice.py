@@ -7,7 +7,6 @@ periods.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,16 +41,16 @@ class Lattice:
 
 
 def choose_lattice(
-    site: Site, points: Sequence[OperatingPoint], fineness: float = 1.0, queue_room: float = 0.0
+    site: Site, point: OperatingPoint, fineness: float = 1.0, queue_room: float = 0.0
 ) -> Lattice:
-    """Return a lattice that covers `points` with a wide margin, and `queue_room` more in Z.
+    """Return a lattice that covers `point` with a wide margin, and `queue_room` more in Z.
 
     The work of a sweep is in proportion to `fineness`.
     """
     budget = min(max(_LEAST_WORK, _WORK_A_CHUTE * site.sorter.chutes), _MOST_WORK) * fineness
-    flow, spacing = max(point.flow for point in points), 1.0
+    flow, spacing = point.flow, 1.0
     while True:
-        lattice = _lattice_at(site, points, spacing, queue_room)
+        lattice = _lattice_at(site, point, spacing, queue_room)
         taps = max(3.0, 8 * math.sqrt(flow * lattice.periods) / spacing - 2)
         shifts = lattice.releases[-1] / spacing + taps
         if math.prod(lattice.shape) * shifts * taps <= budget:
@@ -59,11 +58,9 @@ def choose_lattice(
         spacing = max(2.0, spacing * 1.03)
 
 
-def _lattice_at(
-    site: Site, points: Sequence[OperatingPoint], spacing: float, queue_room: float
-) -> Lattice:
+def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: float) -> Lattice:
     period, chutes = site.control.period_minutes, site.sorter.chutes
-    flow = max(point.flow for point in points)
+    flow = point.flow
     # Three taps reproduce a normal law's first five moments when they lie √3 deviations apart.
     fastest = float(np.max(leaving_chances(site)))
     periods = max(1.0, min(spacing**2 / (3 * flow), _MOST_LEAVING_A_STEP / fastest))
@@ -73,12 +70,10 @@ def _lattice_at(
     def with_margin(count: float, share: float) -> float:
         return count * (1 + share) + 7 * math.sqrt(count) + 4
 
-    in_transit = max(point.in_transit for point in points)
-    incomplete = max(point.incomplete_chutes for point in points)
-    complete = max(point.complete_chutes for point in points)
+    incomplete, complete = point.incomplete_chutes, point.complete_chutes
     past_gridlock = chutes + 2 * spacing + 3 * math.sqrt(flow)
     extent = (
-        with_margin(in_transit, 0.15),
+        with_margin(point.in_transit, 0.15),
         min(with_margin(incomplete, 0.3), past_gridlock),
         min(with_margin(complete + incomplete / 4, 0) + queue_room, past_gridlock) + extra,
     )

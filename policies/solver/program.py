@@ -45,7 +45,7 @@ class Prices:
     guard_from: float = math.inf
     guard: float = 0.02
     holding: float = 5e-4
-    swing: float = 7e-5
+    swing: float = 1.1e-5
 
 
 class Program:
@@ -122,7 +122,9 @@ class Program:
         busy, chutes = y[:, None] + z, self.site.sorter.chutes
         # Scaled so, either cost takes about the same share of throughput on a line of any size.
         holding = prices.holding * point.flow / math.sqrt(point.orders)
-        swing = prices.swing * point.passage_periods
+        # Where chutes are scarce quick corrections are worth more, so swings must cost less.
+        room = (chutes - point.incomplete_chutes - point.complete_chutes) / math.sqrt(chutes)
+        swing = prices.swing * point.passage_periods * max(room, 2)
         crowding = np.maximum(busy - prices.guard_from, 0) ** 2 / point.incomplete_chutes
         gridlocked = np.clip((busy - chutes - 0.5) / spacing + 0.5, 0, 1)
         gridlocked[-1, :] = gridlocked[:, -1] = 1

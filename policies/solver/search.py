@@ -20,11 +20,13 @@ from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program
 from policies.tables import Certificate, RateGrid, Table
 
-_AIM = 0.68
-"""The share of the risk budget to aim for, which leaves room for the certificate's interval."""
-_CLOSE_EFFORT = 5.0
-_WORTH_HAVING = 3e-4
+_WORTH_HAVING = 4e-4
 """A smaller share of throughput than this is not worth another solve."""
+_DELICATE = 1.5e-3
+"""Where e times the risk buys this share of throughput, the risk is measured closely."""
+_CLOSE_AIM, _ROUGH_AIM = 0.72, 0.35
+"""Shares of the budget that leave room for the certificate's interval."""
+_CLOSE_EFFORT = 6.0
 _MOST_TRIALS = 12
 
 
@@ -44,16 +46,21 @@ class TableSearch:
     """The search for one staffing level's table."""
 
     def __init__(
-        self, site: Site, packers: int, budget: float, seeds: np.random.SeedSequence
+        self,
+        site: Site,
+        packers: int,
+        budget: float,
+        seeds: np.random.SeedSequence,
+        fineness: float = 1.0,
     ) -> None:
+        self._fineness = fineness
         self.site, self.packers, self.budget, self._seeds = site, packers, budget, seeds
         self.program, self._first = self._choose_level()
 
     def best_table(self, progress: Progress) -> Table:
         """Return a certified table, or raise WavelessError saying what to change."""
-        aim = _AIM * self.budget
         progress("pricing gridlock", 0.2)
-        unguarded = trial = self._meet_risk(self._first, aim)
+        unguarded = trial = self._meet_risk(self._first, self.budget)
         for _ in range(4):
             if self.site.control.disruption_risk is not None:
                 progress("guarding against disruptions", 0.45)
@@ -79,49 +86,62 @@ class TableSearch:
 
     def _choose_level(self) -> tuple[Program, _Trial]:
         """Solve around each congestion level that may be best, since the line is multistable."""
-        attempts = []
-        for point in candidate_points(self.site, self.packers):
-            lattice = choose_lattice(self.site, [point])
+        points = candidate_points(self.site, self.packers)
+        # With normal tails, e times the risk buys about this share of throughput.
+        share = 0.15 / math.sqrt(self.site.sorter.chutes)
+        prices = Prices(gridlock=share * points[0].flow / self.budget)
+        best: tuple[float, Program, _Trial] | None = None
+        for point in points:
+            lattice = choose_lattice(self.site, point, self._fineness)
             self.program = Program(self.site, self.packers, lattice, point)
-            # With normal tails, e times the risk buys about this share of throughput.
-            share = 0.15 / math.sqrt(self.site.sorter.chutes)
-            attempts.append((self.program, self._try(Prices(share * point.flow / self.budget))))
+            trial = self._try(prices)
+            worth = trial.throughput * (1 - share * math.log(max(trial.risk / self.budget, 1)))
+            # A wider lattice is coarser, so it has to earn its place.
+            if best is None or worth > best[0] * (1 + share / 4):
+                best = worth, self.program, trial
+        assert best is not None
+        return best[1:]
 
-        def worth(attempt: tuple[Program, _Trial]) -> float:
-            trial = attempt[1]
-            return trial.throughput * (1 - share * math.log(max(trial.risk / self.budget, 1)))
-
-        return max(attempts, key=worth)
-
-    def _meet_risk(self, trial: _Trial, aim: float) -> _Trial:
-        """Move the price of gridlock until the risk is just under `aim`, or no longer matters."""
+    def _meet_risk(self, trial: _Trial, budget: float) -> _Trial:
+        """Move the price of gridlock until the risk is just under `budget`, or no longer matters."""
         safe: _Trial | None = None
         risky: _Trial | None = None
         for _ in range(_MOST_TRIALS):
-            if trial.risk > 1.1 * aim:
+            aim = _ROUGH_AIM * budget
+            if self._is_delicate(trial):
+                aim = _CLOSE_AIM * budget
+                risk = gridlock_risk(trial.simulation, self.budget, _CLOSE_EFFORT).estimate
+                trial = replace(trial, risk=risk)
+                if 1 / 2 < risk / aim < 2:
+                    # So short a step lands closer than a new measurement could tell.
+                    price = trial.prices.gridlock * risk / aim
+                    return replace(self._try(replace(trial.prices, gridlock=price)), risk=aim)
+            if trial.risk > 1.3 * aim:
                 risky = trial
             else:
-                stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 3)
+                stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 2)
                 safe = trial
-                if stalled or self._little_to_gain(trial, aim):
+                gain = self._sensitivity(trial) * math.log(aim / max(trial.risk, aim / 1e4))
+                if stalled or gain < _WORTH_HAVING:
                     break
-            if safe and risky and safe.prices.gridlock < 1.1 * risky.prices.gridlock:
+            if safe and risky and safe.prices.gridlock < 1.2 * risky.prices.gridlock:
                 break
             trial = self._try(replace(trial.prices, gridlock=_next_price(trial, safe, risky, aim)))
         if safe is None:
             raise self._out_of_reach()
         return safe
 
-    def _little_to_gain(self, trial: _Trial, aim: float) -> bool:
-        """Tell whether a cheaper gridlock could hardly add throughput."""
-        # θ·risk is the throughput that e times the risk would buy.
-        slope = trial.prices.gridlock * trial.risk / self.program.point.flow
-        return trial.risk > 0.85 * aim or slope < _WORTH_HAVING / 100
+    def _sensitivity(self, trial: _Trial) -> float:
+        """Return the share of throughput that e times the risk would buy: θ·risk over the flow."""
+        return trial.prices.gridlock * trial.risk / self.program.point.flow
+
+    def _is_delicate(self, trial: _Trial) -> bool:
+        return self._sensitivity(trial) > _DELICATE and 1 / 6 < trial.risk / self.budget < 4
 
     def _meet_disruptions(self, trial: _Trial, budget: float) -> _Trial:
         """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
         # Two days of ordinary running must leave most of the budget to the disruption itself.
-        aim = budget / 8 * self.site.control.period_minutes / WATCH_MINUTES
+        aim = budget / 4 * self.site.control.period_minutes / WATCH_MINUTES
         if trial.risk > aim:
             trial = self._meet_risk(trial, aim)
         for _ in range(_MOST_TRIALS):
@@ -132,7 +152,7 @@ class TableSearch:
         raise self._out_of_reach()
 
     def _peak(self, simulation: Simulation, budget: float) -> float:
-        """Return the busy chutes that a disruption passes about a tenth as often as it may."""
+        """Return the busy chutes that a disruption passes about a quarter as often as it may."""
         runs = runs_to_show(budget, effort=0)
         settling = 3 * simulation.passage_periods * self.site.control.period_minutes
         highest = 0.0
@@ -142,7 +162,7 @@ class TableSearch:
             common, rare = np.quantile(
                 peaks, [1 - min(20 * budget, 0.5), 1 - min(2 * budget, 0.05)]
             )
-            highest = max(highest, float(rare + 1.2 * (rare - common)))
+            highest = max(highest, float(rare + 0.8 * (rare - common)))
         return highest
 
     def _tightened(self, trial: _Trial, factor: float, missed: Certificate) -> Prices:
@@ -155,9 +175,7 @@ class TableSearch:
         grid = self.program.best_grid(prices)
         self._last_price = prices.gridlock
         simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
-        risk = gridlock_risk(simulation, self.budget, effort=0.3).estimate
-        if self.budget / 8 < risk < self.budget * 3:
-            risk = gridlock_risk(simulation, self.budget, _CLOSE_EFFORT).estimate
+        risk = gridlock_risk(simulation, self.budget, effort=0.5).estimate
         return _Trial(prices, grid, simulation, risk)
 
     def _certify(self, trial: _Trial) -> Certificate:
@@ -168,7 +186,7 @@ class TableSearch:
             self.budget,
             disruption_budget=self.site.control.disruption_risk,
             seed=self._fresh_seed(),
-            risk_effort=2 * _CLOSE_EFFORT if trial.risk > self.budget / 8 else 1.0,
+            risk_effort=2 * _CLOSE_EFFORT if self._is_delicate(trial) else 1.5,
         )
 
     def _fresh_seed(self) -> np.random.SeedSequence:

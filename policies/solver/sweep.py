@@ -25,6 +25,7 @@ from policies.solver.transitions import TAPS_A_PASS, Moves, Transitions
 Values = NDArray[np.float32]
 
 _index = np.uint64
+_FORBIDDEN = np.float32(-1e30)
 
 
 class Rewards(NamedTuple):
@@ -51,14 +52,14 @@ class Workspace(NamedTuple):
 
 def blank_values(transitions: Transitions) -> Values:
     """Return zero values with the padding that `sweep` needs."""
-    released, opened, completed, packed, levels = transitions
+    released, opened, completed, packed, levels, _ = transitions
     (nx, ny), nz = levels.shape, len(packed.first)
     return np.zeros((ny + opened.reach, nx + released.reach, nz + completed.reach), np.float32)
 
 
 def workspaces(transitions: Transitions, threads: int) -> list[Workspace]:
     """Share the lattice out between threads."""
-    released, _, completed, packed, levels = transitions
+    released, _, completed, packed, levels, _ = transitions
     (nx, ny), nz = levels.shape, len(packed.first)
     same_weights = np.isclose(packed.weights, packed.weights[-1], rtol=0, atol=1e-7).all(axis=1)
     differing = np.flatnonzero(~same_weights | (packed.first != packed.first[-1]))
@@ -88,7 +89,7 @@ def sweep(
     workspace: Workspace,
 ) -> None:
     """Fill `new` from the flattened `old`, and `policy` [x, y, z] too unless it is empty."""
-    released, opened, completed, packed, levels = transitions
+    released, opened, completed, packed, levels, actions = transitions
     x_from, x_to, saturated, after_opening, after_completing, after_packing, by_action, best = (
         workspace
     )
@@ -123,6 +124,7 @@ def sweep(
             _pack(after_packing, after_completing, packed, saturated, depth)
             for action in range(len(releases)):
                 _mix(by_action, action * nz, after_packing, 0, depth, nz, released, action)
+            by_action[actions[x, y] * nz :] = _FORBIDDEN
             _maximise(best, by_action, rewards.by_action, nz)
             _store(new, best[:nz], rewards, x, y, nx, ny)
             if policy.size:
@@ -208,6 +210,6 @@ def _best_releases(
         q2 = by_action[(middle + 1) * nz + z] + action_rewards[middle + 1]
         left, right = (q1 - q0) / (u1 - u0), (q2 - q1) / (u2 - u1)
         chosen[z] = releases[best]
-        if left > right:
+        if left > right and q1 > _FORBIDDEN / 2:
             peak = (u0 + u1) / 2 + (u2 - u0) / 2 * left / (left - right)
             chosen[z] = min(max(peak, u0), u2)

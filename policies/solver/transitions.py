@@ -44,6 +44,8 @@ class Transitions(NamedTuple):
     """A row for each node of Z."""
     levels: NDArray[np.int64]
     """The congestion level at each node of (X, Y)."""
+    actions: NDArray[np.int64]
+    """How many actions are allowed there: at the conveyor limit only the first, no release."""
 
 
 def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transitions, Floats]:
@@ -67,7 +69,8 @@ def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transiti
         _capped_poisson(packing, waiting),
     )
     released, opened, completed, packed = (_onto_nodes(law, lattice.spacing) for law in laws)
-    return Transitions(released, opened, completed, packed, levels), laws[-1].mean
+    actions = np.where(load < (site.conveyor.max_items or np.inf), len(releases), 1)
+    return Transitions(released, opened, completed, packed, levels, actions), laws[-1].mean
 
 
 class _Law(NamedTuple):

@@ -1,0 +1,164 @@
+"""What keeps a table safe on a continuous line, which answers a release only after a dead time.
+
+The chain differs from such a line in two ways that matter. Its counts are higher at the same
+flow, since an order moves at most one stage a period; a table would make that up on a real line
+with a long queue at the packers. And it smooths a burst of releases, which a real line delivers
+to the sorter whole. So on a real line the table is read with an *allowance* added to Z, and its
+rate has a *ceiling*.
+
+Both follow from the steady state that a continuous line can hold. At flow λ, by Little's law,
+
+    X = λ·A        Y = λ·B        Z = λ·C + the packers' queue,
+
+and busy chutes swing by about √max(X, Y), which no control can prevent: those orders are already
+on their way. The target is the largest λ that keeps such swings within the sorter at the site's
+risk budgets, and within its congestion level. The allowance makes the table give λ there.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
+from policies.site import Site
+from policies.tables.grid import RateGrid
+
+_MOST_PACKER_USE = 0.999
+_SWING = 1.05
+"""The standard deviation of busy chutes under control, over √max(X, Y)."""
+_PEAK_SWING = 0.75
+"""The same for a disruption's peak, which the table is already pulling down."""
+_EDGE_DEVIATIONS = 1.0
+_SPARE_USE, _BUSY_USE = 0.985, 0.995
+_RELIEF_SWINGS, _ALLOWANCE_SWINGS = 0.8, 3.0
+_HEADROOM = 0.06
+"""The ceiling over the target: enough to make up for lulls, too little for a harmful burst."""
+
+
+@dataclass(frozen=True)
+class LineLimits:
+    """How to read one table on a continuous line."""
+
+    target_orders_per_hour: float
+    most_orders_per_hour: float
+    allowance: float
+    """Orders to add to the complete chutes before looking up the rate."""
+    relief: float
+    """Orders to take off those in transit, since a real line drains faster than the chain."""
+
+    def as_on_chain(self, x: float, y: float, z: float) -> tuple[float, float, float]:
+        """Return the counts at which to read the table."""
+        return max(x - self.relief, 0.0), y, z + self.allowance
+
+
+@dataclass(frozen=True)
+class _Steady:
+    """A continuous line in its steady state. Rates are orders a minute."""
+
+    flow: float
+    capacity: float
+    time_to_chute: float
+    dwell: float
+    packing: float
+    complete: float
+
+    @property
+    def counts(self) -> tuple[float, float, float]:
+        return self.flow * self.time_to_chute, self.flow * self.dwell, self.complete
+
+    @property
+    def load(self) -> float:
+        return self.flow * (self.time_to_chute + self.dwell / 2)
+
+
+def line_limits(site: Site, packers: int, grid: RateGrid) -> LineLimits:
+    """Return the limits for `grid`, at the best congestion level at which it releases."""
+    states = [_best_at(site, packers, level) for level in range(len(site.congestion))]
+    held = [
+        state
+        for state, level in zip(states, site.congestion, strict=True)
+        if state.load * site.mean_items >= 0.93 * level.from_items
+        and grid.rate(*state.counts) >= 0.5 * 60 * state.flow
+    ] or states[:1]
+    # Of levels that do equally well, the table steers for the highest that it releases at.
+    most = max(state.flow for state in held)
+    state = [state for state in held if state.flow >= 0.997 * most][-1]
+    (x, y, z), target = state.counts, 60 * state.flow
+    # Busy packers need the table's constant corrections. With packers to spare a steady rate does
+    # best, and the table should step in only when the counts leave their usual range.
+    busy = min(max((state.flow / state.capacity - _SPARE_USE) / (_BUSY_USE - _SPARE_USE), 0), 1)
+    swing = (1 - busy) * math.sqrt(max(x, y))
+    reach = x + _RELIEF_SWINGS * swing
+    relief = reach - _largest(lambda at: grid.rate(at, y, z) >= target, reach)
+    relief = min(relief, 2 * swing)
+    usual = x - relief, y, z + _ALLOWANCE_SWINGS * swing
+    allowance = _largest(
+        lambda extra: grid.rate(*usual[:2], usual[2] + extra) >= target, site.sorter.chutes
+    )
+    # A small line's lulls are larger for its size.
+    headroom = busy * max(_HEADROOM, 1 / math.sqrt(max(x, 1)))
+    return LineLimits(target, (1 + headroom) * target, allowance, relief)
+
+
+def _best_at(site: Site, packers: int, level: int) -> _Steady:
+    times, capacity = site.congestion[level], site.packing_capacity(packers) / 60
+    edges = [*(entry.from_items for entry in site.congestion), math.inf]
+    edge = min(edges[level + 1], site.conveyor.max_items or math.inf) / site.mean_items
+
+    def steady(flow: float) -> _Steady:
+        complete = _at_packing(packers, flow / capacity, flow * times.time_to_chute_minutes)
+        stages = times.time_to_chute_minutes, times.chute_dwell_minutes, packers / capacity
+        return _Steady(flow, capacity, *stages, complete)
+
+    def is_safe(flow: float) -> bool:
+        state = steady(flow)
+        within_level = state.load + _EDGE_DEVIATIONS * math.sqrt(state.load) <= edge
+        return within_level and _most_busy(site, state) <= site.sorter.chutes
+
+    top = min(_MOST_PACKER_USE * capacity, site.control.max_orders_per_hour / 60)
+    return steady(_largest(is_safe, top))
+
+
+def _at_packing(packers: int, use: float, in_transit: float) -> float:
+    """Return the mean of Z. Near full use, control holds the queue to the size of its noise."""
+    queue = use ** math.sqrt(2 * (packers + 1)) / (1 - use)  # M/M/c, after Sakasegawa (1977)
+    noise = 0.8 * math.sqrt(max(in_transit, 1))
+    return packers * use + noise * math.log1p(queue / noise)
+
+
+def _most_busy(site: Site, state: _Steady) -> float:
+    """Return the busy chutes that are passed only as often as the budgets allow."""
+    x, y, z = state.counts
+    noise, normal = math.sqrt(max(x, y)), NormalDist()
+    # A real line gridlocks at any moment of a period, not only at its end.
+    peaks = [y + z - _SWING * noise * normal.inv_cdf(site.control.gridlock_risk / 10)]
+    if (budget := site.control.disruption_risk) is not None:
+        surge = max(_surge(state, disruption) for disruption in STANDARD_DISRUPTIONS)
+        peaks.append(y + z + surge - _PEAK_SWING * noise * normal.inv_cdf(budget))
+    return max(peaks)
+
+
+def _surge(state: _Steady, disruption: Disruption) -> float:
+    """Return how many more chutes a disruption fills before a cut in releases is felt."""
+    x, y, z = state.counts
+    queue = z - state.flow * state.packing
+    minutes = min(disruption.minutes, state.time_to_chute + state.dwell / 2)
+    early = 1 / disruption.time_to_chute_factor - 1
+    spare = (state.capacity - state.flow) * state.time_to_chute * disruption.time_to_chute_factor
+    slow = disruption.chute_dwell_factor
+    return max(
+        early * x - spare if early else 0.0,
+        early * min(x, y),
+        (slow - 1) * y * -math.expm1(-minutes / (slow * state.dwell)) - queue,
+        (state.flow - disruption.packers_factor * state.capacity) * minutes,
+    )
+
+
+def _largest(holds: Callable[[float], bool], top: float) -> float:
+    """Return the largest value up to `top` for which a falling condition holds, or zero."""
+    low, high = 0.0, top
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low

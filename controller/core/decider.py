@@ -74,7 +74,7 @@ class Decider:
 
         allowed_rate, monitor = memory.allowed_rate, memory.monitor
         if counts is not None and not outlook.stopped:
-            allowed_rate = self._policy.rate(counts, outlook)
+            allowed_rate = self._policy.rate(counts, outlook, trust.stillness.live)
         if counts is not None and counts != memory.trust.believed:
             monitor = self._observe(memory, inputs, counts, outlook)
 

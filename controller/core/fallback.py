@@ -25,10 +25,10 @@ def fallback_batch(
     if trust.believed is None or trust.latest is None:
         return NOTHING
     open_loop = open_loop_rate(site, outlook.fewest_packers)
-    latest_allows = policy.rate(trust.latest, outlook)
+    latest_allows = policy.rate(trust.latest, outlook, trust.stillness.live)
     ceiling = min(
         allowed,
-        policy.rate(trust.believed, outlook),
+        policy.rate(trust.believed, outlook, trust.stillness.live),
         latest_allows,
         site.daemon.fallback_share * open_loop,
     )

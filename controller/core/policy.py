@@ -1,34 +1,66 @@
 """The release rate for counts that are taken as true: from the tables, or by a simple rule."""
 
+from functools import lru_cache
+
 from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
 from controller.core.physics import overload
 from policies.errors import InputError
 from policies.site import Site
 from policies.tables import Tables
+from policies.tables.dead_time import LineLimits, line_limits
+
+
+class TablePolicy:
+    """The solved tables, read with the allowance that a real line's dead time calls for."""
+
+    def __init__(self, site: Site, tables: Tables) -> None:
+        @lru_cache(maxsize=512)
+        def limits(packers: int) -> LineLimits:
+            return line_limits(site, packers, tables.policy(packers))
+
+        self._tables, self._limits = tables, limits
+        # Each takes milliseconds, which a decision should not have to spend.
+        planned = site.calendar.staffing_levels() if site.calendar else ()
+        for packers in (*site.packing.packers, *planned):
+            limits(packers)
+
+    def rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+        """Counts that have never moved are no real line's, and get the table's own rate."""
+        if not live:
+            return self._look_up(*counts.stages, outlook)
+        limits = self._limits(outlook.packers)
+        ceiling = limits.most_orders_per_hour
+        if outlook.changes and (coming := outlook.changes[0][1]) > outlook.packers:
+            ceiling = max(ceiling, self._limits(coming).most_orders_per_hour)
+        return min(self._look_up(*limits.as_on_chain(*counts.stages), outlook), ceiling)
+
+    def _look_up(self, x: float, y: float, z: float, outlook: Outlook) -> float:
+        if outlook.changes:
+            return float(self._tables.rate_ahead(outlook.packers, x, y, z, outlook.changes))
+        return float(self._tables.rate(outlook.packers, x, y, z))
 
 
 class Policy:
     """The policy that the site file chooses."""
 
     def __init__(self, site: Site, tables: Tables | None) -> None:
-        if site.daemon.policy == "optimal" and tables is None:
-            raise InputError("The optimal policy needs tables. Build them with `waveless solve`.")
         self._site = site
-        self._tables = tables if site.daemon.policy == "optimal" else None
+        self._tables: TablePolicy | None = None
+        self.horizon_minutes = 0.0
+        if site.daemon.policy == "optimal":
+            if tables is None:
+                raise InputError("The optimal policy needs tables. Run `waveless solve`.")
+            self._tables = TablePolicy(site, tables)
+            self.horizon_minutes = tables.look_ahead_minutes
 
-    @property
-    def horizon_minutes(self) -> float:
-        return self._tables.look_ahead_minutes if self._tables else 0.0
-
-    def rate(self, counts: Counts, outlook: Outlook) -> float:
+    def rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+        """`live` says that the counts have been seen to move."""
         if outlook.packers == 0 or overload(self._site, counts):
             return 0.0
         if self._tables is None:
             return self._rule_rate(counts, outlook.packers)
-        if outlook.changes:
-            return float(self._tables.rate_ahead(outlook.packers, *counts.stages, outlook.changes))
-        return float(self._tables.rate(outlook.packers, *counts.stages))
+        return self._tables.rate(counts, outlook, live)
 
     def _rule_rate(self, counts: Counts, packers: int) -> float:
         """Follow the largest rule that the packers can serve, or scale the smallest down."""

@@ -5,6 +5,7 @@ import pytest
 from controller.core import Counts, Decider, Mode, Override, Pause, Staffing
 from policies.errors import InputError
 from policies.picking import BatchCurve
+from policies.tables.dead_time import line_limits
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk
 
 EMPTYISH, CROWDED, FULL = (200, 100, 5), (1200, 1400, 300), (1000, 1500, 260)
@@ -18,6 +19,15 @@ def test_the_batch_size_gives_the_rate(reference_site):
     decision = Desk(reference_site).tick(STEADY)
     rate = BatchCurve(reference_site).rate(decision.batch_size, 120)
     assert rate == pytest.approx(decision.orders_per_hour, rel=0.005)
+
+
+@pytest.mark.parametrize("stages", [EMPTYISH, STEADY])
+def test_counts_seen_to_move_are_read_with_the_dead_time_limits(reference_site, stages):
+    desk = Desk(reference_site)
+    limits = line_limits(desk.site, 32, desk.tables.policy(32))
+    rate = [desk.moving(stages) for _ in range(4)][-1].orders_per_hour
+    looked_up = desk.tables.rate(32, *limits.as_on_chain(*desk.inputs.counts.stages))
+    assert rate == min(looked_up, limits.most_orders_per_hour)
 
 
 def test_a_rate_that_the_pickers_cannot_reach_is_capped_and_the_reason_says_so(reference_site):
@@ -50,7 +60,7 @@ def test_a_shadow_learns_no_trim_from_batches_that_nobody_obeys(reference_site):
 
 def test_rises_are_limited_and_falls_are_not(reference_site):
     desk = Desk(reference_site, max_batch_rise=20, max_batch_size=65)
-    assert [desk.moving().batch_size for _ in range(5)] == [20, 40, 60, 65, 65]
+    assert [desk.tick(STEADY).batch_size for _ in range(5)] == [20, 40, 60, 65, 65]
     assert desk.tick(CROWDED).batch_size == 0
 
 

@@ -98,13 +98,14 @@ def test_flapping_counts_wind_down_like_absent_ones(desk):
     assert decisions[-1].batch_size == 0
 
 
-def test_good_news_out_of_reach_is_believed_only_once_confirmed(desk):
+def test_good_news_out_of_reach_is_believed_only_once_confirmed(reference_site):
+    desk = Desk(reference_site, **EAGER)
     before = desk.moving().orders_per_hour
     decisions = [desk.moving((300, 200, 10)) for _ in range(3)]
     assert modes(decisions) == ["fallback", "fallback", "optimal"]
     assert set(decisions[0].alarms) == {"counts_implausible"}
     assert decisions[1].orders_per_hour < decisions[0].orders_per_hour < before
-    assert decisions[2].orders_per_hour > decisions[1].orders_per_hour
+    assert decisions[2].orders_per_hour == 3000
 
 
 def test_bad_news_out_of_reach_stops_the_release_at_once(desk):

@@ -117,12 +117,13 @@ def trim(site: Site, tables: Tables, packers: int, days: int) -> None:
         throughput = line.loop.run(days * DAY).throughput
         return throughput, line.loop.plant.gridlocks, line.daemon.memory.monitor.trim
 
-    as_stated, _, _ = run(1.0)
+    as_stated, gridlocks_as_stated, _ = run(1.0)
     for speed in PICKER_SPEEDS:
         throughput, gridlocks, factor = run(speed)
         print(
             f"  {packers} packers, pickers' speed x {speed}: throughput "
-            f"{throughput / as_stated - 1:+.2%}, {gridlocks} gridlocks, trim {factor:.2f}"
+            f"{throughput / as_stated - 1:+.2%}, trim {factor:.2f}, "
+            f"{gridlocks} gridlocks ({gridlocks_as_stated} at the stated speed)"
         )
 
 

@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("--site", type=Path, default=example_path("reference"))
     parser.add_argument("--packers", type=int, nargs="*", help="default: the most; none: no tables")
     parser.add_argument("--seeds", type=int, default=3, help="sweeps to fit")
-    parser.add_argument("--days", type=int, default=30, help="days to run each set of tables")
+    parser.add_argument("--days", type=int, default=20, help="days to run each set of tables")
     options = parser.parse_args()
     site = load_site(options.site)
     print(f"true edges {[round(level.from_items) for level in site.congestion[1:]]}")

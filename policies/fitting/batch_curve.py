@@ -13,7 +13,7 @@ import polars as pl
 from scipy.optimize import isotonic_regression
 
 from policies.errors import InputError
-from policies.fitting.orders import Floats
+from policies.fitting.orders import Floats, Ints
 from policies.site.scans import Scans
 from policies.tabular import Column, read_table
 
@@ -56,7 +56,7 @@ def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[CurvePoint, ...], t
     return tuple(points), tuple(f"{path.name}: {note}" for note in notes)
 
 
-def _crews(pickers: Floats) -> list[np.typing.NDArray[np.intp]]:
+def _crews(pickers: Floats) -> list[Ints]:
     """Return the rows of each crew. Beside a well-observed one, a crew seen briefly is noise."""
     crews, fewest = [], pickers.min()
     while np.isfinite(fewest):
@@ -79,7 +79,7 @@ def _points(batch: Floats, pickers: Floats, rate: Floats) -> list[CurvePoint]:
     return [CurvePoint(crew, size, float(crew * pace)) for size, pace in by_size.items()]
 
 
-def _bands(busy: Floats, least_rows: int) -> list[np.typing.NDArray[np.intp]]:
+def _bands(busy: Floats, least_rows: int) -> list[Ints]:
     """Cut the rows into even steps of the busy share, each running on until it has enough."""
     rows = np.argsort(busy, kind="stable")
     shares, step = busy[rows], np.ptp(busy) / _MOST_BANDS

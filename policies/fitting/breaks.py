@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from policies.fitting.orders import Floats, Ints, Scanned
+from policies.fitting.orders import Flags, Floats, Ints, Scanned
 
 # Scans that come at random leave a gap this many times their mean once in 500 million.
 _GAP_MEANS = 20
@@ -70,7 +70,8 @@ def with_backlog(breaks: Floats, arrived: Floats) -> Floats:
     marks = np.searchsorted(arrivals, [starts - window, starts, ends, ends + window])
     before, after = marks[1] - marks[0], marks[3] - marks[2]
     by_chance = _BACKLOG_DEVIATIONS * np.sqrt(before + after)
-    return breaks[after > np.maximum(_BACKLOG_RATIO * before, before + by_chance)]
+    surges: Flags = after > np.maximum(_BACKLOG_RATIO * before, before + by_chance)
+    return breaks[surges]
 
 
 def _mean_gap_around(gaps: Floats, silences: Ints) -> Floats:

@@ -196,7 +196,9 @@ def _trusted_span(
 
 
 def _repeated_spans(scanned: Scanned) -> Floats:
-    return np.add.outer(np.array(scanned.repeated_hours), [0, _BOTH_PASSES_SECONDS])
+    return np.reshape(
+        [(hour, hour + _BOTH_PASSES_SECONDS) for hour in scanned.repeated_hours], (-1, 2)
+    )
 
 
 def _caught_in(spans: Floats, released: Floats, clock: WorkingClock, horizon: float) -> Flags:

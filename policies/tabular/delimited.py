@@ -20,7 +20,7 @@ from policies.tabular.columns import HEADER_WITHIN_ROWS, Header, HeaderSearch
 
 LONGEST_LINE = 100_000
 
-_BLOCK_CHARACTERS = 1 << 25
+_BLOCK_CHARACTERS = 1 << 24
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = (*(f"cp125{digit}" for digit in "2013456"), "cp932", "gbk", "cp949", "cp950")
 _UNDECODED = re.compile("[\udc80-\udcff]")

@@ -1,6 +1,8 @@
 """Read the wanted columns of a table as values, setting bad rows aside by line and column."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,9 +46,14 @@ def read_table(
     mapped = scans.columns.model_dump(exclude_none=True)
     reading = _Reading(path, columns, scans)
     search = HeaderSearch(path, columns, mapped)
-    for block in read_blocks(path, search, scans.encoding, reading.notes):
-        reading.add(block)
-        progress("reading", block.done)
+    blocks = read_blocks(path, search, scans.encoding, reading.notes)
+    # The next block is split on a second core while this one is converted.
+    with closing(blocks), ThreadPoolExecutor(1) as helper:
+        coming = helper.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = helper.submit(next, blocks, None)
+            reading.add(block)
+            progress("reading", block.done)
     return reading.finish()
 
 

@@ -4,7 +4,7 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -31,7 +31,7 @@ _DAMAGE = (
 
 def read_blocks(
     path: Path, search: HeaderSearch, encoding: str | None, notes: list[str]
-) -> Iterator[Block]:
+) -> Generator[Block, None, None]:
     """Yield the rows below the header. Whatever had to be assumed is added to `notes`."""
     try:
         with _seekable(path) as file:

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.core import Counts, Inputs, Staffing
+from controller.core.outlook import Planner
+from controller.core.policy import Policy
 from controller.monitor import STAGES, Monitor
 from policies.site import Site, example_path, load_site
 from policies.site.calendar import Calendar
@@ -129,17 +132,19 @@ def trim(site: Site, tables: Tables, packers: int, days: int) -> None:
 
 def forecast(site: Site, tables: Tables, packers: int, hours: int) -> None:
     line = Line.settled(site, tables, Scenario(packers=packers), seed=300)
-    monitor, inside, widths = Monitor(site), [], []
+    monitor, policy = Monitor(site), Policy(site, tables)
+    outlook = Planner(site, policy.horizon_minutes).outlook(Inputs(0, staffing=Staffing(packers)))
+    inside, widths = [], []
     for _ in range(hours):
         line.loop.run(line.period)
         state = line.daemon.memory.monitor
         assert state.last is not None
-        x, y, z = map(int, state.last.stocks)
+        counts = state.last.in_transit, state.last.incomplete_chutes, state.last.complete_chutes
         point = monitor.forecast(
             state,
-            (x, y, z),
+            counts,
             packers_at=lambda _: packers,
-            rate_at=lambda _, *counts: tables.rate(packers, *counts),
+            rate_at=lambda _, x, y, z: policy.rate(Counts(x, y, z, 0), outlook, live=True),
             minutes=FORECAST_MINUTES,
         )[-1]
         line.loop.run(point.minutes - line.period)

@@ -135,7 +135,7 @@ class Monitor:
             longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
         picking = interval.picking(site, self._curve)
         evidence = (
-            *transit.evidence(minutes, now.stocks, means, longest, self._drift),
+            *transit.evidence(minutes, now.stocks, means, longest),
             interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )

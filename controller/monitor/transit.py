@@ -1,16 +1,16 @@
 """The range of X and Y that the site file allows, given the orders that really entered them.
 
 A site file states means, not distributions. Two shadows bracket the lines that share those means:
-a memoryless one that follows the counts' congestion level at once, and one with a long dead time
-whose orders keep the blended means of their release. The bracket is a point in steady running, and
-opens by itself while the rate or the level changes. It is opened further for two reasons.
+a memoryless one that follows the congestion level at once, and one with a long dead time whose
+orders keep the means of their release. The bracket is a point in steady running, and opens by
+itself while the rate or the level changes. Two more things are allowed for.
 
 *Doubt*: after a start or a stop it is unknown how far along the orders are. That fades.
 
 *Edges*: the best policies hold the load just under a level's edge, where the true item count is
 often on the other side. That lengthens or shortens both stages together, in a proportion that the
-site file gives. So each stage is allowed the excess that the other stage's excess implies, and
-drift in one stage alone still shows.
+site file gives. So a stage is too slow only beyond the excess that the other stage's implies, and
+drift in one stage alone still stands out. It is too fast only beyond the quicker of the levels.
 """
 
 from math import exp
@@ -24,10 +24,8 @@ _DOUBT_AT_START = 0.5
 # Times that are memoryless have this dispersion. More regular ones have less.
 _DISPERSION = 1.0
 
-# In load errors: the most that the other stage may imply, and what is allowed without its word.
-_LARGEST_OFFSET, _LEAST_OFFSET = 2.0, 0.25
-# A stage whose mean changes by less than this at an edge says little about the side.
-_TELLING_SLOPE = 0.01
+# A stage whose mean changes by less than this across an edge says little about the side.
+_TELLING_STEP = 0.03
 
 
 class Leeway(NamedTuple):
@@ -35,18 +33,21 @@ class Leeway(NamedTuple):
 
     doubt_below: float = 0.0
     doubt_above: float = 0.0
-    slope: float = 0.0
-    """How much one load error would lately have added to the stage's mean."""
+    if_lighter: float = 0.0
+    """What a lighter true load would lately have added to the stage's mean."""
+    if_heavier: float = 0.0
     excess: float = 0.0
     """How far the stock has lately been above its shadow."""
 
-    def after(self, slope: float, stock: float, shadow: float, kept: float) -> "Leeway":
-        excess = (stock - shadow) / max(shadow, stock / 2, 1.0)
+    def after(self, means: tuple[float, ...], stock: float, shadow: float, kept: float) -> "Leeway":
+        lighter, blended, heavier = means
+        new = 1 - kept
         return Leeway(
-            self.doubt_below * kept,
-            self.doubt_above * kept,
-            slope + kept * (self.slope - slope),
-            excess + kept * (self.excess - excess),
+            kept * self.doubt_below,
+            kept * self.doubt_above,
+            kept * self.if_lighter + new * (lighter / blended - 1),
+            kept * self.if_heavier + new * (heavier / blended - 1),
+            kept * self.excess + new * (stock - shadow) / max(shadow, stock / 2, 1.0),
         )
 
     def doubting(self, at_least: float, more_below: float) -> "Leeway":
@@ -55,19 +56,19 @@ class Leeway(NamedTuple):
             doubt_above=max(self.doubt_above, at_least),
         )
 
-    def margins(self, other: "Leeway", covered: float) -> tuple[float, float]:
-        """How far below and above the shadows the stock may be, given the other stage.
-
-        The test for drift lets small errors pass anyway, so `covered` of an edge's is not added.
-        """
-        weight = other.slope**2 + _TELLING_SLOPE**2
-        offset = min(max(other.excess * other.slope / weight, -_LARGEST_OFFSET), _LARGEST_OFFSET)
-        shift = offset * self.slope
-        spread = abs(self.slope) * (_LEAST_OFFSET + _TELLING_SLOPE**2 / weight) - covered
-        return (
-            self.doubt_below + max(0.0, spread - shift),
-            self.doubt_above + max(0.0, spread + shift),
-        )
+    def bounds(self, other: "Leeway") -> tuple[float, float]:
+        """The least and the most excess over the shadows that is in order, given the other stage."""
+        least, _, most = sorted((self.if_lighter, 0.0, self.if_heavier))
+        if least < most:
+            other_step = other.if_heavier - other.if_lighter
+            told = other.excess * other_step * (self.if_heavier - self.if_lighter)
+            untold = most * _TELLING_STEP**2
+            implied = (told + untold) / (other_step**2 + _TELLING_STEP**2)
+            # Beyond anything that a level explains, the other stage has itself drifted.
+            reach = max(abs(other.if_lighter), abs(other.if_heavier)) + _TELLING_STEP
+            floor = least if abs(other.excess) <= reach else 0.0
+            most = min(max(implied, floor), most)
+        return least - self.doubt_below, most + self.doubt_above
 
 
 class Transit(NamedTuple):
@@ -91,22 +92,17 @@ class Transit(NamedTuple):
         self, minutes: float, flows: Flows, stocks: Stocks, around: Surroundings
     ) -> "Transit":
         """The shadows after the line has run for `minutes` and come to hold `stocks`."""
-        exact, blended, conveyor_slope, dwell_slope = around
-        dead_time = self.dead_time.advanced(minutes, blended, flows.released, flows.opened)
+        means = around.blended
+        to_chute, dwell = zip(*around, strict=True)
+        dead_time = self.dead_time.advanced(minutes, means, flows.released, flows.opened)
         return Transit(
-            self.memoryless.advanced(minutes, exact, flows.released, flows.opened),
+            self.memoryless.advanced(minutes, means, flows.released, flows.opened),
             dead_time,
             self.conveyors.after(
-                conveyor_slope,
-                stocks.in_transit,
-                dead_time.in_transit,
-                exp(-minutes / blended.time_to_chute),
+                to_chute, stocks[0], dead_time.in_transit, exp(-minutes / means.time_to_chute)
             ),
             self.dwell.after(
-                dwell_slope,
-                stocks.incomplete_chutes,
-                dead_time.incomplete_chutes,
-                exp(-minutes / max(blended)),
+                dwell, stocks[1], dead_time.incomplete_chutes, exp(-minutes / max(means))
             ),
         )
 
@@ -122,7 +118,7 @@ class Transit(NamedTuple):
         )
 
     def evidence(
-        self, minutes: float, stocks: Stocks, means: Means, longest: Means, drift: float
+        self, minutes: float, stocks: Stocks, means: Means, longest: Means
     ) -> tuple[Evidence, Evidence]:
         """The period's evidence on the conveyors and on dwell.
 
@@ -133,7 +129,7 @@ class Transit(NamedTuple):
                 minutes,
                 stocks.in_transit,
                 (self.dead_time.in_transit, self.memoryless.in_transit),
-                self.conveyors.margins(self.dwell, drift / 4),
+                self.conveyors.bounds(self.dwell),
                 means.time_to_chute,
                 longest.time_to_chute,
             ),
@@ -141,7 +137,7 @@ class Transit(NamedTuple):
                 minutes,
                 stocks.incomplete_chutes,
                 (self.dead_time.incomplete_chutes, self.memoryless.incomplete_chutes),
-                self.dwell.margins(self.conveyors, drift / 4),
+                self.dwell.bounds(self.conveyors),
                 means.dwell,
                 longest.dwell,
             ),
@@ -152,13 +148,13 @@ def _evidence(
     minutes: float,
     stock: float,
     shadows: tuple[float, float],
-    margins: tuple[float, float],
+    bounds: tuple[float, float],
     mean: float,
     longest: float,
 ) -> Evidence:
-    turnover, (below, above) = minutes / mean, margins
-    least = min(shadows) * (1 - below) * turnover
-    most = max(shadows) * (1 + above) * turnover * longest / mean
+    turnover = minutes / mean
+    least = min(shadows) * max(0.0, 1 + bounds[0]) * turnover
+    most = max(shadows) * (1 + bounds[1]) * turnover * longest / mean
     # Readings further apart than the stage is long are separate samples of a Poisson count.
     dispersion = max(_DISPERSION, turnover)
     return Evidence(minutes, stock * turnover, shadows[0] * turnover, least, most, dispersion)

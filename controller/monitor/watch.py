@@ -16,7 +16,7 @@ from typing import NamedTuple
 _ALARM_SCORE = 10.0
 _HIGHEST_SCORE = 15.0
 # However many orders there are, the drift sought takes this long to raise the alarm.
-_QUICKEST_MINUTES, _QUICKEST_PERIODS = 35.0, 5
+_QUICKEST_MINUTES, _QUICKEST_PERIODS = 25.0, 5
 # One period counts for no more than the drift sought and this many standard deviations.
 _LARGEST_SURPRISE = 2.0
 _RATIO_MEMORY_MINUTES = 120.0

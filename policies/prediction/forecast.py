@@ -24,8 +24,8 @@ from policies.site import Site
 
 _SETTLED_VARIANCE_A_CHUTE = 1.5
 _ERROR_OF_MEANS = 0.02
-# The standard deviation of the true load, in load errors.
-_LOAD_DEVIATION = 1 / sqrt(3)
+# Near an edge, dwell strays by about this share of its step from one level to the next.
+_STRAYING_AT_AN_EDGE = 0.15
 _DEVIATIONS_FOR_95_PERCENT = 1.96
 
 
@@ -51,8 +51,9 @@ def forecast_busy_chutes(
     levels = MeansByLoad(site)
     shadow = shadow.holding(stocks)
     moves = 0.0
-    around = levels.surroundings(*stocks[:2])
-    error = hypot(_ERROR_OF_MEANS, _LOAD_DEVIATION * around.dwell_slope)
+    lighter, means, heavier = levels.surroundings(*stocks[:2])
+    at_edge = _STRAYING_AT_AN_EDGE * (heavier.dwell - lighter.dwell) / means.dwell
+    error = hypot(_ERROR_OF_MEANS, at_edge)
     points = [_point(site, 0.0, stocks.busy_chutes, moves, error)]
     for step in range(ceil(minutes / period)):
         packers = packers_at((step + 0.5) * period)

@@ -23,12 +23,11 @@ class Means(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """The means at a pair of counts. A slope is the share that one load error adds to a mean."""
+    """The blended means at a pair of counts, and at loads two load errors to either side."""
 
-    exact: Means
+    lighter: Means
     blended: Means
-    conveyor_slope: float = 0.0
-    dwell_slope: float = 0.0
+    heavier: Means
 
 
 class MeansByLoad:
@@ -52,20 +51,13 @@ class MeansByLoad:
         return self._average(load, self._error(load))
 
     def surroundings(self, in_transit: float, incomplete_chutes: float) -> Surroundings:
-        """Both kinds of means, and how they would change if the load erred for good."""
+        """The blended means, and what they would be if the load erred for good."""
         load = self._load(in_transit, incomplete_chutes)
-        error, edges = self._error(load), self._edges
-        exact = self._levels[bisect_right(edges, load)]
-        if bisect_right(edges, load - 2 * error) == bisect_right(edges, load + 2 * error):
-            return Surroundings(exact, exact)
-        lighter, heavier = self._average(load - error, error), self._average(load + error, error)
-        blended = self._average(load, error)
-        return Surroundings(
-            exact,
-            blended,
-            (heavier.time_to_chute - lighter.time_to_chute) / 2 / blended.time_to_chute,
-            (heavier.dwell - lighter.dwell) / 2 / blended.dwell,
-        )
+        error = self._error(load)
+        level = bisect_right(self._edges, load - 3 * error)
+        if level == bisect_right(self._edges, load + 3 * error):
+            return Surroundings(*[self._levels[level]] * 3)
+        return Surroundings(*[self._average(load + off * error, error) for off in (-2, 0, 2)])
 
     def _error(self, load: float) -> float:
         """One load error, in items."""

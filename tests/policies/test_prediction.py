@@ -71,9 +71,8 @@ def test_a_filling_line_is_not_a_stop(small_site):
 def test_means_blend_only_near_an_edge(small_site):
     levels, at_edge = MeansByLoad(small_site), 1500 / small_site.mean_items
     assert levels.blended(at_edge, 0) == pytest.approx((22, 17.5))
-    assert levels.surroundings(0.8 * at_edge, 0) == (MEANS, MEANS, 0, 0)
-    exact, _, *slopes = levels.surroundings(at_edge - 0.001, 0)
-    assert (exact, slopes) == (MEANS, pytest.approx([4 / 22, 1.5 / 17.5], rel=0.001))
+    assert levels.surroundings(0.7 * at_edge, 0) == (MEANS, MEANS, MEANS)
+    assert levels.surroundings(at_edge, 0)[::2] == (MEANS, (26, 19))
 
 
 @given(

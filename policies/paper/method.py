@@ -72,7 +72,7 @@ def paper_table(
     hours, budget = site.control.period_minutes / 60, risk / (1 - DISCOUNT)
 
     progress(f"{packers} packers: the best constant rate", 0.0)
-    constant = Tuner(site, packers, seed, size.effort).constant(risk).rule
+    constant = Tuner(site, packers, seed).constant(risk).rule
     occupancy = Simulation(site, packers, constant, for_occupancy, size.effort).steady
     grid = build_grid(site, occupancy, size.states)
     program, start = Program(grid, packers, size, for_programs), grid.number(grid.start)

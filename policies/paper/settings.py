@@ -25,4 +25,4 @@ class PaperSize:
     programs: int = 9
     """Prices of gridlock tried for one table."""
     effort: float = 1.0
-    """Scales the simulations that tune the constant rate and certify the table."""
+    """Scales the simulations that place the grid and certify the table."""

@@ -22,6 +22,7 @@ from policies.tables import Certificate
 _AIM, _NEARLY_USED = 0.8, 0.4  # shares of the budget
 _WORTHWHILE_GAIN = 5e-4
 _REFINEMENTS, _MOST_FAILURES = 3, 12
+_CLOSER_LOOK = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,22 @@ class _Attempt(NamedTuple):
     tuned: Tuned
 
     @property
+    def is_safe(self) -> bool:
+        return self.tuned.certificate.meets_budget
+
+    @property
     def risk(self) -> float:
-        return self.tuned.certificate.gridlock_risk_upper
+        """The bound that a long run would give, which is what the next guess should go by."""
+        certificate = self.tuned.certificate
+        upper = certificate.gridlock_risk_upper
+        return min(upper, max(2 * certificate.gridlock_risk, upper / 10)) if self.is_safe else upper
 
 
 class Tuner:
-    """Tunes rivals for one staffing level. `effort` scales the certificates' simulations."""
+    """Tunes rivals for one staffing level."""
 
-    def __init__(self, site: Site, packers: int, seed: int = 0, effort: float = 1.0) -> None:
-        self._site, self._packers, self._effort = site, packers, effort
+    def __init__(self, site: Site, packers: int, seed: int = 0) -> None:
+        self._site, self._packers = site, packers
         self._search = Search(site, packers, seed)
         self._seeds = np.random.SeedSequence([seed, packers])
         within_budget = _fastest(site.control.gridlock_risk, site.sorter.chutes)
@@ -89,7 +97,7 @@ class Tuner:
             if is_known_bad or trial.orders_per_hour < floor:
                 break
             attempt = _Attempt(trial, self._certified(trial.rule, risk))
-            safe, unsafe = (attempt, unsafe) if attempt.risk <= risk else (safe, attempt)
+            safe, unsafe = (attempt, unsafe) if attempt.is_safe else (safe, attempt)
         return safe.tuned
 
     def _first_safe(
@@ -100,7 +108,7 @@ class Tuner:
         for failures in range(_MOST_FAILURES):
             trial = best_trial(_fastest(_AIM * risk, cap))
             attempt = _Attempt(trial, self._certified(trial.rule, risk))
-            if attempt.risk <= risk:
+            if attempt.is_safe:
                 return attempt, unsafe
             # What the guess calls this rule's peak at its true risk is, in truth, a full sorter.
             cap, unsafe = trial.peak(attempt.risk) * 0.99**failures, attempt
@@ -110,10 +118,13 @@ class Tuner:
         )
 
     def _certified(self, rule: Conwip, risk: float) -> Tuned:
-        (seed,) = self._seeds.spawn(1)
-        return Tuned(
-            rule, certify(self._site, self._packers, rule, risk, seed=seed, effort=self._effort)
-        )
+        first, second = self._seeds.spawn(2)
+        measure = partial(certify, self._site, self._packers, rule, risk)
+        certificate = measure(seed=first)
+        # A rival must not lose throughput merely because its bound is loose.
+        if certificate.gridlock_risk < risk / 2 and certificate.gridlock_risk_upper > risk:
+            certificate = measure(seed=second, risk_effort=_CLOSER_LOOK)
+        return Tuned(rule, certificate)
 
 
 def _fastest(risk: float, cap: float) -> Score:

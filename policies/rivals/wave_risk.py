@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from policies.rivals.wave_line import WaveLines
 
 _STAGES = 64
-_FEWEST_LINES, _MOST_LINES, _ENSEMBLE_ORDERS = 128, 1024, 200_000
+_FEWEST_LINES, _MOST_LINES, _ENSEMBLE_ORDERS = 128, 768, 200_000
 RAREST = 1e-10
 """Tails thinner than this get no lines of their own."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from policies.rivals.wave_line import WaveLines, WaveRule, overlapping
@@ -152,5 +152,5 @@ def _mean_and_upper(estimates: list[float]) -> tuple[float, float]:
     return mean, float(np.clip(mean * np.exp(spread), RAREST, 1))
 
 
-def _standard_error(samples: ArrayLike) -> float:
-    return float(np.std(samples, ddof=1) / np.sqrt(np.size(samples)))
+def _standard_error(samples: list[float] | NDArray[np.float64]) -> float:
+    return float(np.std(samples, ddof=1) / np.sqrt(len(samples)))

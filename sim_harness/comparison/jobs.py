@@ -39,8 +39,6 @@ Found = Result | Disrupted | OnPlant | WaveCycles | str
 class Effort:
     """How long each kind of simulation runs."""
 
-    certificates: float = 0.5
-    """Scales the simulations behind the rivals' certificates."""
     chain_runs: int = 1000
     plant_days: int = 15
     plant_runs: int = 20
@@ -97,7 +95,7 @@ class Study:
         return Result.of("optimal", packers, budget, certificate, {})
 
     def _tune_simple_rules(self) -> Iterator[Found]:
-        tuner = rivals.Tuner(self.site, self.packers, self.seed, self.effort.certificates)
+        tuner = rivals.Tuner(self.site, self.packers, self.seed)
         conwip, constant = tuner.conwip(self.budget), tuner.constant(self.budget)
         for tuned in (conwip, constant):
             yield (result := self._simple_result(tuned))

@@ -62,7 +62,7 @@ def papers_table(site: Site, staffing: Staffing) -> Html:
 
 
 def disruptions(staffing: Staffing) -> Html:
-    rows = (
+    rows: list[Sequence[Content]] = [
         [
             _over(
                 POLICY_NAMES[d.policy],
@@ -72,7 +72,7 @@ def disruptions(staffing: Staffing) -> Html:
             *(_lost(response.gridlocked, response.runs) for response in d.responses.values()),
         ]
         for d in staffing.disrupted
-    )
+    ]
     runs = staffing.disrupted[0].responses[UNDISTURBED].runs
     caption = f"Runs that gridlock within two days, of {runs:,} on the chain"
     return table(["Policy", "Orders an hour", *DISRUPTION_NAMES.values()], rows, caption=caption)

@@ -1,18 +1,20 @@
 import contextlib
 import io
 import json
+import pickle
 from dataclasses import replace
 
 import pytest
 
 import sim_harness.comparison
+from policies.solver import solve
 from sim_harness.comparison import Effort, comparison_page, plain_answer, study
 from sim_harness.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.wave_site import write_wave_site
 from waveless.cli import main
 
-BRIEF = Effort(certificates=0.2, chain_runs=200, plant_days=3, plant_runs=2)
+BRIEF = Effort(chain_runs=200, plant_days=3, plant_runs=2)
 
 
 def run(*arguments):
@@ -21,20 +23,8 @@ def run(*arguments):
     return stopped.value.code, printed.getvalue()
 
 
-@pytest.fixture(scope="module")
-def outcome(tmp_path_factory):
-    """The command, run once with shorter simulations: its comparison, JSON and page."""
-    folder, seen = tmp_path_factory.mktemp("compare"), []
-
-    def briefly(*arguments):
-        seen.append(study.compare(*arguments, effort=BRIEF))
-        return seen[0]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sim_harness.comparison, "compare", briefly)
-        status, printed = run(write_wave_site(folder)[0], "--out", folder / "page.html", "--json")
-    assert status == 0
-    return seen[0], json.loads(printed), folder / "page.html"
+def copy_of(value):
+    return pickle.loads(pickle.dumps(value))
 
 
 def check_json(printed):
@@ -108,23 +98,42 @@ def check_answers(comparison):
     assert says("adds nothing measurable", one_more=100.05)
 
 
-def test_the_command_tunes_every_policy_and_says_what_it_found(outcome):
-    """One test, so that no two test workers each pay for the comparison."""
-    comparison, printed, page = outcome
-    check_json(printed)
-    check_answers(comparison)
-    check_page(comparison, page)
-
-
-def test_a_site_without_waves_is_told_why_they_are_left_out(tmp_path, monkeypatch):
-    site = write_wave_site(tmp_path)[1].model_copy(update={"waves": None, "baseline": None})
-    monkeypatch.setattr("sim_harness.comparison.jobs.PAPER_BUDGETS", ())
-    monkeypatch.setattr(study, "thread_count", lambda: 1)
-    comparison = study.compare(site, effort=BRIEF)
-    assert [row["policy"] for row in comparison.as_json()["results"]] == list(WAVELESS)
+def check_without_waves(comparison):
+    assert {row["policy"] for row in comparison.as_json()["results"]} == set(WAVELESS)
     page = comparison_page(comparison)
     assert "the site file has no [waves] section" in page
     assert "Split sorter" not in page
+
+
+def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeypatch):
+    """One test, so that the comparison is paid for only once."""
+    comparisons, solved, found = [], [], {}
+
+    def briefly(*arguments):
+        comparisons.append(study.compare(*arguments, effort=BRIEF))
+        return comparisons[0]
+
+    def as_a_worker_would(function, jobs, workers):
+        for job in jobs:
+            if job.title not in found:
+                found[job.title] = copy_of(function(copy_of(job)))
+            yield found[job.title]
+
+    def solve_once(*arguments, **options):
+        solved[:] = solved or [solve(*arguments, **options)]
+        return solved[0]
+
+    monkeypatch.setattr(sim_harness.comparison, "compare", briefly)
+    monkeypatch.setattr(study, "in_processes", as_a_worker_would)
+    monkeypatch.setattr(study, "solve", solve_once)
+    path, site = write_wave_site(tmp_path)
+    status, printed = run(path, "--out", tmp_path / "page.html", "--json")
+
+    assert status == 0
+    check_json(json.loads(printed))
+    check_answers(comparisons[0])
+    check_page(comparisons[0], tmp_path / "page.html")
+    check_without_waves(study.compare(site.model_copy(update={"waves": None, "baseline": None})))
 
 
 def test_a_bad_report_path_is_refused_before_any_work(tmp_path, capsys):

@@ -39,13 +39,23 @@ _NO_POLICY: Values = np.empty((0, 0, 0), np.float32)
 
 @dataclass(frozen=True)
 class Prices:
-    """The costs in the reward. Holding and swing have no unit: `Program` scales them to the site."""
+    """The costs in the reward. All but that of gridlock are scaled to the site by `Program`."""
 
     gridlock: float
     guard_from: float = math.inf
     guard: float = 0.02
     holding: float = 5e-4
     swing: float = 1.1e-5
+
+
+def risk_elasticity(site: Site) -> float:
+    """Return about the share of throughput that e times the risk buys, if chutes are the limit."""
+    return 0.15 / math.sqrt(site.sorter.chutes)
+
+
+def first_prices(site: Site, point: OperatingPoint, budget: float) -> Prices:
+    """Return a first guess at the price of gridlock that meets `budget`."""
+    return Prices(gridlock=risk_elasticity(site) * point.flow / budget)
 
 
 class Program:
@@ -74,7 +84,7 @@ class Program:
         self._values[:] = np.pad(inside, padding, mode="edge")
 
     def solve(self, prices: Prices, tolerance: float = _TOLERANCE) -> float:
-        """Iterate to convergence, and return the best average reward in orders an hour."""
+        """Iterate to convergence, and return the top of the bracket in orders an hour."""
         rewards, flow = self.rewards(prices), self.point.flow * self.lattice.periods
         most_sweeps = _MOST_PASSAGES * self.point.passage_periods / self.lattice.periods
         for _ in range(math.ceil(most_sweeps / _SWEEPS_A_CHECK)):
@@ -84,10 +94,11 @@ class Program:
             low, high = float((change + noise).min()), float((change - noise).max())
             self._values -= new.max()
             if high - low <= tolerance * flow:
-                return (low + high) / 2 * self._steps_an_hour
+                return max(low, high) * self._steps_an_hour
         raise WavelessError(
             f"The solver did not converge in {most_sweeps:.0f} sweeps. Two congestion levels "
-            "may give almost the same throughput: merge them, or set conveyor.max_items between them."
+            "may give almost the same throughput: merge them, or set conveyor.max_items at the "
+            "start of the higher one."
         )
 
     def iterate(self, rewards: Rewards, sweeps: int, policy: Values = _NO_POLICY) -> None:
@@ -98,22 +109,21 @@ class Program:
             self._values, self._spare = self._spare, self._values
         self.sweeps += sweeps
 
-    def best_rates(self, rewards: Rewards) -> Values:
-        """Take one more sweep, and return its best rate at each node in orders an hour."""
+    def next_grid(self, rewards: Rewards, precision: float = 1e-4) -> RateGrid:
+        """Take one more sweep, and return its best rates, rounded to this share of the flow."""
         policy = np.empty(self.lattice.shape, np.float32)
         self.iterate(rewards, 1, policy)
-        policy *= self._steps_an_hour
         # No rate may rise with a count. Lowering the offenders is the safe way to ensure that.
         for axis in range(3):
             np.minimum.accumulate(policy, axis=axis, out=policy)
-        return policy
+        unit = precision * self.point.flow * self.lattice.periods
+        rates = np.rint(policy / unit) * (unit * self._steps_an_hour)
+        return RateGrid.from_rates(self.site, self.lattice.nodes, rates)
 
     def best_grid(self, prices: Prices) -> RateGrid:
         """Solve, and return the policy."""
         self.solve(prices)
-        return RateGrid.from_rates(
-            self.site, self.lattice.nodes, self.best_rates(self.rewards(prices))
-        )
+        return self.next_grid(self.rewards(prices))
 
     def rewards(self, prices: Prices) -> Rewards:
         """Return the rewards of one lattice step."""

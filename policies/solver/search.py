@@ -17,14 +17,14 @@ from policies.progress import Progress
 from policies.site import Site
 from policies.solver.lattice import choose_lattice
 from policies.solver.operating_point import candidate_points
-from policies.solver.program import Prices, Program
+from policies.solver.program import Prices, Program, first_prices, risk_elasticity
 from policies.tables import Certificate, RateGrid, Table
 
 _WORTH_HAVING = 4e-4
 """A smaller share of throughput than this is not worth another solve."""
 _DELICATE = 1.5e-3
 """Where e times the risk buys this share of throughput, the risk is measured closely."""
-_CLOSE_AIM, _ROUGH_AIM = 0.72, 0.35
+_CLOSE_AIM, _ROUGH_AIM = 0.76, 0.35
 """Shares of the budget that leave room for the certificate's interval."""
 _CLOSE_EFFORT = 6.0
 _MOST_TRIALS = 12
@@ -61,6 +61,7 @@ class TableSearch:
         """Return a certified table, or raise WavelessError saying what to change."""
         progress("pricing gridlock", 0.2)
         unguarded = trial = self._meet_risk(self._first, self.budget)
+        self._unguarded_price = min(unguarded.prices.gridlock, 4 * self._first.prices.gridlock)
         for _ in range(4):
             if self.site.control.disruption_risk is not None:
                 progress("guarding against disruptions", 0.45)
@@ -76,20 +77,18 @@ class TableSearch:
             trial = self._try(self._tightened(trial, 1.2 * overshoot, certificate))
         raise self._out_of_reach()
 
-    def lattice_ceiling(self, table: Table) -> float:
-        """Return the Lagrangian bound: the best reward with gridlock as the only cost, plus θ·β."""
-        price = self._last_price
-        gain = self.program.solve(Prices(price, holding=0, swing=0), tolerance=1e-3)
+    def with_lattice_ceiling(self, table: Table) -> Table:
+        """Add the Lagrangian bound: the best reward with gridlock as the only cost, plus θ·risk."""
+        certificate, price = table.certificate, self._unguarded_price
+        gain = self.program.solve(Prices(price, holding=0, swing=0), tolerance=2e-3)
         bound = gain + price * self.budget * 60 / self.site.control.period_minutes
-        certificate = table.certificate
-        return max(min(bound, certificate.orders_per_hour_ceiling), certificate.orders_per_hour)
+        bound = max(min(bound, certificate.orders_per_hour_ceiling), certificate.orders_per_hour)
+        return Table(table.grid, replace(certificate, orders_per_hour_lattice_ceiling=bound))
 
     def _choose_level(self) -> tuple[Program, _Trial]:
         """Solve around each congestion level that may be best, since the line is multistable."""
         points = candidate_points(self.site, self.packers)
-        # With normal tails, e times the risk buys about this share of throughput.
-        share = 0.15 / math.sqrt(self.site.sorter.chutes)
-        prices = Prices(gridlock=share * points[0].flow / self.budget)
+        share, prices = risk_elasticity(self.site), first_prices(self.site, points[0], self.budget)
         best: tuple[float, Program, _Trial] | None = None
         for point in points:
             lattice = choose_lattice(self.site, point, self._fineness)
@@ -103,7 +102,7 @@ class TableSearch:
         return best[1:]
 
     def _meet_risk(self, trial: _Trial, budget: float) -> _Trial:
-        """Move the price of gridlock until the risk is just under `budget`, or no longer matters."""
+        """Move the price of gridlock until the risk is just under `budget`, or beside the point."""
         safe: _Trial | None = None
         risky: _Trial | None = None
         for _ in range(_MOST_TRIALS):
@@ -117,6 +116,9 @@ class TableSearch:
                     price = trial.prices.gridlock * risk / aim
                     return replace(self._try(replace(trial.prices, gridlock=price)), risk=aim)
             if trial.risk > 1.3 * aim:
+                if risky and not safe and not _answers_to_price(risky, trial):
+                    # The lattice does not see this risk, so keep the sorter emptier instead.
+                    trial = replace(trial, prices=_guard_lowered(trial, excess=0))
                 risky = trial
             else:
                 stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 2)
@@ -173,7 +175,6 @@ class TableSearch:
 
     def _try(self, prices: Prices) -> _Trial:
         grid = self.program.best_grid(prices)
-        self._last_price = prices.gridlock
         simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
         risk = gridlock_risk(simulation, self.budget, effort=0.5).estimate
         return _Trial(prices, grid, simulation, risk)
@@ -210,6 +211,10 @@ def _next_price(last: _Trial, safe: _Trial | None, risky: _Trial | None, aim: fl
         margin = (high / low) ** 0.2
         price = min(max(price, low * margin), high / margin)
     return price
+
+
+def _answers_to_price(before: _Trial, after: _Trial) -> bool:
+    return after.risk < before.risk * math.sqrt(before.prices.gridlock / after.prices.gridlock)
 
 
 def _guard_lowered(trial: _Trial, excess: float) -> Prices:

@@ -1,22 +1,21 @@
-"""Solve every staffing level of a site."""
+"""Solve every staffing level of a site, and the changes between them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
+from policies.solver.changes import plan_changes
+from policies.solver.limits import check_request
 from policies.solver.search import TableSearch
 from policies.solver.staffing import borrow_table
 from policies.tables import Table, Tables
 from policies.tables.site_values import site_values
 
-
-def listed_staffing(site: Site) -> list[int]:
-    """Return the packer counts that the site file names, in its calendar too."""
-    planned = site.calendar.staffing_levels() if site.calendar else ()
-    return sorted({*site.packing.packers, *planned} - {0})
+_LEAST_FINENESS = 0.25
+_LISTED_WORK = 4
+"""A listed level takes about as long as this many others, which paces the progress reports."""
 
 
 def solve(
@@ -26,34 +25,57 @@ def solve(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Tables:
-    """Build certified tables for `packers`, or for every count up to the site's largest.
+    """Build certified tables for every count up to the site's largest, and for changes of staffing.
 
-    `risk` replaces the site's gridlock budget. Raise WavelessError if a budget cannot be met.
+    With `packers`, build just those tables. `risk` replaces the site's gridlock budget. Raise
+    InputError for a request past the solver's limits, and WavelessError if a budget can't be met.
     """
+    check_request(site, packers, risk)
     budget = site.control.gridlock_risk if risk is None else risk
     listed = sorted(set(packers)) if packers else listed_staffing(site)
-    counts = listed[::-1] if packers else range(listed[-1], 0, -1)
-    tables: dict[int, Table] = {}
-    solved: Table | None = None
-    for done, count in enumerate(counts):
-        report = _labelled(part_of(progress, done / len(counts), (done + 1) / len(counts)), count)
-        report("starting", 0)
+    others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
+    work = [_LISTED_WORK] * len(listed) + [1] * len(others)
+    marks = np.cumsum([0, *work]) / sum(work) * (1 if packers else 0.9)
+
+    solved: dict[int, Table] = {}
+    borrowed: dict[int, Table] = {}
+    for index, count in enumerate([*listed, *others]):
+        report = _labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
+        report("solving", 0)
         # Seeding by the count makes a table the same whichever others are solved with it.
         seeds = np.random.SeedSequence([seed, count])
-        table = borrow_table(site, count, solved, seeds) if solved and count not in listed else None
-        if table is None:
+        if count in listed:
             search = TableSearch(site, count, budget, seeds)
-            table = solved = search.best_table(report)
-            if count in listed:
-                ceiling = search.lattice_ceiling(table)
-                certificate = replace(table.certificate, orders_per_hour_lattice_ceiling=ceiling)
-                table = Table(table.grid, certificate)
-        tables[count] = table
+            solved[count] = search.with_lattice_ceiling(search.best_table(report))
+            top_point = search.program.point
+        elif table := borrow_table(site, count, solved, seeds):
+            borrowed[count] = table
+        else:
+            # A lighter load needs a smaller lattice for the same spacing.
+            share = min(
+                site.packing_capacity(count) / solved[listed[-1]].certificate.orders_per_hour, 1
+            )
+            search = TableSearch(site, count, budget, seeds, max(share**2, _LEAST_FINENESS))
+            solved[count] = search.best_table(report)
+
+    tables = solved | borrowed
+    report = _labelled(part_of(progress, marks[-1], 1), "looking ahead")
+    look_ahead = None if packers else plan_changes(site, tables, listed, top_point, report)
     progress("done", 1)
     return Tables(
-        site_name=site.name, built_from=site_values(site), method="lattice", by_packers=tables
+        site_name=site.name,
+        built_from=site_values(site),
+        method="lattice",
+        by_packers=tables,
+        look_ahead=look_ahead,
     )
 
 
-def _labelled(progress: Progress, packers: int) -> Progress:
-    return lambda step, done: progress(f"{packers} packers, {step}", done)
+def listed_staffing(site: Site) -> list[int]:
+    """Return the packer counts that the site file names, in its calendar too."""
+    planned = site.calendar.staffing_levels() if site.calendar else ()
+    return sorted({*site.packing.packers, *planned} - {0})
+
+
+def _labelled(progress: Progress, label: str) -> Progress:
+    return lambda step, done: progress(f"{label}, {step}", float(done))

@@ -1,40 +1,60 @@
 """Tables for the staffing levels that the site file does not list.
 
-A solved table usually serves a few packers fewer as well: as it is while packing is not the limit,
-and scaled down once it is. Such a table is kept if its own certificate meets the budgets and it
-loses next to no throughput. Otherwise that level is solved in full.
+A solved table usually serves nearby counts as well: as it is while packing is not the limit, and
+scaled down once it is. Such a table is kept if it loses next to no throughput, is about as steady
+as the original, and earns a certificate of its own. Otherwise that count is solved in full.
 """
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from policies.chain import Simulation, certify
 from policies.site import Site
-from policies.tables import Table
+from policies.tables import RateGrid, Table
 
-_LEAST_SHARE = 0.996
-"""Of the packers' capacity or the larger table's throughput, whichever is less."""
+_LEAST_SHARE = 0.995
+"""Of the packers' capacity or the next larger table's throughput, whichever is less."""
+_LEAST_SCALE = 0.6
+_MOST_UNSTEADINESS = 1.5
 
 
 def borrow_table(
-    site: Site, packers: int, larger: Table, seeds: np.random.SeedSequence
+    site: Site, packers: int, solved: Mapping[int, Table], seeds: np.random.SeedSequence
 ) -> Table | None:
-    """Return a table for `packers` made from the one for more packers, if that is good enough."""
+    """Return a table for `packers` made from one of `solved`, which has one for more packers."""
+    larger = solved[min(count for count in solved if count > packers)]
     known = larger.certificate
-    share = min(site.packing_capacity(packers) / known.orders_per_hour, 1.0)
-    needed = _LEAST_SHARE * share * known.orders_per_hour
-    # A larger line needs less slack for its size, so scale a little less than in proportion too.
-    for factor in dict.fromkeys((share, share**0.9, share**0.7)):
-        grid = larger.grid.scaled(factor)
-        trial, final = seeds.spawn(2)
-        if Simulation(site, packers, grid, trial, effort=0.25).throughput[0] >= needed:
+    best = min(site.packing_capacity(packers), known.orders_per_hour)
+    for grid in _candidates(packers, solved, larger, best):
+        trial_seed, final_seed = seeds.spawn(2)
+        trial = Simulation(site, packers, grid, trial_seed, effort=0.25)
+        swing = trial.steady.orders_per_hour.std() / max(known.rate_standard_deviation, 1e-9)
+        if trial.throughput[0] >= _LEAST_SHARE * best and swing <= _MOST_UNSTEADINESS:
             certificate = certify(
                 site,
                 packers,
                 grid,
                 known.risk_budget,
                 disruption_budget=known.disruption_budget,
-                seed=final,
+                seed=final_seed,
                 effort=0.3,
             )
-            return Table(grid, certificate) if certificate.meets_budget else None
+            if certificate.meets_budget:
+                return Table(grid, certificate)
     return None
+
+
+def _candidates(
+    packers: int, solved: Mapping[int, Table], larger: Table, best: float
+) -> Iterator[RateGrid]:
+    for count in sorted(solved, reverse=True):
+        if count < packers and solved[count].certificate.orders_per_hour >= _LEAST_SHARE * best:
+            yield solved[count].grid
+            break
+    share = best / larger.certificate.orders_per_hour
+    if share >= _LEAST_SCALE:
+        yield larger.grid.scaled(share)
+    if _LEAST_SCALE <= share < 1:
+        # A smaller line needs more slack for its size.
+        yield larger.grid.scaled(share**0.9)

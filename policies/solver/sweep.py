@@ -196,7 +196,7 @@ def _store(
 def _best_releases(
     chosen: Values, by_action: Values, action_rewards: Values, releases: Values
 ) -> None:
-    """Choose each state's release, at the top of a parabola through the best action's neighbours."""
+    """Choose each release at the top of a parabola through the best action and its neighbours."""
     nz, last = len(chosen), len(releases) - 1
     for z in range(nz):
         best, most = 0, by_action[z] + action_rewards[0]

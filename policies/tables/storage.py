@@ -45,8 +45,7 @@ def load_tables(directory: str | PathLike[str]) -> Tables:
     path = Path(directory) if Path(directory).is_file() else tables_path(directory)
     if not path.exists():
         raise InputError(f"{directory}: no tables here. Build them with `waveless solve`.")
-    title, _, rest = read_bytes(path, _MOST_BYTES).partition(b"\n")
-    checksum, _, body = rest.partition(b"\n")
+    title, checksum, body = [*read_bytes(path, _MOST_BYTES).split(b"\n", 2), b"", b""][:3]
     magic, _, version = title[:40].partition(b" ")
     if magic != _MAGIC or not version.isdigit():
         raise InputError(f"{path}: this is not a tables file. Build one with `waveless solve`.")

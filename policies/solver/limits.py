@@ -1,0 +1,35 @@
+"""Requests that the solver refuses at once, rather than after minutes or gigabytes."""
+
+from collections.abc import Sequence
+
+from policies.errors import InputError
+from policies.site import Site
+from policies.site.line import LEAST_GRIDLOCK_RISK, MOST_GRIDLOCK_RISK, MOST_PACKERS
+
+MOST_CHUTES = 50_000
+MOST_PASSAGE_PERIODS = 600
+
+
+def check_request(site: Site, packers: Sequence[int] | None, risk: float | None) -> None:
+    """Raise InputError, saying what to change, if this cannot be solved."""
+    if risk is not None and not LEAST_GRIDLOCK_RISK <= risk <= MOST_GRIDLOCK_RISK:
+        raise InputError(
+            f"--risk should be from {LEAST_GRIDLOCK_RISK:g} to {MOST_GRIDLOCK_RISK:g}, "
+            f"such as 1e-6, but is {risk:g}."
+        )
+    for count in packers or ():
+        if not 1 <= count <= MOST_PACKERS:
+            raise InputError(f"--packers should be from 1 to {MOST_PACKERS:,}, but is {count}.")
+    if site.sorter.chutes > MOST_CHUTES:
+        raise InputError(
+            f"sorter.chutes: {site.sorter.chutes:,} is past the solver's limit of {MOST_CHUTES:,}. "
+            "Give each sorter a site file of its own."
+        )
+    for number, level in enumerate(site.congestion, start=1):
+        minutes = level.time_to_chute_minutes + level.chute_dwell_minutes
+        if minutes > MOST_PASSAGE_PERIODS * site.control.period_minutes:
+            raise InputError(
+                f"congestion[{number}]: an order takes {minutes:g} minutes, past the solver's "
+                f"limit of {MOST_PASSAGE_PERIODS} periods. Check that the times are in minutes, or "
+                "raise control.period_minutes."
+            )

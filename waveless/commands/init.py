@@ -1,0 +1,29 @@
+"""`waveless init`: write a commented site file to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from policies import InputError
+from policies.files import check_writable, write_atomically
+from policies.site import example_path
+from waveless.terminal import out
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("site.toml"),
+    example: Annotated[
+        str | None,
+        typer.Option(metavar="reference|small", help="Copy a made-up example site instead."),
+    ] = None,
+) -> None:
+    """Write a commented site file. An existing file is never replaced."""
+    if example not in (None, "reference", "small"):
+        raise InputError(f"--example should be reference or small, but is {example!r}.")
+    check_writable(file)
+    if file.exists():
+        raise InputError(f"{file}: already exists. Name another file, or move this one away.")
+    write_atomically(file, example_path(example or "starter").read_bytes())
+    out.print(f"Wrote {file}. Its values are made up: put in your own, then run", soft_wrap=True)
+    out.print(f"  waveless solve {file} --out tables", soft_wrap=True)

@@ -1,0 +1,98 @@
+"""What `waveless solve` prints for a person to read."""
+
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+
+from policies import Certificate, InputError, Site, Tables
+from policies.solver.site_tables import listed_staffing
+from waveless.terminal import out
+
+_COLUMNS_A_TABLE = 4
+_HOURS_A_YEAR = 8766
+
+_Row = tuple[str, Callable[[Certificate], str]]
+
+
+def print_summary(site: Site, tables: Tables, directory: Path) -> None:
+    """Show the certificates of the staffing levels that the user named, and what to do next."""
+    shown = listed_staffing(site) if tables.look_ahead else tables.certified
+    certificates = [tables.certificate(packers) for packers in shown]
+    out.print(
+        f"Tables {tables.id} for {site.name}, as simulated on the chain model", soft_wrap=True
+    )
+    for start in range(0, len(certificates), _COLUMNS_A_TABLE):
+        out.print(_table(site, certificates[start : start + _COLUMNS_A_TABLE]))
+    for note in _notes(tables):
+        out.print(note)
+    out.print(f"\nWritten to {directory}. See the policy with:", soft_wrap=True)
+    out.print(f"  waveless picture {shlex.quote(str(directory))}", soft_wrap=True)
+
+
+def _table(site: Site, certificates: Sequence[Certificate]) -> Table:
+    table = Table("packers", box=box.SIMPLE_HEAD)
+    for certificate in certificates:
+        table.add_column(str(certificate.packers), justify="right")
+    for label, show in _rows(site, certificates[0]):
+        table.add_row(label, *map(show, certificates))
+    return table
+
+
+def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
+    yield "orders an hour", lambda c: f"{c.orders_per_hour:,.1f} ± {c.orders_per_hour_error:.1f}"
+    if baseline := site.baseline:
+        yield "  against the baseline", lambda c: _gain(c.orders_per_hour, baseline.orders_per_hour)
+    yield "  best possible, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
+    if example.orders_per_hour_lattice_ceiling is not None:
+        yield "  best on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
+    if example.duality_gap is not None:
+        yield "  paper's bound θ·(β − c)", lambda c: f"{c.duality_gap or 0:.2%}"
+    yield "rate's standard deviation", lambda c: f"{c.rate_standard_deviation:,.0f}"
+    yield "packer use", lambda c: f"{c.packer_use:.1%}"
+    yield "sorter use", lambda c: f"{c.sorter_use:.1%}"
+    yield "order cycle", lambda c: f"{c.cycle_minutes:,.0f} min"
+    yield "gridlock risk", lambda c: f"{c.gridlock_risk:.1e}" if c.gridlock_risk else "not reached"
+    yield "  95% bound", lambda c: f"{c.gridlock_risk_upper:.1e}"
+    yield "  budget", lambda c: f"{c.risk_budget:g}" + ("" if c.meets_budget else " MISSED")
+    yield "time between gridlocks", _time_between_gridlocks
+    if example.disruption_budget is not None:
+        yield (
+            "worst disruption, 95% bound",
+            lambda c: f"{max(c.disruption_risk_upper.values()):.2%}",
+        )
+    if example.guard_cost_orders_per_hour is not None:
+        yield "  the guard's cost an hour", lambda c: f"{c.guard_cost_orders_per_hour:.1f} orders"
+
+
+def _gain(value: float, base: float) -> str:
+    return f"{value / base - 1:+.1%}" if base else "-"
+
+
+def _at_most(ceiling: float, certificate: Certificate) -> str:
+    return f"≤ {_gain(max(ceiling, certificate.orders_per_hour), certificate.orders_per_hour)}"
+
+
+def _time_between_gridlocks(certificate: Certificate) -> str:
+    hours = certificate.hours_between_gridlocks
+    if hours > 1000 * _HOURS_A_YEAR:
+        return "> 1,000 years"
+    amount, unit = (hours / _HOURS_A_YEAR, "years") if hours > 2 * _HOURS_A_YEAR else (hours, "h")
+    return f"{'' if certificate.gridlock_risk else '> '}{amount:,.0f} {unit}"
+
+
+def _notes(tables: Tables) -> Iterator[str]:
+    yield "The proved bound ignores noise. The lattice's is tighter, but holds only on the lattice."
+    if tables.look_ahead:
+        yield (
+            f"Every count from 1 to {tables.certified[-1]} packers has a certified table, and "
+            f"changes of staffing are planned {tables.look_ahead_minutes:.0f} minutes ahead."
+        )
+    else:
+        yield "Other staffing gets a scaled copy with no certificate, and there is no look-ahead."
+    try:
+        tables.check_commandable()
+    except InputError as refusal:
+        yield f"The daemon will refuse these tables. {refusal}"

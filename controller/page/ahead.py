@@ -47,7 +47,8 @@ def forecast(snapshot: Snapshot, history: History) -> tuple[ForecastPoint, ...]:
     def rate_at(minutes: float, x: int, y: int, z: int) -> float:
         if held_rate is not None:
             return held_rate
-        return policy.rate(Counts(x, y, z, counts.time), outlook_at(minutes))
+        live = snapshot.state.trust.stillness.live
+        return policy.rate(Counts(x, y, z, counts.time), outlook_at(minutes), live)
 
     return Monitor(snapshot.site).forecast(
         snapshot.state.monitor,

@@ -17,7 +17,7 @@ from policies.site.calendar import Calendar
 from policies.solver import solve
 from policies.tables import Tables, load_tables
 from sim_harness.fluid import settling_minutes
-from sim_harness.loop import DaemonControl, Loop
+from sim_harness.loop import DaemonControl, History, Loop
 from sim_harness.scenario import Event, Scenario
 
 DAY = 1440
@@ -113,20 +113,21 @@ def detection(site: Site, tables: Tables, packers: int, runs: int) -> None:
         )
 
 
-def trim(site: Site, tables: Tables, packers: int, days: int) -> None:
-    def run(speed: float) -> tuple[float, int, float]:
-        scenario = Scenario(packers=packers, events=(Event(picking=1 / speed),))
-        line = Line.settled(site, tables, scenario, seed=200)
-        throughput = line.loop.run(days * DAY).throughput
-        return throughput, line.loop.plant.gridlocks, line.daemon.memory.monitor.trim
-
-    as_stated, gridlocks_as_stated, _ = run(1.0)
-    for speed in PICKER_SPEEDS:
-        throughput, gridlocks, factor = run(speed)
+def trim(site: Site, tables: Tables, packers: int, runs: int) -> None:
+    """A day's throughput after the pickers of a settled line change pace for good."""
+    line = Line.settled(site, tables, Scenario(packers=packers), seed=200)
+    days: dict[float, list[History]] = {speed: [] for speed in (1.0, *PICKER_SPEEDS)}
+    for run in range(runs):
+        line.loop.run(TARGET_MINUTES)
+        for speed, histories in days.items():
+            histories.append(line.loop.branch(run, Event(picking=1 / speed)).run(DAY))
+    as_stated = np.array([day.throughput for day in days[1.0]])
+    for speed, histories in days.items():
+        change = (np.array([day.throughput for day in histories]) - as_stated) / as_stated.mean()
+        gridlocks = sum(day.gridlocks.sum() for day in histories)
         print(
-            f"  {packers} packers, pickers' speed x {speed}: throughput "
-            f"{throughput / as_stated - 1:+.2%}, trim {factor:.2f}, "
-            f"{gridlocks} gridlocks ({gridlocks_as_stated} at the stated speed)"
+            f"  {packers} packers, pickers' speed x {speed}: throughput {change.mean():+.2%} "
+            f"± {2 * change.std() / math.sqrt(runs):.2%}, {gridlocks} gridlocks in {runs} days"
         )
 
 
@@ -175,7 +176,7 @@ def main() -> None:
         if "detection" in options.only:
             detection(site, tables, packers, options.runs)
         if "trim" in options.only:
-            trim(site, tables, packers, days=options.runs // 2 + 1)
+            trim(site, tables, packers, options.runs)
         if "forecast" in options.only:
             forecast(site, tables, packers, hours=10 * options.runs)
 

@@ -41,7 +41,7 @@ class Interval(NamedTuple):
             work, _ = capped_poisson(last.complete_chutes, cycles * at_first)
         # While packers stand idle, their time at work is known only from the readings.
         dispersion = max(1.0, cycle_variability(site)) + idle_share * cycles
-        return Evidence(minutes, work, flows.packed, flows.packed, flows.packed, dispersion)
+        return Evidence.of_counts(minutes, work, flows.packed, dispersion)
 
     def picking(self, site: Site, curve: BatchCurve) -> Evidence | None:
         """The orders that the curve promised for the batch size, against those released."""
@@ -50,4 +50,4 @@ class Interval(NamedTuple):
         if not now.batch_size or not pickers or now.pickers != last.pickers:
             return None
         promised = curve.rate(now.batch_size, pickers) * minutes / 60
-        return Evidence(minutes, promised, flows.released, flows.released, flows.released, 1.0)
+        return Evidence.of_counts(minutes, promised, flows.released)

@@ -142,7 +142,8 @@ class Monitor:
         watches = zip(state.watches, evidence, _SHARES_OF_DRIFT, strict=True)
         pick_rate = state.pick_rate
         if picking is not None:
-            pick_rate = pick_rate.plus(flows.released, picking.held, site.daemon.drift.trim_limit)
+            limit = site.daemon.drift.trim_limit
+            pick_rate = pick_rate.plus(minutes, flows.released, picking.held, limit)
         idle = now.complete_chutes < (now.packers or 0)
         return MonitorState(
             last=now,

@@ -57,7 +57,7 @@ class Leeway(NamedTuple):
         )
 
     def bounds(self, other: "Leeway") -> tuple[float, float]:
-        """The least and the most excess over the shadows that is in order, given the other stage."""
+        """The least and most excess over the shadows that is in order, given the other stage."""
         least, _, most = sorted((self.if_lighter, 0.0, self.if_heavier))
         if least < most:
             other_step = other.if_heavier - other.if_lighter

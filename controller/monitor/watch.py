@@ -34,6 +34,13 @@ class Evidence(NamedTuple):
     dispersion: float
     """The variance of `held - expected` for each order."""
 
+    @classmethod
+    def of_counts(
+        cls, minutes: float, due: float, done: float, dispersion: float = 1.0
+    ) -> "Evidence":
+        """For staff: the orders that their time at work should have done, and those it did."""
+        return cls(minutes, due, done, done, done, dispersion)
+
 
 class Tally(NamedTuple):
     """Sums of work held and expected, in which older periods fade."""

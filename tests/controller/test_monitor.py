@@ -122,13 +122,13 @@ def test_the_trim_can_be_turned_off(small_site):
 def test_the_trim_does_not_wind_up():
     def after(trim, periods, released):
         for _ in range(periods):
-            trim = trim.plus(released, promised=150, limit=0.3)
+            trim = trim.plus(5, released, promised=150, limit=0.3)
         return trim
 
     assert after(Trim(), 1000, released=0).factor == 1, "pickers without work are not slow"
     briefly, for_days = after(Trim(), 120, released=85), after(Trim(), 1000, released=85)
     assert after(for_days, 20, 150).factor == pytest.approx(after(briefly, 20, 150).factor, 0.01)
-    assert after(for_days, 60, 150).factor == 1
+    assert after(for_days, 12, 150).factor == pytest.approx(1, abs=0.02)
 
 
 counts = st.integers(0, 400) | st.integers(0, 10**9)

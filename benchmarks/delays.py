@@ -46,11 +46,24 @@ def run(site: Site, control: Control, packers: int, delays: Floats | None, days:
     return loop.run(1440 * days)
 
 
+def refit(site_file: Path, delays: Floats | None, extrapolate: bool) -> Site:
+    """Fit the line under these delays. A first fit shows how far its load can now be swept."""
+    site = known = load_site(site_file)
+    packers = site.packing.packers[-1]
+    scenario = Scenario(packers=packers)
+    for days, unlimited in ((1, True), (LOG_DAYS, extrapolate)):
+        sweep = Loop(site, Sweep(known, packers), scenario, delays=delays, record_scans=True)
+        sweep.run(1440 * days)
+        known = fit_plant(sweep.plant, site_file, unlimited).site
+    return known
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--site", type=Path, default=example_path("reference"))
-    parser.add_argument("--packers", type=int, nargs="*", help="default: the most; none: no tables")
+    parser.add_argument("--packers", type=int, nargs="+", help="default: the most")
     parser.add_argument("--days", type=int, default=20)
+    parser.add_argument("--extrapolate", action="store_true", help="as in `waveless fit`")
     options = parser.parse_args()
     site = load_site(options.site)
     transit, most = transit_model(site), site.packing.packers[-1]
@@ -76,13 +89,13 @@ def main() -> None:
         )
         print(f"  {name}: time to chute {to_chute:.2f} minutes, dwell {dwell:.2f}", flush=True)
 
-    for packers in [most] if options.packers is None else options.packers:
+    fitted = {
+        name: refit(options.site, delays, options.extrapolate) for name, delays in rules.items()
+    }
+    for packers in options.packers or [most]:
         print(f"with {packers} packers, over {options.days} days:")
         for name, delays in rules.items():
-            sweep = Loop(site, Sweep(site, most), Scenario(packers=most), 1, delays, True)
-            sweep.run(1440 * LOG_DAYS)
-            fitted = fit_plant(sweep.plant, options.site).site
-            control = DaemonControl(fitted, solve(fitted, [packers]))
+            control = DaemonControl(fitted[name], solve(fitted[name], [packers]))
             history = run(site, control, packers, delays, options.days)
             print(
                 f"  {name}: {history.throughput:,.0f} orders an hour, "

@@ -23,12 +23,12 @@ LOG_DAYS = 3
 WELL_COVERED_HOURS = 5
 
 
-def fit_plant(plant: Plant, site_file: Path) -> Fit:
+def fit_plant(plant: Plant, site_file: Path, extrapolate: bool = False) -> Fit:
     """Fit the log of a recording plant, through a file as a user would."""
     base = BaseFile.read(site_file)
     with tempfile.TemporaryDirectory() as folder:
         write_scans(plant, Path(folder, "scans.csv"))
-        return fit_site(Path(folder, "scans.csv"), base, base.site.scans)
+        return fit_site(Path(folder, "scans.csv"), base, base.site.scans, None, extrapolate)
 
 
 def recovery(site: Site, fit: Fit) -> str:

@@ -2,7 +2,6 @@
 
 Congestion levels make neither throughput nor risk monotone in a rule's settings, so each setting
 is first scanned over its whole range and only then refined. All runs share one seed.
-A rule that holds the conveyors past the site's limit is passed over, as no table may do that.
 """
 
 from collections.abc import Callable
@@ -37,8 +36,8 @@ class Trial:
         return float(self.mean_busy - self.spread * ndtri(min(risk, 0.5)))
 
 
-Score = Callable[[Trial], tuple[bool, float]]
-"""Whether a trial meets the constraint, then how good it is. The largest wins."""
+Score = Callable[[Trial], tuple[bool, bool, float]]
+"""Whether a trial meets each of two constraints, then how good it is. The largest wins."""
 
 
 class Search:
@@ -56,7 +55,7 @@ class Search:
         )
 
     def best_conwip(self, score: Score, constant: Trial) -> Trial:
-        """Search the rates from a good constant rule's upward, and the limits around its stock."""
+        """Search the rates from a constant rule's upward, and the limits around its stock."""
         slowest, top = constant.rule.orders_per_hour, self._site.control.max_orders_per_hour
         hours_to_chute = (
             self._site.control.period_minutes / 60 / min(leaving_chances(self._site)[0])
@@ -100,8 +99,7 @@ def _climb(trial_at: Callable[[float], Trial], score: Score, scan: int, halvings
     """Scan a setting over (0, 1], then look ever closer on both sides of the best value."""
 
     def score_at(point: int) -> tuple[bool, bool, float]:
-        trial = trial_at(point / end)
-        return not trial.overloads_conveyors, *score(trial)
+        return score(trial_at(point / end))
 
     step = 2**halvings
     end = scan * step

@@ -3,6 +3,7 @@
 Short runs cannot see a risk of one in a million, so they only rank rules, by a guessed peak of
 busy chutes. Each winner is certified just as a table is. The search backs off until a certificate
 meets the budget, then asks for more throughput until the budget is nearly used up.
+A rule that holds the conveyors past the site's limit is passed over, as no table may do that.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from policies.tables import Certificate
 _AIM, _NEARLY_USED = 0.8, 0.4  # shares of the budget
 _WORTHWHILE_GAIN = 5e-4
 _REFINEMENTS, _MOST_FAILURES = 3, 12
-_CLOSER_LOOK = 4.0
+_CLOSER_LOOK = 4.0  # times the usual splitting
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,14 @@ class Tuner:
         return self._within_budget(fastest, self._conwip_with, risk)
 
     def conwip_matching(self, orders_per_hour: float) -> Conwip:
-        """Return the safest CONWIP with this throughput or, if none has it, the nearest."""
-        return self._conwip_with(orders_per_hour).rule
+        """Return the safest CONWIP with this throughput, even if it must overload the conveyors."""
+        safest = _safest(self._site.control.gridlock_risk, orders_per_hour)
+
+        def throughput_first(trial: Trial) -> tuple[bool, bool, float]:
+            spares_conveyors, reaches, merit = safest(trial)
+            return reaches, reaches and spares_conveyors, merit
+
+        return self._search.best_conwip(throughput_first, self._constant_with(orders_per_hour)).rule
 
     def _constant_with(self, orders_per_hour: float) -> Trial:
         return self._search.trial(Conwip(min(orders_per_hour, self._search.top_throughput)))
@@ -128,17 +135,19 @@ class Tuner:
 
 
 def _fastest(risk: float, cap: float) -> Score:
-    def score(trial: Trial) -> tuple[bool, float]:
+    def score(trial: Trial) -> tuple[bool, bool, float]:
         peak = trial.peak(risk)
-        return peak <= cap, trial.orders_per_hour if peak <= cap else -peak
+        merit = trial.orders_per_hour if peak <= cap else -peak
+        return not trial.overloads_conveyors, peak <= cap, merit
 
     return score
 
 
 def _safest(risk: float, orders_per_hour: float) -> Score:
-    def score(trial: Trial) -> tuple[bool, float]:
+    def score(trial: Trial) -> tuple[bool, bool, float]:
         reaches = trial.orders_per_hour >= orders_per_hour
-        return reaches, -trial.peak(risk) if reaches else trial.orders_per_hour
+        merit = -trial.peak(risk) if reaches else trial.orders_per_hour
+        return not trial.overloads_conveyors, reaches, merit
 
     return score
 

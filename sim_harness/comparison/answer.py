@@ -119,20 +119,25 @@ def _on_waves(staffings: list[Staffing]) -> Finding:
 
 
 def _on_disruptions(staffings: list[Staffing]) -> Finding:
-    at = max(staffings, key=lambda s: s.worst_disruption_risk(s.best(*SIMPLE_RULES).policy))
-    if not _table_is_safer(at):
-        at = max(staffings, key=lambda s: s.worst_disruption_risk("optimal"))
+    """Speak of the staffing level at which the table or the better simple rule fares worst."""
+
+    def exposure(staffing: Staffing) -> tuple[float, float]:
+        table = staffing.worst_disruption_risk("optimal")
+        rival = staffing.worst_disruption_risk(staffing.best(*SIMPLE_RULES).policy)
+        return table if table > _CLEARLY_SAFER else 0.0, rival
+
+    at = max(staffings, key=exposure)
     table, conwip, constant = map(at.worst_disruption_risk, ("optimal", *SIMPLE_RULES))
+    hardest = ", the hardest case" if len(staffings) > 1 else ""
     text = (
-        f"With {wording.packers(at.packers)}, the disruption that is worst for each policy "
-        f"gridlocks the table in {wording.share(table)} of runs, CONWIP in "
-        f"{wording.share(conwip)} and a constant rate in {wording.share(constant)}."
+        f"With {wording.packers(at.packers)}{hardest}, each policy's worst disruption gridlocks "
+        f"the table in {wording.share(table)} of runs, CONWIP in {wording.share(conwip)} and a "
+        f"constant rate in {wording.share(constant)}."
     )
-    exposed = max(staffings, key=lambda s: s.worst_disruption_risk("optimal"))
-    unguarded = exposed.table.certificate.disruption_budget is None
-    if unguarded and exposed.worst_disruption_risk("optimal") > _CLEARLY_SAFER:
+    if at.table.certificate.disruption_budget is None and table > _CLEARLY_SAFER:
         advice = "Set control.disruption_risk in the site file to guard it."
-        return Finding("The table is not guarded against disruptions.", f"{text} {advice}", True)
+        title = "The table is not guarded against disruptions."
+        return Finding(title, f"{text} {advice}", is_warning=True)
     return Finding("When something goes wrong.", text)
 
 
@@ -158,7 +163,11 @@ def _on_the_plant(staffings: list[Staffing]) -> Finding:
     (lost, runs), (rival_lost, _) = _lost_runs(tables), _lost_runs(conwips)
     is_guarded = staffings[0].table.certificate.disruption_budget is not None
     disagrees = gridlocks > 0 or min(leads) < -_WORTH_HAVING or (is_guarded and lost > 1)
-    verdict = "is less kind to the table" if disagrees else "bears the table out"
+    verdict = "bears the table out"
+    if disagrees:
+        verdict = "is less kind to the table"
+    elif max(leads) <= _WORTH_HAVING < max(map(table_lead, staffings)):
+        verdict = "does not confirm the table's lead in throughput"
     return Finding(
         f"A closer simulation {verdict}.",
         f"On the plant, which follows every item, the table packs {pace} CONWIP tuned there. It "

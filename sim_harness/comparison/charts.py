@@ -71,8 +71,8 @@ def throughput_against_risk(staffing: Staffing) -> Html:
         figure,
         "Up is faster and left is safer; the upright line is the site's budget. A dot is a policy "
         "tuned to a budget, and its line runs left for as far as it is shown to be safer still. A "
-        "cross is a rule pushed to the table's throughput. A flat line means that more risk buys "
-        "nothing. Click a name to show or hide it.",
+        "flat line means that more risk buys nothing. A cross, if any, is a rule pushed past the "
+        "budgets to the table's throughput. Click a name to show or hide it.",
         height=440,
     )
 

@@ -41,7 +41,8 @@ def compare(
     """Compare the policies at these staffing levels, or at those of the site file."""
     levels = sorted(set(packers or site.packing.packers))
     # Solving comes first, so that a site that cannot be solved is refused early.
-    tables = solve(site, levels, seed=seed, progress=part_of(progress, 0, _FIRST_TABLES_SHARE))
+    solving = part_of(progress, 0, _FIRST_TABLES_SHARE)
+    tables = solve(site, levels, seed=seed, progress=lambda _, done: solving("the tables", done))
     studies = [Study(site, tables, level, seed, effort) for level in levels]
     # Every level's longest job goes first, so that the cores finish together.
     jobs = [job for kind in zip(*(study.jobs() for study in studies), strict=True) for job in kind]

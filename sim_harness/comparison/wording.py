@@ -79,7 +79,7 @@ def setting(values: dict[str, float]) -> str:
     if "overlap_percent" in values:
         return f"next wave at {values['overlap_percent']:g}% empty"
     rate = f"{values['orders_per_hour']:,.0f} an hour" if values else ""
-    return f"{rate}, up to {values['limit']:,.0f} orders" if "limit" in values else rate
+    return f"{rate}, cap {values['limit']:,.0f}" if "limit" in values else rate
 
 
 def capitalised(text: str) -> str:

@@ -95,6 +95,7 @@ def check_answers(comparison):
     assert says("Of the waveless policies", conwip=95, waves=101)
     assert says("Waves serve this site best", waves=110)
     assert says("One more packer adds 12 orders an hour to 4 packers", one_more=112)
+    assert says("the table in 0% of runs, CONWIP in 50%", rival_lost=100)
     assert says("adds nothing measurable", one_more=100.05)
 
 

@@ -29,8 +29,8 @@ def with_sections(site: Site, **sections: object) -> Site:
     return Site.model_validate(site.model_dump(exclude_defaults=True) | sections)
 
 
-def three_shifts(packers: Sequence[int]) -> dict[str, object]:
-    """Eight hours each from 06:00, with full stops of 15 and 30 minutes."""
+def three_shifts(packers: Sequence[int], lunch_share: float = 0.0) -> dict[str, object]:
+    """Eight hours each from 06:00, with a full stop of 15 minutes and a lunch of 30."""
     shifts = [
         {
             "start": f"{hour}:00",
@@ -38,7 +38,11 @@ def three_shifts(packers: Sequence[int]) -> dict[str, object]:
             "packers": crew,
             "breaks": [
                 {"start": f"{(hour + 2) % 24}:30", "minutes": 15},
-                {"start": f"{(hour + 5) % 24}:00", "minutes": 30},
+                {
+                    "start": f"{(hour + 5) % 24}:00",
+                    "minutes": 30,
+                    "packers": int(lunch_share * crew),
+                },
             ],
         }
         for hour, crew in zip((6, 14, 22), packers, strict=True)
@@ -84,13 +88,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=200)
     parser.add_argument("--packers", type=int, nargs=3, default=(40, 32, 20), help="by shift")
+    parser.add_argument("--lunch-share", type=float, default=0, help="of packers who stay at work")
     parser.add_argument("--tables", type=Path, help="solved tables; by default they are solved")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-conwip", action="store_true", help="skip it and its tuning")
     options = parser.parse_args()
 
-    plain, levels = load_site(example_path("reference")), sorted(set(options.packers))
-    site = with_sections(plain, calendar=three_shifts(options.packers))
+    plain = load_site(example_path("reference"))
+    site = with_sections(plain, calendar=three_shifts(options.packers, options.lunch_share))
+    assert site.calendar is not None
+    levels = site.calendar.staffing_levels()
     tables = load_tables(options.tables) if options.tables else solve(site)
     steady = steady_throughputs(plain, tables, levels, options.seed)
     print("steady orders an hour:", ", ".join(f"{w} packers {steady[w]:,.0f}" for w in levels))

@@ -10,6 +10,8 @@ from policies.site import Site
 from policies.tables import Tables
 from policies.tables.dead_time import LineLimits, line_limits
 
+_USABLE_QUEUE = 0.85
+
 
 class TablePolicy:
     """The solved tables, read with the allowance that a real line's dead time calls for."""
@@ -19,7 +21,7 @@ class TablePolicy:
         def limits(packers: int) -> LineLimits:
             return line_limits(site, packers, tables.policy(packers))
 
-        self._tables, self._limits = tables, limits
+        self._site, self._tables, self._limits = site, tables, limits
         # Each takes milliseconds, which a decision should not have to spend.
         planned = site.calendar.staffing_levels() if site.calendar else ()
         for packers in (*site.packing.packers, *planned):
@@ -29,11 +31,24 @@ class TablePolicy:
         """Counts that have never moved are no real line's, and get the table's own rate."""
         if not live:
             return self._look_up(*counts.stages, outlook)
-        limits = self._limits(outlook.packers)
-        ceiling = limits.most_orders_per_hour
-        if outlook.changes and (coming := outlook.changes[0][1]) > outlook.packers:
-            ceiling = max(ceiling, self._limits(coming).most_orders_per_hour)
-        return min(self._look_up(*limits.as_on_chain(*counts.stages), outlook), ceiling)
+        x, y, z = self._limits(outlook.packers).as_on_chain(*counts.stages)
+        # A table gives zero near its longest queue, which would empty the conveyors behind a
+        # backlog and starve the packers later. The excess still counts, as incomplete chutes.
+        longest = _USABLE_QUEUE * self._tables.policy(outlook.packers).axes[2][-1]
+        excess = max(0.0, z - longest)
+        rate = self._look_up(x, y + excess, z - excess, outlook)
+        return min(rate, self._limits(self._packers_served(counts, outlook)).most_orders_per_hour)
+
+    def _packers_served(self, counts: Counts, outlook: Outlook) -> int:
+        """Return the staffing whose ceiling applies to orders released now."""
+        if not outlook.changes:
+            return outlook.packers
+        level = self._site.congestion[self._site.level(*counts.stages[:2])]
+        on_arrival = outlook.packers_in(level.time_to_chute_minutes + level.chute_dwell_minutes)
+        if on_arrival < outlook.packers:
+            return on_arrival
+        # Before a rise, the table itself decides when to start filling.
+        return max(outlook.packers, outlook.changes[0][1])
 
     def _look_up(self, x: float, y: float, z: float, outlook: Outlook) -> float:
         if outlook.changes:

@@ -1,9 +1,12 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from controller.core import Mode, PlanStep, Staffing, StaffingChange
 from controller.core.physics import open_loop_rate
+from policies.tables import RateGrid
+from policies.tables.dead_time import line_limits
 from policies.tables.look_ahead import LookAhead
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk, configured
 from tests.support.tables import ramp_grid, ramp_tables
@@ -130,3 +133,22 @@ def test_packers_gone_from_a_running_line_is_not_a_stop(reference_site):
     decision = Desk(reference_site).tick(STEADY, staffing=Staffing(0, 120))
     assert (decision.batch_size, decision.line_stopped) == (0, False)
     assert "no packers" in decision.reason
+
+
+@pytest.mark.parametrize(
+    ("steps", "served"),
+    [([(100, 20)], 40), ([(60, 20)], 20), ([(10, 20), (40, 40)], 40), ([(60, 20), (90, 40)], 20)],
+)
+def test_the_ceiling_is_that_of_the_packers_whom_new_orders_will_meet(
+    reference_site, tables, steps, served
+):
+    eager = RateGrid.from_rates(reference_site, 3 * [(0, 1700)], np.full((2, 2, 2), 3000))
+    ahead = replace(tables.look_ahead, grids={(40, 20): [eager] * 2, (20, 40): [eager] * 2})
+    by_packers = {w: replace(table, grid=eager) for w, table in tables.by_packers.items()}
+    tables = replace(tables, by_packers=by_packers, look_ahead=ahead)
+    desk = Desk(reference_site, tables, start=MONDAY_NOON - 4 * 300)
+    for _ in range(4):
+        desk.moving((50, 20, 5), staffing=Staffing(40, 120))
+    limits = line_limits(reference_site, served, tables.policy(served))
+    decision = desk.moving((50, 20, 5), plan=plan((0, 40), *steps))
+    assert decision.orders_per_hour == limits.most_orders_per_hour

@@ -2,9 +2,6 @@
 
 import json
 import math
-import multiprocessing
-import signal
-import threading
 from collections import defaultdict
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -20,6 +17,7 @@ from policies.site import Site
 from policies.tables import Tables
 from sim_harness.loop import DaemonControl
 from sim_harness.scenario import DAY_MINUTES
+from sim_harness.processes import in_processes
 from sim_harness.trials import Tally, Trial, run_line
 
 FORMAT_VERSION = 1
@@ -109,18 +107,7 @@ def _lines(packers: int, days: int, runs: int, seed: int) -> list[_Line]:
 def _run_lines(site: Site, tables: Tables, lines: list[_Line]) -> Generator[Tally, None, None]:
     """Deciding is Python, so only processes use every core. The figures do not depend on them."""
     workers = min(thread_count(), sum(line.days + line.runs for line in lines) // _DAYS_A_LINE)
-    work = partial(_run_line, site, tables)
-    if workers < 2 or threading.current_thread() is not threading.main_thread():
-        yield from map(work, lines)
-        return
-    # Workers inherit the ignoring of Ctrl-C. It is for this process, which then ends them.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        pool = multiprocessing.get_context("spawn").Pool(workers)
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    with pool:
-        yield from pool.imap(work, lines)
+    return in_processes(partial(_run_line, site, tables), lines, workers)
 
 
 def _run_line(site: Site, tables: Tables, line: _Line) -> Tally:

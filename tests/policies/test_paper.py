@@ -9,8 +9,9 @@ from policies.chain.dynamics import walk
 from policies.chain.sampling import stream
 from policies.errors import InputError
 from policies.paper import PaperSize, paper_table, solve_paper
-from policies.paper.grid import build_grid
+from policies.paper.grid import Grid, build_grid
 from policies.paper.program import Program
+from policies.site.line import Sorter
 from policies.tables import save_tables
 from tests.support.wave_site import write_wave_site
 
@@ -46,9 +47,12 @@ def test_the_stored_table_snaps_as_the_method_does(grid):
         assert stored.rate(*counts) == pytest.approx(rates[grid.number(tuple(counts))])
 
 
-def test_evaluation_agrees_with_discounting_runs_of_the_chain(site, grid):
-    program = Program(grid, 4, replace(TINY, sweeps=1500), np.random.SeedSequence(0))
-    solution, start = program.constant(135), grid.number(grid.start)
+def test_evaluation_agrees_with_discounting_runs_of_the_chain(site):
+    site = site.model_copy(update={"sorter": Sorter(chutes=12)})
+    every_count = np.arange(21, dtype=np.int32)
+    grid = Grid(site, (every_count,) * 3, start=(6, 5, 3))
+    program = Program(grid, 4, replace(TINY, sweeps=1000), np.random.SeedSequence(0))
+    solution, start = program.constant(24), grid.number(grid.start)
 
     chain = Simulation(site, 4, grid.rate_grid(solution.releases * 6), effort=0.01)
     walkers = np.repeat(grid.states[:, [start]], 2000, axis=1)
@@ -56,8 +60,8 @@ def test_evaluation_agrees_with_discounting_runs_of_the_chain(site, grid):
     walk(chain.dynamics, chain.lookup, walkers, 200, peaks, trace, stream(chain.seeds))
     discounts = 0.97 ** np.arange(200)
     assert solution.released[start] == pytest.approx(discounts @ trace[3].mean(axis=1), rel=0.02)
-    gridlock = discounts @ (trace[1] + trace[2] > 80).mean(axis=1)
-    assert solution.gridlock[start] == pytest.approx(gridlock, rel=0.2)
+    gridlock = discounts @ (trace[1] + trace[2] > 12).mean(axis=1)
+    assert solution.gridlock[start] == pytest.approx(gridlock, rel=0.1)
 
 
 def test_the_feasible_end_is_kept_with_its_bound(site):

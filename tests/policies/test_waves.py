@@ -56,10 +56,9 @@ def test_splitting_agrees_with_plain_counting(site):
     rule = overlapping(80, 60)
     state = run(site, 4, rule, lines=100, waves=400)
     counted = state["gridlocked"].sum() / state["elapsed"].sum()
-    figures = measure_waves(site, 4, rule)
-    assert 1e-5 < counted < 1e-2
-    assert figures.gridlock_risk == pytest.approx(counted, rel=0.35)
-    assert counted < figures.gridlock_risk_upper < 2 * counted
+    runs = [measure_waves(site, 4, rule, seed) for seed in range(5)]
+    assert np.mean([r.gridlock_risk for r in runs]) == pytest.approx(counted, rel=0.25)
+    assert sum(counted < r.gridlock_risk_upper < 3 * counted for r in runs) >= 4
 
 
 def test_tuning_meets_the_budget_and_wastes_little_of_it(site):

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from policies import load_tables
-from policies.errors import InputError
 from policies.files import check_writable, write_atomically
 from policies.tables import tables_path
 from waveless.terminal import out
@@ -26,8 +25,6 @@ def command(
     from sim_harness.picture import picture_page
 
     tables = load_tables(tables_dir)
-    check_writable(page)
-    if page.exists() and page.samefile(tables_path(tables_dir)):
-        raise InputError(f"{page}: holds the tables. Give --out a name such as policy.html.")
+    check_writable(page, tables_path(tables_dir))
     write_atomically(page, picture_page(tables, packers))
     out.print(f"Wrote {page}", soft_wrap=True)

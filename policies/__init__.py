@@ -1,5 +1,6 @@
 """The site model and its policy tables. The names in `__all__` are the public interface."""
 
+from policies.delays import item_delays
 from policies.errors import InputError, WavelessError
 from policies.site import Site, load_site
 from policies.tables import Certificate, Tables, load_tables
@@ -10,6 +11,7 @@ __all__ = [
     "Site",
     "Tables",
     "WavelessError",
+    "item_delays",
     "load_site",
     "load_tables",
 ]

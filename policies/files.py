@@ -61,8 +61,10 @@ def read_text(path: Path, max_bytes: int = 1 << 20) -> str:
     return decode_text(read_bytes(path, max_bytes), path)
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path now, rather than after a long job."""
+def check_writable(path: Path, *inputs: Path) -> None:
+    """Refuse an output path now, rather than after a long job or at the cost of an input."""
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path}: is an input, and would be overwritten. Choose another --out.")
     if path.is_dir():
         raise InputError(f"{path}: is a folder, but a file is to be written there.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())

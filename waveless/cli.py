@@ -1,9 +1,9 @@
 """The entry point: picks a command, and turns errors into messages and exit statuses."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -41,8 +41,6 @@ def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
     )
     panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
     for name in [name for name in arguments[:1] if name in panels] or panels:
-        if find_spec(f"waveless.commands.{name}") is None:
-            continue
         module = import_module(f"waveless.commands.{name}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name, rich_help_panel=panels[name])
@@ -54,6 +52,9 @@ def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 2 for bad input, 1 for a failure."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a character is no reason to lose a result.
+        sys.stdout.reconfigure(errors="replace")
     try:
         build_app(arguments)(arguments, prog_name="waveless")
     except WavelessError as error:

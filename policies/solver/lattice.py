@@ -32,6 +32,8 @@ class Lattice:
     """How much a longer step inflates Z: orders complete a step before they can be packed."""
     releases: tuple[float, ...]
     """The actions: mean orders released in a step."""
+    most_load: float
+    """The value of X + Y/2 from which only the first action, no release, is allowed."""
 
     @property
     def nodes(self) -> tuple[Floats, Floats, Floats]:
@@ -72,10 +74,13 @@ def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: f
 
     incomplete, complete = point.incomplete_chutes, point.complete_chutes
     past_gridlock = chutes + 2 * spacing + 3 * math.sqrt(flow)
+    longest_queue = max(
+        with_margin(complete + incomplete / 4, 0), complete + 8 * math.sqrt(point.orders)
+    )
     extent = (
         with_margin(point.in_transit, 0.15),
         min(with_margin(incomplete, 0.3), past_gridlock),
-        min(with_margin(complete + incomplete / 4, 0) + queue_room, past_gridlock) + extra,
+        min(longest_queue + queue_room, past_gridlock) + extra,
     )
     nx, ny, nz = (math.ceil(count / spacing) + 1 for count in extent)
     nz = _VECTOR * math.ceil(nz / _VECTOR)
@@ -86,4 +91,4 @@ def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: f
     # Releases that fall between nodes would seem noisier than those on them.
     stride = spacing if spacing > noise else top / _FINE_ACTIONS
     releases = (*np.arange(0, top - stride / 4, min(stride, top / 2)).tolist(), top)
-    return Lattice(spacing, (nx, ny, nz), periods, extra, releases)
+    return Lattice(spacing, (nx, ny, nz), periods, extra, releases, point.most_load)

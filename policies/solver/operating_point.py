@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from policies.chain.flows import leaving_chances
 from policies.site import Site
 
-_MOST_CANDIDATES = 3
-
 
 @dataclass(frozen=True)
 class OperatingPoint:
     """Steady flow a period at one congestion level, and the mean counts that it implies."""
 
+    level: int
+    most_load: float
+    """The value of X + Y/2 from which nothing is released, so that higher levels stay out of it."""
     flow: float
     in_transit: float
     incomplete_chutes: float
@@ -28,21 +29,16 @@ class OperatingPoint:
 
 
 def candidate_points(site: Site, packers: int) -> list[OperatingPoint]:
-    """Return the points at which the best policy may hold the line, the likeliest first.
+    """Return a point for each level at which a policy could hold the line, the likeliest first.
 
-    Each level's flow is worked out twice: with little room left for noise at the sorter and at
-    the level's upper edge, and with plenty. A level drops out if another is sure to do as well.
+    The points leave little room for noise, at the sorter and at the level's upper edge, so their
+    flows are optimistic. They are ranked by the flow that plenty of room would leave.
     """
-    levels = range(len(site.congestion))
-    hopeful = [_point(site, packers, level, deviations=1.0) for level in levels]
-    cautious = [_point(site, packers, level, deviations=2.5).flow for level in levels]
-    reachable = [level for level in levels if _is_reachable(site, level, hopeful[level])]
-    surest = max(reachable, key=lambda level: cautious[level])
-    rivals = [
-        level for level in reachable if level != surest and hopeful[level].flow > cautious[surest]
-    ]
-    rivals.sort(key=lambda level: -cautious[level])
-    return [hopeful[level] for level in [surest, *rivals][:_MOST_CANDIDATES]]
+    points = [_point(site, packers, level, deviations=1.0) for level in range(len(site.congestion))]
+    return sorted(
+        (point for point in points if _is_reachable(site, point)),
+        key=lambda point: -_point(site, packers, point.level, deviations=2.5).flow,
+    )
 
 
 def _point(site: Site, packers: int, level: int, deviations: float) -> OperatingPoint:
@@ -58,12 +54,13 @@ def _point(site: Site, packers: int, level: int, deviations: float) -> Operating
     flow = min(flow, usable_load / (1 / opening + 0.5 / completing))
     # A level that this flow does not fill is still visited, in turns with the one below.
     in_transit = max(flow / opening, start - flow / completing / 2)
-    return OperatingPoint(flow, in_transit, flow / completing, flow * wait)
+    most_load = min(end + 2 * math.sqrt(end), _load_range(site, len(site.congestion) - 1)[1])
+    return OperatingPoint(level, most_load, flow, in_transit, flow / completing, flow * wait)
 
 
-def _is_reachable(site: Site, level: int, point: OperatingPoint) -> bool:
-    start, end = _load_range(site, level)
-    opening = leaving_chances(site)[0][level]
+def _is_reachable(site: Site, point: OperatingPoint) -> bool:
+    start, end = _load_range(site, point.level)
+    opening = leaving_chances(site)[0][point.level]
     return start < end and start <= 1.1 * (point.flow / opening + point.incomplete_chutes / 2)
 
 

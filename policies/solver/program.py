@@ -7,7 +7,8 @@ In orders, the reward of a period is
 θ prices gridlock. Many policies tie on throughput, so a small holding cost picks the one with the
 least work in progress, and a small swing cost the one that keeps the pickers' work steady. The
 guard is a quadratic cost on busy chutes past a threshold, which keeps room for disruptions. The
-lattice's far faces cost as much as gridlock, so that no policy gains from orders lost there.
+reward counts orders packed, not released, and a period on one of the lattice's far faces forfeits
+it, so that no policy gains from the orders that are lost there.
 
 It is solved by relative value iteration (Puterman, 1994, §8.5). The least and the greatest change
 of a sweep bracket the best average reward, and iteration stops when they agree.
@@ -134,15 +135,13 @@ class Program:
         holding = prices.holding * point.flow / math.sqrt(point.orders)
         # Where chutes are scarce quick corrections are worth more, so swings must cost less.
         room = (chutes - point.incomplete_chutes - point.complete_chutes) / math.sqrt(chutes)
-        swing = prices.swing * point.passage_periods * max(room, 2)
+        swing = prices.swing * point.passage_periods * min(max(room, 2), 12)
         crowding = np.maximum(busy - prices.guard_from, 0) ** 2 / point.incomplete_chutes
         gridlocked = np.clip((busy - chutes - 0.5) / spacing + 0.5, 0, 1)
-        gridlocked[-1, :] = gridlocked[:, -1] = 1
+        crowding = prices.guard * crowding + ((y == y[-1])[:, None] | (z == z[-1]))
 
-        cost_x = holding * x + prices.gridlock * (x == x[-1])
-        cost_yz = (
-            holding * busy + prices.gridlock * gridlocked + prices.guard * point.flow * crowding
-        )
+        cost_x = holding * x + point.flow * (x == x[-1])
+        cost_yz = holding * busy + prices.gridlock * gridlocked + point.flow * crowding
         cost_action = swing * (self._releases / periods - point.flow) ** 2
         parts = -periods * cost_x, self._packed - periods * cost_yz, -periods * cost_action
         return Rewards(*(part.astype(np.float32) for part in parts))

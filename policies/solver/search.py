@@ -14,10 +14,7 @@ from policies.chain.certification import runs_to_show
 from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
 from policies.errors import WavelessError
 from policies.progress import Progress
-from policies.site import Site
-from policies.solver.lattice import choose_lattice
-from policies.solver.operating_point import candidate_points
-from policies.solver.program import Prices, Program, first_prices, risk_elasticity
+from policies.solver.program import Prices, Program
 from policies.tables import Certificate, RateGrid, Table
 
 _WORTH_HAVING = 4e-4
@@ -31,7 +28,9 @@ _MOST_TRIALS = 12
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
+    """A proposed table, and a first look at it on the chain."""
+
     prices: Prices
     grid: RateGrid
     simulation: Simulation
@@ -43,25 +42,26 @@ class _Trial:
 
 
 class TableSearch:
-    """The search for one staffing level's table."""
+    """The search for one program's table, from a first trial at `prices`."""
 
     def __init__(
         self,
-        site: Site,
+        program: Program,
         packers: int,
         budget: float,
+        prices: Prices,
         seeds: np.random.SeedSequence,
-        fineness: float = 1.0,
     ) -> None:
-        self._fineness = fineness
-        self.site, self.packers, self.budget, self._seeds = site, packers, budget, seeds
-        self.program, self._first = self._choose_level()
+        self.program, self.site, self.packers, self.budget = program, program.site, packers, budget
+        self._seeds = seeds
+        self._unguarded_price = prices.gridlock
+        self.first = self._try(prices)
 
     def best_table(self, progress: Progress) -> Table:
         """Return a certified table, or raise WavelessError saying what to change."""
         progress("pricing gridlock", 0.2)
-        unguarded = trial = self._meet_risk(self._first, self.budget)
-        self._unguarded_price = min(unguarded.prices.gridlock, 4 * self._first.prices.gridlock)
+        unguarded = trial = self._meet_risk(self.first, self.budget)
+        self._unguarded_price = min(unguarded.prices.gridlock, 4 * self.first.prices.gridlock)
         for _ in range(4):
             if self.site.control.disruption_risk is not None:
                 progress("guarding against disruptions", 0.45)
@@ -85,26 +85,10 @@ class TableSearch:
         bound = max(min(bound, certificate.orders_per_hour_ceiling), certificate.orders_per_hour)
         return Table(table.grid, replace(certificate, orders_per_hour_lattice_ceiling=bound))
 
-    def _choose_level(self) -> tuple[Program, _Trial]:
-        """Solve around each congestion level that may be best, since the line is multistable."""
-        points = candidate_points(self.site, self.packers)
-        share, prices = risk_elasticity(self.site), first_prices(self.site, points[0], self.budget)
-        best: tuple[float, Program, _Trial] | None = None
-        for point in points:
-            lattice = choose_lattice(self.site, point, self._fineness)
-            self.program = Program(self.site, self.packers, lattice, point)
-            trial = self._try(prices)
-            worth = trial.throughput * (1 - share * math.log(max(trial.risk / self.budget, 1)))
-            # A wider lattice is coarser, so it has to earn its place.
-            if best is None or worth > best[0] * (1 + share / 4):
-                best = worth, self.program, trial
-        assert best is not None
-        return best[1:]
-
-    def _meet_risk(self, trial: _Trial, budget: float) -> _Trial:
+    def _meet_risk(self, trial: Trial, budget: float) -> Trial:
         """Move the price of gridlock until the risk is just under `budget`, or beside the point."""
-        safe: _Trial | None = None
-        risky: _Trial | None = None
+        safe: Trial | None = None
+        risky: Trial | None = None
         for _ in range(_MOST_TRIALS):
             aim = _ROUGH_AIM * budget
             if self._is_delicate(trial):
@@ -118,7 +102,8 @@ class TableSearch:
             if trial.risk > 1.3 * aim:
                 if risky and not safe and not _answers_to_price(risky, trial):
                     # The lattice does not see this risk, so keep the sorter emptier instead.
-                    trial = replace(trial, prices=_guard_lowered(trial, excess=0))
+                    excess = _deviation(trial) * math.log(trial.risk / aim) / 3
+                    trial = replace(trial, prices=_guard_lowered(trial, excess))
                 risky = trial
             else:
                 stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 2)
@@ -133,14 +118,14 @@ class TableSearch:
             raise self._out_of_reach()
         return safe
 
-    def _sensitivity(self, trial: _Trial) -> float:
+    def _sensitivity(self, trial: Trial) -> float:
         """Return the share of throughput that e times the risk would buy: θ·risk over the flow."""
         return trial.prices.gridlock * trial.risk / self.program.point.flow
 
-    def _is_delicate(self, trial: _Trial) -> bool:
+    def _is_delicate(self, trial: Trial) -> bool:
         return self._sensitivity(trial) > _DELICATE and 1 / 6 < trial.risk / self.budget < 4
 
-    def _meet_disruptions(self, trial: _Trial, budget: float) -> _Trial:
+    def _meet_disruptions(self, trial: Trial, budget: float) -> Trial:
         """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
         # Two days of ordinary running must leave most of the budget to the disruption itself.
         aim = budget / 4 * self.site.control.period_minutes / WATCH_MINUTES
@@ -167,19 +152,19 @@ class TableSearch:
             highest = max(highest, float(rare + 0.8 * (rare - common)))
         return highest
 
-    def _tightened(self, trial: _Trial, factor: float, missed: Certificate) -> Prices:
+    def _tightened(self, trial: Trial, factor: float, missed: Certificate) -> Prices:
         prices = trial.prices
         if missed.gridlock_risk_upper <= self.budget:
             prices = _guard_lowered(trial, excess=0)
         return replace(prices, gridlock=prices.gridlock * factor)
 
-    def _try(self, prices: Prices) -> _Trial:
+    def _try(self, prices: Prices) -> Trial:
         grid = self.program.best_grid(prices)
         simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
         risk = gridlock_risk(simulation, self.budget, effort=0.5).estimate
-        return _Trial(prices, grid, simulation, risk)
+        return Trial(prices, grid, simulation, risk)
 
-    def _certify(self, trial: _Trial) -> Certificate:
+    def _certify(self, trial: Trial) -> Certificate:
         return certify(
             self.site,
             self.packers,
@@ -203,7 +188,7 @@ class TableSearch:
         )
 
 
-def _next_price(last: _Trial, safe: _Trial | None, risky: _Trial | None, aim: float) -> float:
+def _next_price(last: Trial, safe: Trial | None, risky: Trial | None, aim: float) -> float:
     """Risk falls about in proportion to its price. Inside a bracket, stay off its ends."""
     price = last.prices.gridlock * min(max(last.risk / aim, 1 / 30), 100)
     if safe and risky:
@@ -213,14 +198,17 @@ def _next_price(last: _Trial, safe: _Trial | None, risky: _Trial | None, aim: fl
     return price
 
 
-def _answers_to_price(before: _Trial, after: _Trial) -> bool:
+def _answers_to_price(before: Trial, after: Trial) -> bool:
     return after.risk < before.risk * math.sqrt(before.prices.gridlock / after.prices.gridlock)
 
 
-def _guard_lowered(trial: _Trial, excess: float) -> Prices:
+def _deviation(trial: Trial) -> float:
+    return float(trial.simulation.steady.busy_chutes.std())
+
+
+def _guard_lowered(trial: Trial, excess: float) -> Prices:
     """Return prices that should take `excess` chutes, and a little more, off the peak."""
-    busy = trial.simulation.steady.busy_chutes
-    mean, deviation = float(busy.mean()), float(busy.std())
+    mean, deviation = float(trial.simulation.steady.busy_chutes.mean()), _deviation(trial)
     # A first guard above normal running often does, and costs next to nothing.
     threshold = min(trial.prices.guard_from - excess - deviation / 4, mean + 2 * deviation)
     return replace(trial.prices, guard_from=threshold)

@@ -7,8 +7,8 @@ import numpy as np
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
 from policies.solver.changes import plan_changes
+from policies.solver.levels import solve_level
 from policies.solver.limits import check_request
-from policies.solver.search import TableSearch
 from policies.solver.staffing import borrow_table
 from policies.tables import Table, Tables
 from policies.tables.site_values import site_values
@@ -45,18 +45,15 @@ def solve(
         # Seeding by the count makes a table the same whichever others are solved with it.
         seeds = np.random.SeedSequence([seed, count])
         if count in listed:
-            search = TableSearch(site, count, budget, seeds)
-            solved[count] = search.with_lattice_ceiling(search.best_table(report))
-            top_point = search.program.point
-        elif table := borrow_table(site, count, solved, seeds):
-            borrowed[count] = table
+            table, search = solve_level(site, count, budget, seeds, report)
+            solved[count], top_point = search.with_lattice_ceiling(table), search.program.point
+        elif copy := borrow_table(site, count, solved, seeds):
+            borrowed[count] = copy
         else:
             # A lighter load needs a smaller lattice for the same spacing.
-            share = min(
-                site.packing_capacity(count) / solved[listed[-1]].certificate.orders_per_hour, 1
-            )
-            search = TableSearch(site, count, budget, seeds, max(share**2, _LEAST_FINENESS))
-            solved[count] = search.best_table(report)
+            load = site.packing_capacity(count) / solved[listed[-1]].certificate.orders_per_hour
+            fineness = min(max(load**2, _LEAST_FINENESS), 1)
+            solved[count], _ = solve_level(site, count, budget, seeds, report, fineness)
 
     tables = solved | borrowed
     report = _labelled(part_of(progress, marks[-1], 1), "looking ahead")

@@ -45,7 +45,7 @@ class Transitions(NamedTuple):
     levels: NDArray[np.int64]
     """The congestion level at each node of (X, Y)."""
     actions: NDArray[np.int64]
-    """How many actions are allowed there: at the conveyor limit only the first, no release."""
+    """How many of the actions are allowed there."""
 
 
 def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transitions, Floats]:
@@ -68,8 +68,12 @@ def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transiti
         _binomial(np.tile(y, len(completing)), np.repeat(completing, len(y))),
         _capped_poisson(packing, waiting),
     )
-    released, opened, completed, packed = (_onto_nodes(law, lattice.spacing) for law in laws)
-    actions = np.where(load < (site.conveyor.max_items or np.inf), len(releases), 1)
+    # Against bounded noise a policy can rule gridlock out, and its price then changes nothing.
+    # Tails cost time, so only the flow that fills the chutes gets them.
+    released, opened, completed, packed = (
+        _onto_nodes(law, lattice.spacing, tails=law is laws[1]) for law in laws
+    )
+    actions = np.where(load < site.mean_items * lattice.most_load, len(releases), 1)
     return Transitions(released, opened, completed, packed, levels, actions), laws[-1].mean
 
 
@@ -109,7 +113,7 @@ def _capped_poisson(mean: Floats, most: Floats) -> _Law:
     return _Law(np.minimum(k, most[:, None]), chances, most)
 
 
-def _onto_nodes(law: _Law, spacing: float) -> Moves:
+def _onto_nodes(law: _Law, spacing: float, tails: bool) -> Moves:
     mean = law.mean[:, None] / spacing
     offsets = law.outcomes / spacing - mean
     variance = (offsets**2 * law.chances).sum(axis=1, keepdims=True)
@@ -121,27 +125,40 @@ def _onto_nodes(law: _Law, spacing: float) -> Moves:
     if spacing > 1:
         narrow = variance[:, 0] < 0.6
         chances[narrow] = 0
-        places[narrow, :3], chances[narrow, :3] = _three_points(mean[narrow], variance[narrow])
+        places[narrow, :6], chances[narrow, :6] = _few_points(mean[narrow], variance[narrow], tails)
 
     places = np.clip(places, 0, np.rint(law.most / spacing)[:, None])
     below, rows = places.astype(np.intp), np.arange(len(places))[:, None]
     dense = np.zeros((len(places), below.max() + 2))
     np.add.at(dense, (rows, below), chances * (1 + below - places))
     np.add.at(dense, (rows, below + 1), chances * (places - below))
-    return _trimmed(dense, _NEGLIGIBLE)
+    return _trimmed(dense)
 
 
-def _three_points(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Return three neighbouring nodes, and chances with this mean and (if possible) variance."""
+def _few_points(mean: Floats, variance: Floats, tails: bool) -> tuple[Floats, Floats]:
+    """Return six nodes, and chances with this mean and (if the spacing allows) this variance.
+
+    With `tails`, the outer three follow the normal density. The three nearest the mean then take
+    what is left of the mass, the mean and the variance.
+    """
     centre = np.rint(mean)
     offset = mean - centre
-    spread = np.maximum(variance + offset**2, np.abs(offset))
-    chances = np.hstack([(spread - offset) / 2, 1 - spread, (spread + offset) / 2])
-    return centre + np.array([-1, 0, 1]), chances
+    outer = np.hstack([np.full_like(mean, -2), np.full_like(mean, 2), np.where(offset < 0, -3, 3)])
+    width = np.maximum(variance, 1e-9)
+    far = np.exp(-((outer - offset) ** 2) / (2 * width)) / np.sqrt(2 * np.pi * width)
+    far *= tails & (centre >= 3)
+
+    def rest(moment: Floats | float, power: int) -> Floats:
+        return np.asarray(moment - (far * outer**power).sum(axis=1, keepdims=True))
+
+    mass, lean = rest(1.0, 0), rest(offset, 1)
+    spread = np.maximum(rest(variance + offset**2, 2), np.abs(lean))
+    near = np.hstack([(spread - lean) / 2, mass - spread, (spread + lean) / 2])
+    return np.hstack([centre + np.array([-1, 0, 1]), centre + outer]), np.hstack([near, far])
 
 
-def _trimmed(dense: Floats, negligible: float) -> Moves:
-    kept = dense > negligible
+def _trimmed(dense: Floats) -> Moves:
+    kept = dense > _NEGLIGIBLE
     first = kept.argmax(axis=1)
     taps = dense.shape[1] - kept[:, ::-1].argmax(axis=1) - first
     columns = np.arange(taps.max() + TAPS_A_PASS)

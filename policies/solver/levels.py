@@ -1,0 +1,62 @@
+"""Choose the congestion level at which to hold the line.
+
+Congestion levels make the line multistable, and the best policy for reaching a high level may
+not be monotone, which a table must be. So each promising level gets a program of its own, and
+their first tables are compared on the integer chain.
+"""
+
+import math
+
+import numpy as np
+
+from policies.errors import WavelessError
+from policies.progress import Progress
+from policies.site import Site
+from policies.solver.lattice import choose_lattice
+from policies.solver.operating_point import OperatingPoint, candidate_points
+from policies.solver.program import Program, first_prices, risk_elasticity
+from policies.solver.search import TableSearch
+from policies.tables import Table
+
+_MOST_LEVELS_TRIED = 4
+_STRAYED = 0.98
+"""The discount on a table that does not hold the line at the level that it was solved for."""
+
+
+def solve_level(
+    site: Site,
+    packers: int,
+    budget: float,
+    seeds: np.random.SeedSequence,
+    progress: Progress,
+    fineness: float = 1.0,
+) -> tuple[Table, TableSearch]:
+    """Return the best certified table for one staffing level, and the search that found it."""
+    points = candidate_points(site, packers)
+    prices = first_prices(site, points[0], budget)
+    searches: list[TableSearch] = []
+    for point in points:
+        best = max(map(_worth, searches), default=0.0)
+        if _per_hour(site, point) > 1.003 * best and len(searches) < _MOST_LEVELS_TRIED:
+            program = Program(site, packers, choose_lattice(site, point, fineness), point)
+            searches.append(TableSearch(program, packers, budget, prices, seeds))
+
+    *better, last = sorted(searches, key=_worth, reverse=True)
+    for search in better:
+        try:
+            return search.best_table(progress), search
+        except WavelessError:
+            progress("trying another congestion level", 0.2)
+    return last.best_table(progress), last
+
+
+def _worth(search: TableSearch) -> float:
+    """Return the throughput that a search's first table should keep once it is within budget."""
+    trial, program = search.first, search.program
+    excess_risk = math.log(max(trial.risk / search.budget, 1))
+    worth = trial.throughput * (1 - risk_elasticity(program.site) * excess_risk)
+    return worth * (1 if trial.simulation.level == program.point.level else _STRAYED)
+
+
+def _per_hour(site: Site, point: OperatingPoint) -> float:
+    return point.flow * 60 / site.control.period_minutes

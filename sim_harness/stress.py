@@ -16,8 +16,8 @@ from policies.progress import Progress, silent
 from policies.site import Site
 from policies.tables import Tables
 from sim_harness.loop import DaemonControl
-from sim_harness.scenario import DAY_MINUTES
 from sim_harness.processes import in_processes
+from sim_harness.scenario import DAY_MINUTES
 from sim_harness.trials import Tally, Trial, run_line
 
 FORMAT_VERSION = 1

@@ -54,7 +54,7 @@ def test_rules_reported_as_riskless_never_overfill(site, rule):
 
 def test_splitting_agrees_with_plain_counting(site):
     rule = overlapping(80, 60)
-    state = run(site, 4, rule, lines=100, waves=400)
+    state = run(site, 4, rule, lines=200, waves=1000)
     counted = state["gridlocked"].sum() / state["elapsed"].sum()
     runs = [measure_waves(site, 4, rule, seed) for seed in range(5)]
     assert np.mean([r.gridlock_risk for r in runs]) == pytest.approx(counted, rel=0.25)

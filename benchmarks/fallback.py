@@ -40,7 +40,7 @@ def gridlocks_after_losses(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=8)
+    parser.add_argument("--sites", type=int, default=6)
     parser.add_argument("--moments", type=int, default=20, help="for each staffing level")
     parser.add_argument("--seed", type=int, default=0, help="of the first site")
     options = parser.parse_args()

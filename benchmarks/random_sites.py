@@ -24,10 +24,12 @@ def main() -> None:
             print(
                 f"{seed:4} {site.sorter.chutes:7} {len(site.congestion):7} "
                 f"{site.control.period_minutes:7g} {packers:8} {table.orders_per_hour:10.1f} "
-                f"{rival.orders_per_hour:10.1f} {gains[-1]:+7.2%} {table.gridlock_risk_upper:11.1e}",
+                f"{rival.orders_per_hour:10.1f} {gains[-1]:+7.2%} "
+                f"{table.gridlock_risk_upper:11.1e}",
                 flush=True,
             )
-    print(f"gain: least {min(gains):+.2%}, median {statistics.median(gains):+.2%}, most {max(gains):+.2%}")
+    median = statistics.median(gains)
+    print(f"gain: least {min(gains):+.2%}, median {median:+.2%}, most {max(gains):+.2%}")
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def look_up(lookup: Lookup, counts: NDArray[np.int32], releases: NDArray[np.floa
     for walker in range(len(releases)):
         x, y, z = counts[0, walker], counts[1, walker], counts[2, walker]
         releases[walker] = 0.0
-        if y + z >= chutes or x + y + z >= order_limit or mean_items * (x + y / 2) >= item_limit:
+        if y + z > chutes or x + y + z >= order_limit or mean_items * (x + y / 2) >= item_limit:
             continue
         if nx == 0:
             releases[walker] = unit

@@ -58,7 +58,7 @@ class Simulation:
         self.dynamics = dynamics_of(site, packers)
         self.lookup = compile_rule(site, rule)
         self.seeds = np.random.SeedSequence(seed) if isinstance(seed, int) else seed
-        self.steady = self._settle(effort)
+        self.steady, self.gridlocked_fills = self._settle(effort)
 
     @cached_property
     def level(self) -> int:
@@ -105,20 +105,22 @@ class Simulation:
         walkers = self.steady.sample(runs, start)
         return self._paths(self._walk(walkers, self._legs(disruption, minutes), noise)[1])
 
-    def _settle(self, effort: float) -> Paths:
-        """Fill the line from empty, then record its steady running."""
+    def _settle(self, effort: float) -> tuple[Paths, float]:
+        """Fill the line from empty. Return its steady running, and the share of fills lost."""
         opening, completing = leaving_chances(self.site)
         passage = float(np.max(1 / opening + 1 / completing))
         warm_up = [(self.dynamics, round(_WARM_UP_PASSAGES * passage))]
         periods = round(effort * max(_STEADY_PERIODS, _LEAST_STEADY_PASSAGES * passage)) + 1
 
-        def run(seed: np.random.SeedSequence) -> NDArray[np.float32]:
+        def run(seed: np.random.SeedSequence) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
             walkers = np.zeros((3, _STEADY_WALKERS // 2), np.int32)
             first, second = seed.spawn(2)
-            self._walk(walkers, warm_up, first, traced=False)
-            return self._walk(walkers, [(self.dynamics, periods)], second)[1]
+            peaks, _ = self._walk(walkers, warm_up, first, traced=False)
+            return peaks, self._walk(walkers, [(self.dynamics, periods)], second)[1]
 
-        return self._paths(np.concatenate(in_parallel(run, self.seeds.spawn(2)), axis=2))
+        peaks, traces = zip(*in_parallel(run, self.seeds.spawn(2)), strict=True)
+        lost = float(np.mean(np.concatenate(peaks) > self.site.sorter.chutes))
+        return self._paths(np.concatenate(traces, axis=2)), lost
 
     def _legs(self, disruption: Disruption, minutes: float) -> list[tuple[Dynamics, int]]:
         """Cut a run into its disturbed periods, a partly disturbed one, and the rest."""

@@ -89,6 +89,6 @@ def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: f
     top = site.control.max_orders_per_hour * period / 60
     top = min(top * periods, 1.5 * flow * periods + 4 * noise)
     # Releases that fall between nodes would seem noisier than those on them.
-    stride = spacing if spacing > noise else top / _FINE_ACTIONS
-    releases = (*np.arange(0, top - stride / 4, min(stride, top / 2)).tolist(), top)
+    stride = spacing if max(noise, 1) < spacing < top / 4 else top / _FINE_ACTIONS
+    releases = (*np.arange(0, top - stride / 4, stride).tolist(), top)
     return Lattice(spacing, (nx, ny, nz), periods, extra, releases, point.most_load)

@@ -18,7 +18,8 @@ from policies.solver.program import Program, first_prices, risk_elasticity
 from policies.solver.search import TableSearch
 from policies.tables import Table
 
-_MOST_LEVELS_TRIED = 4
+_MOST_SEARCHES = 5
+_FILL_PERIODS = 1000
 _STRAYED = 0.98
 """The discount on a table that does not hold the line at the level that it was solved for."""
 
@@ -36,10 +37,12 @@ def solve_level(
     prices = first_prices(site, points[0], budget)
     searches: list[TableSearch] = []
     for point in points:
-        best = max(map(_worth, searches), default=0.0)
-        if _per_hour(site, point) > 1.003 * best and len(searches) < _MOST_LEVELS_TRIED:
-            program = Program(site, packers, choose_lattice(site, point, fineness), point)
-            searches.append(TableSearch(program, packers, budget, prices, seeds))
+        for press_on, promise in ((False, 1.003), (True, 1.03))[: 2 if point.level else 1]:
+            best = max(map(_worth, searches), default=0.0)
+            if _per_hour(site, point) > promise * best and len(searches) < _MOST_SEARCHES:
+                lattice = choose_lattice(site, point, fineness)
+                program = Program(site, packers, lattice, point, press_on)
+                searches.append(TableSearch(program, packers, budget, prices, seeds))
 
     *better, last = sorted(searches, key=_worth, reverse=True)
     for search in better:
@@ -55,7 +58,10 @@ def _worth(search: TableSearch) -> float:
     trial, program = search.first, search.program
     excess_risk = math.log(max(trial.risk / search.budget, 1))
     worth = trial.throughput * (1 - risk_elasticity(program.site) * excess_risk)
-    return worth * (1 if trial.simulation.level == program.point.level else _STRAYED)
+    if trial.simulation.level != program.point.level:
+        worth *= _STRAYED
+    # The long-run risk knows nothing of gridlocks on the way up from an empty line.
+    return worth * (1 - max(trial.simulation.gridlocked_fills - _FILL_PERIODS * trial.risk, 0))
 
 
 def _per_hour(site: Site, point: OperatingPoint) -> float:

@@ -24,6 +24,7 @@ from policies.compiled import in_parallel, thread_count
 from policies.errors import WavelessError
 from policies.site import Site
 from policies.solver.lattice import Lattice
+from policies.solver.monotone import lowered, pressing_on
 from policies.solver.operating_point import OperatingPoint
 from policies.solver.sweep import Rewards, Values, blank_values, sweep, workspaces
 from policies.solver.transitions import transitions_on
@@ -62,7 +63,15 @@ def first_prices(site: Site, point: OperatingPoint, budget: float) -> Prices:
 class Program:
     """The lattice chain of one staffing level. Each solve starts from the last one's values."""
 
-    def __init__(self, site: Site, packers: int, lattice: Lattice, point: OperatingPoint) -> None:
+    def __init__(
+        self,
+        site: Site,
+        packers: int,
+        lattice: Lattice,
+        point: OperatingPoint,
+        press_on: bool = False,
+    ) -> None:
+        self._press_on = press_on
         self.site = site
         self.lattice = lattice
         self.point = point
@@ -114,9 +123,10 @@ class Program:
         """Take one more sweep, and return its best rates, rounded to this share of the flow."""
         policy = np.empty(self.lattice.shape, np.float32)
         self.iterate(rewards, 1, policy)
-        # No rate may rise with a count. Lowering the offenders is the safe way to ensure that.
-        for axis in range(3):
-            np.minimum.accumulate(policy, axis=axis, out=policy)
+        if self._press_on:
+            policy = pressing_on(policy, self.transitions.levels < self.point.level)
+        else:
+            policy = lowered(policy)
         unit = precision * self.point.flow * self.lattice.periods
         rates = np.rint(policy / unit) * (unit * self._steps_an_hour)
         return RateGrid.from_rates(self.site, self.lattice.nodes, rates)

@@ -21,10 +21,10 @@ _WORTH_HAVING = 4e-4
 """A smaller share of throughput than this is not worth another solve."""
 _DELICATE = 1.5e-3
 """Where e times the risk buys this share of throughput, the risk is measured closely."""
-_CLOSE_AIM, _ROUGH_AIM = 0.76, 0.35
+_LEAST_CLOSE_AIM, _ROUGH_AIM = 0.76, 0.35
 """Shares of the budget that leave room for the certificate's interval."""
 _CLOSE_EFFORT = 6.0
-_MOST_TRIALS = 12
+_MOST_TRIALS, _MOST_CERTIFICATES = 12, 6
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class TableSearch:
         progress("pricing gridlock", 0.2)
         unguarded = trial = self._meet_risk(self.first, self.budget)
         self._unguarded_price = min(unguarded.prices.gridlock, 4 * self.first.prices.gridlock)
-        for _ in range(4):
+        for _ in range(_MOST_CERTIFICATES):
             if self.site.control.disruption_risk is not None:
                 progress("guarding against disruptions", 0.45)
                 trial = self._meet_disruptions(trial, self.site.control.disruption_risk)
@@ -73,8 +73,7 @@ class TableSearch:
                     cost = max(unguarded.throughput - trial.throughput, 0.0)
                     certificate = replace(certificate, guard_cost_orders_per_hour=cost)
                 return Table(trial.grid, certificate)
-            overshoot = max(certificate.gridlock_risk_upper / self.budget, 1.0)
-            trial = self._try(self._tightened(trial, 1.2 * overshoot, certificate))
+            trial = self._try(self._tightened(trial, certificate))
         raise self._out_of_reach()
 
     def with_lattice_ceiling(self, table: Table) -> Table:
@@ -90,16 +89,17 @@ class TableSearch:
         safe: Trial | None = None
         risky: Trial | None = None
         for _ in range(_MOST_TRIALS):
-            aim = _ROUGH_AIM * budget
+            aim, slack = _ROUGH_AIM * budget, 1.3
             if self._is_delicate(trial):
-                aim = _CLOSE_AIM * budget
-                risk = gridlock_risk(trial.simulation, self.budget, _CLOSE_EFFORT).estimate
-                trial = replace(trial, risk=risk)
-                if 1 / 2 < risk / aim < 2:
+                risk = gridlock_risk(trial.simulation, self.budget, _CLOSE_EFFORT)
+                trial = replace(trial, risk=risk.estimate)
+                margin = math.log(risk.upper / risk.estimate) if risk.estimate else math.inf
+                aim, slack = budget * max(math.exp(-1.3 * margin), _LEAST_CLOSE_AIM), 1.0
+                if trial.risk and abs(math.log(trial.risk / aim)) < min(3 * margin, 0.7):
                     # So short a step lands closer than a new measurement could tell.
-                    price = trial.prices.gridlock * risk / aim
+                    price = trial.prices.gridlock * trial.risk / aim
                     return replace(self._try(replace(trial.prices, gridlock=price)), risk=aim)
-            if trial.risk > 1.3 * aim:
+            if trial.risk > slack * aim:
                 if risky and not safe and not _answers_to_price(risky, trial):
                     # The lattice does not see this risk, so keep the sorter emptier instead.
                     excess = _deviation(trial) * math.log(trial.risk / aim) / 3
@@ -109,9 +109,9 @@ class TableSearch:
                 stalled = safe and trial.throughput < safe.throughput * (1 + _WORTH_HAVING / 2)
                 safe = trial
                 gain = self._sensitivity(trial) * math.log(aim / max(trial.risk, aim / 1e4))
-                if stalled or gain < _WORTH_HAVING:
+                if gain < _WORTH_HAVING or (stalled and not self._is_delicate(trial)):
                     break
-            if safe and risky and safe.prices.gridlock < 1.2 * risky.prices.gridlock:
+            if safe and risky and safe.throughput * (1 + _WORTH_HAVING) > risky.throughput:
                 break
             trial = self._try(replace(trial.prices, gridlock=_next_price(trial, safe, risky, aim)))
         if safe is None:
@@ -123,7 +123,7 @@ class TableSearch:
         return trial.prices.gridlock * trial.risk / self.program.point.flow
 
     def _is_delicate(self, trial: Trial) -> bool:
-        return self._sensitivity(trial) > _DELICATE and 1 / 6 < trial.risk / self.budget < 4
+        return self._sensitivity(trial) > _DELICATE and 1 / 6 < trial.risk / self.budget < 3
 
     def _meet_disruptions(self, trial: Trial, budget: float) -> Trial:
         """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
@@ -152,11 +152,15 @@ class TableSearch:
             highest = max(highest, float(rare + 0.8 * (rare - common)))
         return highest
 
-    def _tightened(self, trial: Trial, factor: float, missed: Certificate) -> Prices:
-        prices = trial.prices
-        if missed.gridlock_risk_upper <= self.budget:
-            prices = _guard_lowered(trial, excess=0)
-        return replace(prices, gridlock=prices.gridlock * factor)
+    def _tightened(self, trial: Trial, missed: Certificate) -> Prices:
+        """Return prices that should earn the certificate that `trial` has just missed."""
+        upper = missed.gridlock_risk_upper
+        if upper <= self.budget:
+            return _guard_lowered(trial, excess=0)
+        # Go past the budget by a part of the bound's own margin, so as not to miss again.
+        margin = min(upper / max(missed.gridlock_risk, upper / 100), 10)
+        factor = upper / self.budget * margin**0.4
+        return replace(trial.prices, gridlock=trial.prices.gridlock * factor)
 
     def _try(self, prices: Prices) -> Trial:
         grid = self.program.best_grid(prices)

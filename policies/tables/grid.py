@@ -25,8 +25,8 @@ RATE_STEPS = 4000
 class RateGrid:
     """Rates over (X, Y, Z), interpolated between nodes or taken from the `nearest` one.
 
-    The rate is zero wherever the grid cannot vouch for another: past the end of an axis, with
-    no free chute, at the conveyor limit, and for counts that are negative or not numbers.
+    The rate is zero wherever the grid cannot vouch for another: past the end of an axis, in
+    gridlock, at the conveyor limit, and for counts that are negative or not numbers.
     """
 
     axes: tuple[Axis, Axis, Axis]
@@ -73,7 +73,7 @@ class RateGrid:
         """Look up one state. Plain Python is several times faster than `rates` at that."""
         xs, ys, zs = self.axes
         inside = 0 <= x <= xs[-1] and 0 <= y <= ys[-1] and 0 <= z <= zs[-1]
-        if not inside or y + z >= self.chutes or self.mean_items * (x + y / 2) >= self.item_limit:
+        if not inside or y + z > self.chutes or self.mean_items * (x + y / 2) >= self.item_limit:
             return 0.0
         step = self.steps.item
         corners = product(self._around(xs, x), self._around(ys, y), self._around(zs, z))
@@ -87,7 +87,7 @@ class RateGrid:
             [(c >= 0) & (c <= axis[-1]) for c, axis in zip(counts, self.axes, strict=True)], axis=0
         )
         xs, ys, zs = np.where(inside, counts, 0.0)
-        inside &= (ys + zs < self.chutes) & (self.mean_items * (xs + ys / 2) < self.item_limit)
+        inside &= (ys + zs <= self.chutes) & (self.mean_items * (xs + ys / 2) < self.item_limit)
         cells = (self.cells(axis, values) for axis, values in enumerate((xs, ys, zs)))
         corners = product(*(((node, 1 - part), (node + 1, part)) for node, part in cells))
         steps = self.steps

@@ -9,9 +9,13 @@ from policies.chain.ceiling import throughput_ceiling
 from policies.chain.rules import Rule
 from policies.chain.simulation import Seed, Simulation
 from policies.chain.splitting import gridlock_risk
-from policies.disruptions import STANDARD_DISRUPTIONS
+from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
 from policies.site import Site
 from policies.tables import Certificate
+
+_RUNS_A_LOSS = 8
+"""Runs for each loss that the budget allows. Three may then be lost and the bound still hold."""
+_LEAST_RUNS = 200
 
 
 def certify(
@@ -27,8 +31,8 @@ def certify(
 ) -> Certificate:
     """Simulate `rule`, through the standard disruptions too if they have a budget.
 
-    The bounds hold only if `seed` played no part in choosing the rule. `effort` scales every run,
-    and `risk_effort` the splitting alone; both only change how tight the bounds are.
+    The bounds hold only if `seed` played no part in choosing the rule. `effort` scales the steady
+    run and the splitting, and `risk_effort` the splitting alone. Both only tighten the bounds.
     """
     simulation = Simulation(site, packers, rule, seed, min(effort, 1.0))
     steady, (throughput, error) = simulation.steady, simulation.throughput
@@ -38,9 +42,15 @@ def certify(
 
     shares, uppers = {}, {}
     for disruption in STANDARD_DISRUPTIONS if disruption_budget else ():
-        runs = runs_to_show(disruption_budget or 1, effort)
-        lost = int(np.sum(simulation.peaks_through(disruption, runs) > site.sorter.chutes))
-        shares[disruption.name], uppers[disruption.name] = lost / runs, share_upper(lost, runs)
+        runs = max(math.ceil(_RUNS_A_LOSS / (disruption_budget or 1)), _LEAST_RUNS)
+        minutes = simulation.minutes_to_recover(disruption)
+        lost = int(np.sum(simulation.peaks_through(disruption, runs, minutes) > site.sorter.chutes))
+        # The rest of the two days is steady running, whose risk is already known.
+        periods = (WATCH_MINUTES - minutes) / site.control.period_minutes
+        entries = min(risk.entries_per_period, risk.estimate)
+        entries_upper = risk.upper * (entries / risk.estimate if entries else 1)
+        shares[disruption.name] = min(lost / runs + periods * entries, 1.0)
+        uppers[disruption.name] = min(share_upper(lost, runs) + periods * entries_upper, 1.0)
 
     return Certificate(
         packers=packers,
@@ -59,11 +69,6 @@ def certify(
         disruption_risk=shares,
         disruption_risk_upper=uppers,
     )
-
-
-def runs_to_show(budget: float, effort: float = 1.0) -> int:
-    """Return enough runs to prove a share within `budget`: even with three lost, at full effort."""
-    return max(math.ceil(max(7.8 * effort, 3.0) / budget), 200)
 
 
 def share_upper(lost: int, runs: int) -> float:

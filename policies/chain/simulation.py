@@ -19,6 +19,7 @@ Seed = int | np.random.SeedSequence
 
 _STEADY_WALKERS = 128
 _WARM_UP_PASSAGES = 25
+_RECOVERY_PASSAGES = 5
 _STEADY_PERIODS = 6000
 _LEAST_STEADY_PASSAGES = 50
 _WALKERS_A_TASK = 512
@@ -82,6 +83,11 @@ class Simulation:
         by_walker = packed[complete].mean(axis=0) * 60 / self.site.control.period_minutes
         error = 1.98 * by_walker.std(ddof=1) / math.sqrt(len(by_walker))
         return float(by_walker.mean()), float(error)
+
+    def minutes_to_recover(self, disruption: Disruption) -> float:
+        """Return the time from a disruption's start until the line is steady again."""
+        passage = self.passage_periods * self.site.control.period_minutes
+        return min(disruption.minutes + _RECOVERY_PASSAGES * passage, WATCH_MINUTES)
 
     def peaks_through(
         self, disruption: Disruption, runs: int, minutes: float = WATCH_MINUTES

@@ -61,7 +61,7 @@ class _Binning(NamedTuple):
 def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) -> Risk:
     """Estimate the risk, resolving it down to well below `budget`. Time grows with `effort`."""
     chutes = simulation.site.sorter.chutes
-    binning, memory = _choose_bins(simulation, budget), _memory_periods(simulation)
+    binning, memory = _choose_bins(simulation, budget, effort), _memory_periods(simulation)
     stride = max(1, round(simulation.passage_periods / 16))
     burn_in = math.ceil(_BURN_IN_MEMORIES * memory)
     lengths = burn_in, math.ceil(_LEAST_MEASURED_MEMORIES * memory), round(_WALKER_STEPS * effort)
@@ -79,7 +79,7 @@ def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) ->
     return Risk(min(float(tails[:, -1].mean()), 1.0), upper, float(np.mean(entries)) or upper)
 
 
-def _choose_bins(simulation: Simulation, budget: float) -> _Binning:
+def _choose_bins(simulation: Simulation, budget: float, effort: float) -> _Binning:
     steady = simulation.steady
     x, y, z = steady.in_transit[::8], steady.incomplete_chutes[::8], steady.complete_chutes[::8]
     opening = float(leaving_chances(simulation.site)[0][simulation.level])
@@ -95,7 +95,7 @@ def _choose_bins(simulation: Simulation, budget: float) -> _Binning:
         float(load.mean()) - 2.5 * load_width,
         load_width,
         budget * _DEPTH_BELOW_BUDGET,
-        _WALKERS_A_BIN,
+        _WALKERS_A_BIN if effort >= 1 else _WALKERS_A_BIN * 5 // 8,
     )
 
 

@@ -34,7 +34,7 @@ _TOLERANCE = 2e-4
 """The width of the bracket, as a share of the flow."""
 _ROUNDING = 2e-5
 """A change this small against a state's own value is ignored: crowded states' values are huge."""
-_SWEEPS_A_CHECK = 12
+_SWEEPS_A_CHECK = 8
 _MOST_PASSAGES = 600
 _NO_POLICY: Values = np.empty((0, 0, 0), np.float32)
 

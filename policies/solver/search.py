@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from policies.chain import Simulation, certify, gridlock_risk
-from policies.chain.certification import runs_to_show
 from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
 from policies.errors import WavelessError
 from policies.progress import Progress
@@ -140,11 +139,11 @@ class TableSearch:
 
     def _peak(self, simulation: Simulation, budget: float) -> float:
         """Return the busy chutes that a disruption passes about a quarter as often as it may."""
-        runs = runs_to_show(budget, effort=0)
-        settling = 3 * simulation.passage_periods * self.site.control.period_minutes
-        highest = 0.0
+        runs, highest = max(math.ceil(3 / budget), 200), 0.0
         for disruption in STANDARD_DISRUPTIONS:
-            peaks = simulation.peaks_through(disruption, runs, disruption.minutes + settling)
+            peaks = simulation.peaks_through(
+                disruption, runs, simulation.minutes_to_recover(disruption)
+            )
             # Each tenfold of rarity adds about as much as the one before.
             common, rare = np.quantile(
                 peaks, [1 - min(20 * budget, 0.5), 1 - min(2 * budget, 0.05)]

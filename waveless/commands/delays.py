@@ -24,9 +24,7 @@ def command(
     if not rows:
         raise InputError(f"{site}: it has no [[zones]]. `waveless fit` finds them in a scan log.")
     if out:
-        check_writable(out)
-        if out.resolve() == site.resolve():
-            raise InputError(f"{out}: this is the site file. Give --out another name.")
+        check_writable(out, site)
         write_atomically(out, csv_text(DelayRow._fields, rows))
         terminal.err.print(f"Wrote {len(rows)} rows to {out}.", soft_wrap=True)
     if as_json:

@@ -8,7 +8,6 @@ import typer
 from rich import box
 from rich.table import Table
 
-from policies.errors import InputError
 from policies.files import check_writable, write_atomically
 from waveless import terminal
 from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
@@ -40,9 +39,7 @@ def command(
     from policies.fitting.fit import fit_site
     from policies.fitting.site_file import BaseFile
 
-    check_writable(out)
-    if out.resolve() in (path.resolve() for path in (scans, picking) if path):
-        raise InputError(f"{out}: this is the file to be fitted. Give --out another name.")
+    check_writable(out, scans, picking or scans)
     base = BaseFile.read(site)
     settings = with_flags(base.site, time_zone, date_order, encoding, decimal_mark)
     with terminal.progress("Fitting") as progress:

@@ -1,5 +1,6 @@
 """`waveless solve`: build certified policy tables for a site."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from policies import load_site
+from policies import Tables, load_site
 from policies.files import check_writable
 from policies.tables import save_tables, tables_path
 from waveless.terminal import print_json, progress
@@ -42,13 +43,16 @@ def command(
     site = load_site(site_file)
     check_writable(tables_path(out))
 
-    from policies.paper import solve_paper
     from policies.solver import solve
     from policies.solver.limits import check_request
     from waveless.solve_summary import print_summary
 
     check_request(site, packers, risk)
-    solver = solve_paper if method is Method.PAPER else solve
+    solver: Callable[..., Tables] = solve
+    if method is Method.PAPER:
+        from policies.paper import solve_paper
+
+        solver = solve_paper
     with progress("Solving") as report:
         tables = solver(site, packers=packers, risk=risk, seed=seed, progress=report)
     save_tables(tables, out)

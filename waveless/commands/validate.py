@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from policies.errors import InputError
 from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
 from waveless.terminal import err, out, print_json
 
@@ -38,9 +37,7 @@ def command(
     site = load_site(site_file)
     scans = with_flags(site, time_zone, date_order, encoding, decimal_mark)
     site = site.model_copy(update={"scans": scans})
-    check_writable(report)
-    if report.resolve() in (site_file.resolve(), history_file.resolve()):
-        raise InputError(f"{report}: --out would overwrite an input. Name another file.")
+    check_writable(report, site_file, history_file)
     validation = validate(site, read_history(history_file, site, packers))
     write_atomically(report, render_report(validation, history_file.name))
 

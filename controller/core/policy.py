@@ -10,8 +10,6 @@ from policies.site import Site
 from policies.tables import Tables
 from policies.tables.dead_time import LineLimits, line_limits
 
-_USABLE_QUEUE = 0.85
-
 
 class TablePolicy:
     """The solved tables, read with the allowance that a real line's dead time calls for."""
@@ -32,11 +30,7 @@ class TablePolicy:
         if not live:
             return self._look_up(*counts.stages, outlook)
         x, y, z = self._limits(outlook.packers).as_on_chain(*counts.stages)
-        # A table gives zero near its longest queue, which would empty the conveyors behind a
-        # backlog and starve the packers later. The excess still counts, as incomplete chutes.
-        longest = _USABLE_QUEUE * self._tables.policy(outlook.packers).axes[2][-1]
-        excess = max(0.0, z - longest)
-        rate = self._look_up(x, y + excess, z - excess, outlook)
+        rate = self._look_up(x, y, z, outlook)
         return min(rate, self._limits(self._packers_served(counts, outlook)).most_orders_per_hour)
 
     def _packers_served(self, counts: Counts, outlook: Outlook) -> int:

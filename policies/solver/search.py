@@ -141,9 +141,8 @@ class TableSearch:
         """Return the busy chutes that a disruption passes about a quarter as often as it may."""
         runs, highest = max(math.ceil(3 / budget), 200), 0.0
         for disruption in STANDARD_DISRUPTIONS:
-            peaks = simulation.peaks_through(
-                disruption, runs, simulation.minutes_to_recover(disruption)
-            )
+            minutes = simulation.minutes_to_recover(disruption)
+            peaks = simulation.peaks_through(disruption, runs, minutes)
             # Each tenfold of rarity adds about as much as the one before.
             common, rare = np.quantile(
                 peaks, [1 - min(20 * budget, 0.5), 1 - min(2 * budget, 0.05)]

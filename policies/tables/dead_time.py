@@ -13,6 +13,7 @@ Both follow from the steady state that a continuous line can hold. At flow λ, b
 and busy chutes swing by about √max(X, Y), which no control can prevent: those orders are already
 on their way. The target is the largest λ that keeps such swings within the sorter at the site's
 risk budgets, and within its congestion level. The allowance makes the table give λ there.
+With packers to spare, the ceiling is λ itself and the table only cuts it.
 """
 
 import math
@@ -32,8 +33,9 @@ _PEAK_SWING = 0.75
 _EDGE_DEVIATIONS = 1.0
 _SPARE_USE, _BUSY_USE = 0.985, 0.995
 _RELIEF_SWINGS, _ALLOWANCE_SWINGS = 0.8, 3.0
+_USABLE_QUEUE = 0.85
 _HEADROOM = 0.06
-"""The ceiling over the target: enough to make up for lulls, too little for a harmful burst."""
+"""The ceiling's share above the target: enough to make up for lulls, too little for a harmful burst."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,14 @@ class LineLimits:
     """Orders to add to the complete chutes before looking up the rate."""
     relief: float
     """Orders to take off those in transit, since a real line drains faster than the chain."""
+    longest_queue: float
 
     def as_on_chain(self, x: float, y: float, z: float) -> tuple[float, float, float]:
         """Return the counts at which to read the table."""
-        return max(x - self.relief, 0.0), y, z + self.allowance
+        # A table gives zero near its longest queue, which would empty the conveyors behind a
+        # backlog and starve the packers later. The excess still counts, as incomplete chutes.
+        excess = max(z + self.allowance - self.longest_queue, 0.0)
+        return max(x - self.relief, 0.0), y + excess, z + self.allowance - excess
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,9 @@ def line_limits(site: Site, packers: int, grid: RateGrid) -> LineLimits:
     )
     # A small line's lulls are larger for its size.
     headroom = busy * max(_HEADROOM, 1 / math.sqrt(max(x, 1)))
-    return LineLimits(target, (1 + headroom) * target, allowance, relief)
+    return LineLimits(
+        target, (1 + headroom) * target, allowance, relief, _USABLE_QUEUE * grid.axes[2][-1]
+    )
 
 
 def _best_at(site: Site, packers: int, level: int) -> _Steady:

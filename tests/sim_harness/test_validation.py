@@ -11,9 +11,9 @@ from policies.errors import InputError
 from sim_harness.logs import simulate_logs, write_history, write_scans
 from sim_harness.validation import read_history, render_report, validate
 from tests.support.browser import PHONE, chromium, open_tab
+from tests.support.command_line import waveless
 from tests.support.lines import SPREADS, chain_line, order_line
 from tests.support.tables import ramp_tables
-from waveless.cli import main
 
 HEADER = "minutes,in_transit,incomplete_chutes,complete_chutes,released_total"
 
@@ -190,9 +190,8 @@ def test_the_command_exits_by_the_verdict(small_site_file, plant_day, tmp_path, 
     )
 
     def run(site_file, out, *flags):
-        with pytest.raises(SystemExit) as stopped:
-            main(["validate", str(site_file), str(counts), "--out", str(out), *flags])
-        return stopped.value.code, capsys.readouterr().out
+        status = waveless("validate", site_file, counts, "--out", out, *flags)
+        return status, capsys.readouterr().out
 
     status, printed = run(small_site_file, page, "--json")
     assert (status, json.loads(printed)["passed"]) == (0, True)

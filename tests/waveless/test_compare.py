@@ -11,16 +11,16 @@ from policies.solver import solve
 from sim_harness.comparison import Effort, comparison_page, plain_answer, study
 from sim_harness.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
+from tests.support.command_line import waveless
 from tests.support.wave_site import write_wave_site
-from waveless.cli import main
 
 BRIEF = Effort(chain_runs=200, plant_days=3, plant_runs=2)
 
 
 def run(*arguments):
-    with pytest.raises(SystemExit) as stopped, contextlib.redirect_stdout(io.StringIO()) as printed:
-        main(["compare", *map(str, arguments)])
-    return stopped.value.code, printed.getvalue()
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        status = waveless("compare", *arguments)
+    return status, printed.getvalue()
 
 
 def copy_of(value):

@@ -14,13 +14,7 @@ from policies.solver import solve
 from sim_harness import logs
 from sim_harness.loop import DaemonControl, Loop, RuleControl
 from sim_harness.trials import run_trial
-from waveless.cli import main
-
-
-def waveless(*arguments):
-    with pytest.raises(SystemExit) as ending:
-        main([str(argument) for argument in arguments])
-    return ending.value.code
+from tests.support.command_line import waveless
 
 
 @pytest.fixture(scope="module")

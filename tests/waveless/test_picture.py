@@ -3,14 +3,12 @@ import pytest
 
 from policies.tables import RateGrid, save_tables, tables_path
 from sim_harness.picture import rate_over_splits
+from tests.support.command_line import waveless
 from tests.support.tables import ramp_tables
-from waveless.cli import main
 
 
 def picture(*arguments):
-    with pytest.raises(SystemExit) as stopped:
-        main(["picture", *map(str, arguments)])
-    return stopped.value.code
+    return waveless("picture", *arguments)
 
 
 def test_the_rate_is_averaged_over_the_ways_to_split_the_busy_chutes(small_site):

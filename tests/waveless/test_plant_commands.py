@@ -9,13 +9,7 @@ import pytest
 
 from policies.tables import RateGrid, Table, save_tables
 from tests.support.tables import ramp_tables
-from waveless.cli import main
-
-
-def waveless(*arguments):
-    with pytest.raises(SystemExit) as ending:
-        main([str(argument) for argument in arguments])
-    return ending.value.code
+from tests.support.command_line import waveless
 
 
 def rows(path):
@@ -34,12 +28,18 @@ def test_stress_stores_the_plants_figures(small_site, small_site_file, tmp_path,
 
 
 def test_stress_exits_1_on_tables_that_gridlock(small_site, small_site_file, tmp_path, capsys):
-    tables = ramp_tables(small_site)
-    flat_out = RateGrid.from_rates(
-        small_site, [np.array([0.0, 9000])] * 3, np.full((2, 2, 2), 1200)
-    )
-    save_tables(replace(tables, by_packers={10: Table(flat_out, tables.certificate(10))}), tmp_path)
-    assert waveless("stress", small_site_file, "--tables", tmp_path, "--days", 1, "--runs", 0) == 1
+    save_tables(ramp_tables(small_site), tmp_path)
+    # The plant follows the zones, which here keep orders in their chutes far longer than the means.
+    zone = 'name = "wide"
+share = 1
+location_minutes = [10, 10]
+scale_minutes = [90, 90]'
+    site_file = tmp_path / "site.toml"
+    site_file.write_text(f"{small_site_file.read_text()}
+[[zones]]
+{zone}
+")
+    assert waveless("stress", site_file, "--tables", tmp_path, "--days", 1, "--runs", 0) == 1
     assert "10 packers, undisturbed" in capsys.readouterr().out
 
 

@@ -14,8 +14,8 @@ from controller.replay import replay
 from controller.setup import Setup
 from policies import InputError
 from policies.tables import Table, save_tables
+from tests.support.command_line import waveless
 from tests.support.rig import COUNTS, FAST, READING, SETPOINT, STAFFING, feeding
-from waveless.cli import main
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "journal-v1.jsonl"
 
@@ -27,9 +27,7 @@ def records():
 
 def run_replay(rig, capsys, *flags):
     arguments = ["replay", rig.site_file, "--tables", rig.tables_dir, rig.state_dir, *flags]
-    with pytest.raises(SystemExit) as ending:
-        main(list(map(str, arguments)))
-    return ending.value.code, capsys.readouterr()
+    return waveless(*arguments), capsys.readouterr()
 
 
 def record_a_run(rig):

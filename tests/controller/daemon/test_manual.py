@@ -9,8 +9,8 @@ import pytest
 from controller import operate
 from controller.journal import JournalReader
 from controller.manual import FILE_NAME, Command, CommandFile
+from tests.support.command_line import waveless
 from tests.support.rig import FAST, SETPOINT, feeding
-from waveless.cli import main
 
 ENABLED = "[daemon]\nmanual_control = true\noverride_max_minutes = 1440"
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "command-v1.json"
@@ -19,9 +19,7 @@ FIXTURE = Path(__file__).parents[2] / "fixtures" / "command-v1.json"
 @pytest.fixture
 def operator(rig):
     def run(action, *flags):
-        with pytest.raises(SystemExit) as ending:
-            main([action, str(rig.site_file), "--state", str(rig.state_dir), *map(str, flags)])
-        return ending.value.code
+        return waveless(action, rig.site_file, "--state", rig.state_dir, *flags)
 
     return run
 

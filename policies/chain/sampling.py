@@ -35,7 +35,7 @@ def build_families(chances: NDArray[np.float64]) -> Families:
 
 def stream(seed: np.random.SeedSequence) -> NDArray[np.uint64]:
     """Return the state of a new stream of random numbers."""
-    return seed.generate_state(1, np.uint64)
+    return seed.generate_state(1, np.uint64).astype(np.uint64)
 
 
 @inline_kernel
@@ -59,7 +59,7 @@ def draw_many(
     """Draw one outcome for each pair of a family and a number of trials."""
     rows, keep, alias = families
     for i in range(len(trials)):
-        left, total = np.int64(trials[i]), 0
+        left, total = int(trials[i]), 0
         while left > 0:
             bundles = min(left // _BASE, _BASE)
             row = np.uint64(family[i] * _ROWS + (_BASE + bundles if bundles else left))

@@ -45,7 +45,8 @@ def plan_changes(
     stages = sorted({round(steps * (stage / _STAGES) ** 1.3) or 1 for stage in range(_STAGES)})
     prices = _prices(site, tables, top_point)
 
-    programs, at_change = {}, {}
+    programs: dict[int, Program] = {}
+    at_change = {}
     for packers in levels:
         progress(f"valuing {packers} packers", len(programs) / len(levels) / 2)
         point = min(candidate_points(site, packers)[0], top_point, key=lambda point: point.flow)

@@ -72,7 +72,7 @@ def workspaces(transitions: Transitions, threads: int) -> list[Workspace]:
             x_to,
             saturated,
             *(np.zeros(size, np.float32) for size in sizes),
-            best=np.full(sizes[-1] + nz, np.finfo(np.float32).min),
+            np.full(sizes[-1] + nz, np.finfo(np.float32).min),
         )
         for x_from, x_to in pairwise(nx * part // threads for part in range(threads + 1))
     ]

@@ -35,7 +35,7 @@ _SPARE_USE, _BUSY_USE = 0.985, 0.995
 _RELIEF_SWINGS, _ALLOWANCE_SWINGS = 0.8, 3.0
 _USABLE_QUEUE = 0.85
 _HEADROOM = 0.06
-"""The ceiling's share above the target: enough to make up for lulls, too little for a harmful burst."""
+"""Of the ceiling over the target: enough to make up for lulls, too little for a burst."""
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,8 @@ class Tables:
         near = [change for change in sorted(changes) if change[0] < self.look_ahead_minutes]
         if self.look_ahead is None or packers < self.look_ahead.levels[0]:
             return steady_rate(packers)
-        rates, previous = [], packers
+        rates: list[float] = []
+        previous = packers
         for minutes, after in near:
             if after < previous or (after > previous and not rates):
                 rates.append(self.look_ahead.rate(packers, after, minutes, counts, steady_rate))

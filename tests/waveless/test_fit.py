@@ -85,7 +85,7 @@ def test_bad_input_exits_2_and_leaves_files_whole(folder, small_site_file, capsy
     before = scans.stat().st_size, fitted.read_text()
     fit = "fit", "--site", small_site_file, "--out"
     for arguments, cause in (
-        ((*fit, scans, scans), "another name"),
+        ((*fit, scans, scans), "is an input"),
         ((*fit, fitted, folder / "picking.csv"), "no column 'order_id'"),
         ((*fit, fitted, folder / "absent.csv"), "cannot be read"),
         ((*fit, fitted, scans, "--time-zone", "Berlin"), "not a time zone"),

@@ -2,14 +2,12 @@
 
 import csv
 import json
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from policies.tables import RateGrid, Table, save_tables
-from tests.support.tables import ramp_tables
+from policies.tables import save_tables
 from tests.support.command_line import waveless
+from tests.support.tables import ramp_tables
 
 
 def rows(path):
@@ -30,15 +28,9 @@ def test_stress_stores_the_plants_figures(small_site, small_site_file, tmp_path,
 def test_stress_exits_1_on_tables_that_gridlock(small_site, small_site_file, tmp_path, capsys):
     save_tables(ramp_tables(small_site), tmp_path)
     # The plant follows the zones, which here keep orders in their chutes far longer than the means.
-    zone = 'name = "wide"
-share = 1
-location_minutes = [10, 10]
-scale_minutes = [90, 90]'
+    zone = 'name = "wide"\nshare = 1\nlocation_minutes = [10, 10]\nscale_minutes = [90, 90]'
     site_file = tmp_path / "site.toml"
-    site_file.write_text(f"{small_site_file.read_text()}
-[[zones]]
-{zone}
-")
+    site_file.write_text(f"{small_site_file.read_text()}\n[[zones]]\n{zone}\n")
     assert waveless("stress", site_file, "--tables", tmp_path, "--days", 1, "--runs", 0) == 1
     assert "10 packers, undisturbed" in capsys.readouterr().out
 

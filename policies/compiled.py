@@ -4,9 +4,11 @@ Kernels release the GIL, so plain threads use every core. Work is cut into piece
 depend on the number of threads, so neither do the results.
 """
 
+import hashlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 from threading import current_thread
 from typing import Any, TypeVar, cast
 
@@ -17,30 +19,26 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _THREAD_NAME = "waveless-kernel"
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_SHARED_KERNELS = Path(__file__).with_name("chain")
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use, and cache the machine code on disk."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
-
-
-def vector_kernel(function: _Function) -> _Function:
-    """Like `kernel`, but free to reorder sums into vector instructions. No NaN or infinity."""
-    return cast(_Function, numba.njit(**_OPTIONS, fastmath=True)(function))
+    return _compile(function)
 
 
 def bare_kernel(function: _Function) -> _Function:
-    """Like `vector_kernel`, but it may allocate nothing, and so counts no references.
+    """Like `kernel`, for the hottest loops. It may allocate nothing, and meet no NaN or infinity.
 
-    Counting is atomic, and in short loops over shared arrays it costs more than the arithmetic.
+    That frees it to reorder sums into vector instructions, and to skip reference counting, which
+    is atomic and in short loops over shared arrays costs more than the arithmetic.
     """
-    return cast(_Function, numba.njit(**_OPTIONS, fastmath=True, _nrt=False)(function))
+    return _compile(function, fastmath=True, _nrt=False)
 
 
 def inline_kernel(function: _Function) -> _Function:
     """Like `kernel`, for a small step of a hot loop: it is compiled into its caller."""
-    return cast(_Function, numba.njit(**_OPTIONS, inline="always")(function))
+    return _compile(function, inline="always")
 
 
 def thread_count() -> int:
@@ -59,3 +57,18 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), thread_name_prefix=_THREAD_NAME)
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    # numba notices edits to a kernel's own file only, and would run a changed callee's old code,
+    # after an upgrade too. Its cache is keyed by name, so the name carries the callees' version.
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_fingerprint(folder)}{_fingerprint(_SHARED_KERNELS)}"
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    return cast(_Function, jit(function))
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:8]

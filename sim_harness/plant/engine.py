@@ -1,7 +1,4 @@
-"""The line, one second at a time.
-
-numba's cache watches this file only: touch it after changing a stage.
-"""
+"""The line, one second at a time."""
 
 from policies.compiled import kernel
 from sim_harness.plant.layout import (

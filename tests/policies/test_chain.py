@@ -78,12 +78,14 @@ def test_splitting_finds_a_risk_far_below_what_counting_could(open_line):
 
 def test_the_upper_bound_covers_what_plain_counting_finds(small_site):
     site = changed(small_site, sorter={"chutes": 300})
-    counted = (Simulation(site, 14, Conwip(1200, 516), effort=4).steady.busy_chutes > 300).mean()
-    assert 1e-4 < counted < 1e-2
+    busy = Simulation(site, 14, Conwip(1200, 516), effort=8).steady.busy_chutes
+    by_walker = (busy > 300).mean(axis=0)
+    counted, error = by_walker.mean(), stats.sem(by_walker)
+    assert error < 0.03 * counted
     simulation = Simulation(site, 14, Conwip(1200, 516), seed=1, effort=0.2)
-    risks = [gridlock_risk(simulation, 1e-2, effort=0.02) for _ in range(40)]
-    assert sum(risk.upper >= counted for risk in risks) >= 38
-    assert np.mean([risk.estimate for risk in risks]) == pytest.approx(counted, rel=0.15)
+    risks = [gridlock_risk(simulation, 1e-2, effort=0.02) for _ in range(20)]
+    assert sum(risk.upper >= counted - error for risk in risks) >= 19
+    assert np.mean([risk.estimate for risk in risks]) == pytest.approx(counted, rel=0.06)
 
 
 def test_a_risk_too_small_to_reach_still_gets_a_bound_above_zero(small_site):

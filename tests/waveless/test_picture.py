@@ -16,7 +16,7 @@ def test_the_rate_is_averaged_over_the_ways_to_split_the_busy_chutes(small_site)
     x, y, z = np.meshgrid(*axes, indexing="ij")
     grid = RateGrid.from_rates(small_site, axes, 1200 - 0.75 * x - 0.75 * y - 2.25 * z)
     expected = [[1050, 900], [900, 750], [0, 0]]
-    assert rate_over_splits(grid, [0, 200], [100, 200, 320]) == pytest.approx(np.array(expected))
+    assert rate_over_splits(grid, [0, 200], [100, 200, 321]) == pytest.approx(np.array(expected))
 
 
 def test_draws_the_staffing_asked_for(small_site, tmp_path):

@@ -36,7 +36,8 @@ def certify(
     """
     simulation = Simulation(site, packers, rule, seed, min(effort, 1.0))
     steady, (throughput, error) = simulation.steady, simulation.throughput
-    risk = gridlock_risk(simulation, risk_budget, effort * risk_effort)
+    resolution = min(risk_budget, steady_allowance(site, disruption_budget))
+    risk = gridlock_risk(simulation, resolution, effort * risk_effort)
     busy = float(steady.busy_chutes.mean(dtype=float))
     in_progress = busy + float(steady.in_transit.mean(dtype=float))
 
@@ -69,6 +70,13 @@ def certify(
         disruption_risk=shares,
         disruption_risk_upper=uppers,
     )
+
+
+def steady_allowance(site: Site, disruption_budget: float | None) -> float:
+    """Return the risk at which two ordinary days use up a quarter of the disruption budget."""
+    if disruption_budget is None:
+        return 1.0
+    return disruption_budget / 4 * site.control.period_minutes / WATCH_MINUTES
 
 
 def share_upper(lost: int, runs: int) -> float:

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -23,7 +23,7 @@ from policies.site.line import (
 )
 from policies.site.mqtt import Mqtt
 from policies.site.scans import Scans
-from policies.site.section import Section, Whole
+from policies.site.section import Section, Whole, format_versions
 
 FORMAT_VERSION = 1
 
@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
 class Site(Section):
     """One sorter and the line around it. Attributes mirror the site file."""
 
-    format_version: Whole = 1
+    format_version: Annotated[Whole, format_versions(FORMAT_VERSION)] = 1
     name: str = Field(min_length=1, max_length=200)
     sorter: Sorter
     control: Control
@@ -65,13 +65,6 @@ class Site(Section):
     def packing_capacity(self, packers: float) -> float:
         """Return the orders an hour that this many packers pack when never idle."""
         return 60 * packers / self.packing.minutes_per_order
-
-    @field_validator("format_version")
-    @classmethod
-    def _known_version(cls, version: int) -> int:
-        if not 1 <= version <= FORMAT_VERSION:
-            raise ValueError(f"this release reads up to {FORMAT_VERSION}. Upgrade waveless")
-        return version
 
     @field_validator("name")
     @classmethod

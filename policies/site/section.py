@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 if TYPE_CHECKING:
     from policies.site.model import Site
@@ -19,6 +19,17 @@ def _bare_number(value: object) -> object:
 
 Number = Annotated[float, BeforeValidator(_bare_number)]
 Whole = Annotated[int, BeforeValidator(_bare_number)]
+
+
+def format_versions(latest: int) -> AfterValidator:
+    """Return a check that refuses a file from a later release, which might be misread."""
+
+    def check(version: int) -> int:
+        if not 1 <= version <= latest:
+            raise ValueError(f"this release reads up to {latest}. Upgrade waveless")
+        return version
+
+    return AfterValidator(check)
 
 
 class Section(BaseModel):

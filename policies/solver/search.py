@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from policies.chain import Simulation, certify, gridlock_risk
-from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES
+from policies.chain.certification import steady_allowance
+from policies.disruptions import STANDARD_DISRUPTIONS
 from policies.errors import WavelessError
 from policies.progress import Progress
 from policies.solver.program import Prices, Program
@@ -53,6 +54,8 @@ class TableSearch:
     ) -> None:
         self.program, self.site, self.packers, self.budget = program, program.site, packers, budget
         self._seeds = seeds
+        guard_allows = steady_allowance(self.site, self.site.control.disruption_risk)
+        self._least_budget = min(budget, guard_allows)
         self._unguarded_price = prices.gridlock
         self.first = self._try(prices)
 
@@ -126,10 +129,8 @@ class TableSearch:
 
     def _meet_disruptions(self, trial: Trial, budget: float) -> Trial:
         """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
-        # Two days of ordinary running must leave most of the budget to the disruption itself.
-        aim = budget / 4 * self.site.control.period_minutes / WATCH_MINUTES
-        if trial.risk > aim:
-            trial = self._meet_risk(trial, aim)
+        if trial.risk > self._least_budget:
+            trial = self._meet_risk(trial, self._least_budget)
         for _ in range(_MOST_TRIALS):
             excess = self._peak(trial.simulation, budget) - self.site.sorter.chutes
             if excess <= 0:
@@ -163,7 +164,7 @@ class TableSearch:
     def _try(self, prices: Prices) -> Trial:
         grid = self.program.best_grid(prices)
         simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
-        risk = gridlock_risk(simulation, self.budget, effort=0.5).estimate
+        risk = gridlock_risk(simulation, self._least_budget, effort=0.5).estimate
         return Trial(prices, grid, simulation, risk)
 
     def _certify(self, trial: Trial) -> Certificate:

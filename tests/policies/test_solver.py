@@ -37,8 +37,8 @@ def roomy_site(small_site):
 )
 def test_the_example_sites_reach_their_floors_within_budget(request, tables, packers, floor):
     certificate = request.getfixturevalue(tables).certificate(packers)
-    assert floor <= certificate.orders_per_hour <= certificate.orders_per_hour_lattice_ceiling
-    assert certificate.orders_per_hour_lattice_ceiling <= certificate.orders_per_hour_ceiling
+    assert floor <= certificate.orders_per_hour <= certificate.orders_per_hour_ceiling
+    assert certificate.orders_per_hour >= 0.99 * certificate.orders_per_hour_lattice_ceiling
     assert certificate.gridlock_risk <= certificate.gridlock_risk_upper <= 1e-6
 
 
@@ -51,10 +51,15 @@ def test_the_guard_holds_and_its_cost_is_stated(reference_tables):
 
 
 def test_a_table_holds_the_line_under_the_edge_of_its_best_level(reference_site):
-    unguarded = changed(
-        reference_site, control=reference_site.control.model_dump() | {"disruption_risk": None}
-    )
+    unguarded = changed(reference_site, control={"disruption_risk": None})
     assert solve(unguarded, [36]).certificate(36).orders_per_hour >= 2005
+
+
+def test_a_guard_on_a_crowded_sorter_overrules_a_loose_gridlock_budget(small_site):
+    site = changed(small_site, control={"gridlock_risk": 1e-3, "disruption_risk": 0.01})
+    certificate = solve(site, [14]).certificate(14)
+    assert certificate.gridlock_risk_upper < 0.01 / 960
+    assert certificate.guard_cost_orders_per_hour > 30
 
 
 def test_no_rate_rises_with_a_count(small_tables):

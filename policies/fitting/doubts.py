@@ -7,10 +7,11 @@ import numpy as np
 from policies.fitting.coverage import WorkingLoad
 from policies.fitting.measures import Measures
 from policies.fitting.scan_log import FAULTS, ScanLog
-from policies.fitting.zones import MOST_ZONES
+from policies.fitting.zones import LEAST_ITEMS, MOST_ZONES
 
 _WORRYING_ERROR = 0.05
 _WORRYING_SHARE = 0.02
+_MOST_NAMED = 5
 _SAMPLED_ORDERS = 50_000
 _DOUBLE_READ_SECONDS = 10
 
@@ -54,6 +55,12 @@ def about_values(measures: Measures) -> Iterator[str]:
             )
     if not measures.zones:
         yield f"The log names no zones, or more than {MOST_ZONES}, so the fitted file has none."
+    items = measures.orders_used * measures.mean_items
+    if rare := [zone.name for zone in measures.zones if zone.share * items < LEAST_ITEMS]:
+        yield (
+            f"Zones with under {LEAST_ITEMS} items, whose times and item delays are guesses: "
+            f"{len(rare)}, such as {rare[:_MOST_NAMED]}. Mend any name that is a slip."
+        )
     if measures.packing is None:
         yield "The log's packer ids do not show the packing cycle. The site file's value is kept."
 
@@ -66,7 +73,8 @@ def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:
     if not np.nansum(log.scanned.items.arrived % 60):
         yield (
             "Chute times are whole minutes, so some different items look like repeated scans and "
-            "orders seem smaller. Export seconds, or map item_id under [scans.columns]."
+            "orders seem smaller. Export seconds, or map item_id under [scans.columns]. Excel "
+            "drops the seconds that it does not show when it saves a CSV: give the workbook itself."
         )
     packers = log.scanned.orders.packer
     if 0 < (ids := len(np.unique(packers[packers >= 0]))) < least_packers / 2:

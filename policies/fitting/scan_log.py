@@ -129,7 +129,8 @@ class ScanLog:
 def successive_packs(orders: Orders) -> tuple[Ints, Ints]:
     """Return the pairs of orders that one packer packed one after the other."""
     known = np.flatnonzero((orders.packer >= 0) & np.isfinite(orders.packed))
-    turns = known[np.lexsort((orders.packed[known], orders.packer[known]))]
+    # Coarse times can tie, and then the order that was ready first is taken to be packed first.
+    turns = known[np.lexsort((orders.completed[known], orders.packed[known], orders.packer[known]))]
     same_packer = np.diff(orders.packer[turns]) == 0
     return turns[:-1][same_packer], turns[1:][same_packer]
 

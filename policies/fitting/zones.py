@@ -17,8 +17,8 @@ from policies.fitting.scan_log import ScanLog
 from policies.transit import Transit
 
 MOST_ZONES = 500
+LEAST_ITEMS = 30
 
-_LEAST_ITEMS = 30
 _LEAST_SCALE = 0.01
 # Every fourth stretch of this many working minutes is held out.
 _STRETCH_MINUTES, _HOLD_OUT_EVERY = 30, 4
@@ -111,7 +111,7 @@ def _moments(count: Floats, total: Floats, squares: Floats) -> tuple[Floats, Flo
     level_mean = total.sum(axis=0) / np.maximum(count.sum(axis=0), 1)
     level_variance = spread.sum(axis=0) / np.maximum((count - (count > 0)).sum(axis=0), 1)
     zone_offset = (total - count * level_mean).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
-    thin = count < _LEAST_ITEMS
+    thin = count < LEAST_ITEMS
     return (
         np.where(thin, level_mean + zone_offset[:, None], mean),
         np.sqrt(np.where(thin, level_variance, spread / np.maximum(count - 1, 1))),

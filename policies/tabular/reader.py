@@ -24,6 +24,8 @@ MOST_BAD_SHARE = 0.05
 
 # What databases and data frames write for a missing value.
 _NULLS = ("", "NULL", "null", "\\N", "NaT", "NaN", "nan", "None")
+# How a spreadsheet saves a number of over 11 digits to CSV. Many ids become one.
+_ROUNDED_ID = r"^\d([.,]\d{1,9})?E\+\d\d$"
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ class _Reading:
 
     def _convert(self, column: Column, cells: pl.Series) -> list[pl.Series]:
         if not (column.optional or column.blanks):
-            self._faults.add(cells.is_null(), column.name, lambda _: "is blank", self._height)
+            self._faults.add(cells.is_null(), column.name, lambda _: "the cell is blank", self._height)
         if column.kind == "time":
             hours, seconds = self._times.split(cells)
             self._faults.add(
@@ -132,9 +134,18 @@ class _Reading:
             )
             return [hours.alias(f"{column.name} hour"), seconds.alias(column.name)]
         text = cells.cast(pl.String)
-        if column.kind in ("text", "label") and _beyond_ascii(text):
-            text = text.str.normalize("NFC")
+        if column.kind in ("text", "label"):
+            text = self._names(column, text)
         return [text.cast(pl.Categorical) if column.kind == "label" else text]
+
+    def _names(self, column: Column, text: pl.Series) -> pl.Series:
+        self._faults.add(
+            text.str.contains(_ROUNDED_ID).fill_null(False),
+            column.name,
+            lambda row: f"a spreadsheet has rounded this id to {text[row]!r}; export it as text",
+            self._height,
+        )
+        return text.str.normalize("NFC") if _beyond_ascii(text) else text
 
     def _instants(self, hours: pl.Series, seconds: pl.Series) -> pl.Series:
         instants = self._times.join(hours.fill_null(0), seconds)

@@ -248,6 +248,19 @@ def test_idle_packers_who_are_slow_to_start_do_not_lengthen_the_cycle(fit):
     assert result.site.packing.minutes_per_order == pytest.approx(PACKING_MINUTES, rel=0.03)
 
 
+@pytest.mark.parametrize("cut", [TIMES, ["packed_at"], ["chute_at"]])
+def test_times_cut_to_whole_minutes_do_not_bias_the_packing_cycle(fit, scans, cut):
+    packing = fit(scans.with_columns(pl.col(*cut) // 60 * 60)).site.packing
+    assert packing.minutes_per_order == pytest.approx(PACKING_MINUTES, rel=0.03)
+    assert packing.cycle_cv == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_zone_that_is_hardly_seen_is_named(fit, few, clean):
+    slip = pl.when(pl.int_range(pl.len()) == few.height // 2).then(pl.lit("blk")).otherwise("zone")
+    assert any("['blk']" in warning for warning in fit(few.with_columns(zone=slip)).warnings)
+    assert not any("guesses" in warning for warning in clean.warnings)
+
+
 def test_without_packer_ids_or_zones_the_rest_is_still_fitted(fit, few):
     bare = few.drop("packer_id", "zone")
     with pytest.raises(InputError, match="minutes_per_order is missing"):

@@ -231,7 +231,8 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(column):
         ("A,2026-01-15 08:00:00 CST,1", ", column 'Chute At'"),
         ("A,2026-03-29 02:30,1", ", column 'Chute At': '2026-03-29 02:...' is in the hour that"),
         ("A,2026-01-15T08:00:30Z,inf", ", column 'rate': 'inf' is not a number"),
-        (",2026-01-15T08:00:30Z,1", ", column 'zone': is blank"),
+        (",2026-01-15T08:00:30Z,1", ", column 'zone': the cell is blank"),
+        ("4.01235E+11,2026-01-15T08:00:30Z,1", ", column 'zone': a spreadsheet has rounded"),
         ("A,2026-01-15T08:00:30Z,1,5", ": more than the header's 3 cells"),
     ],
 )
@@ -312,3 +313,11 @@ def test_written_text_stays_text():
         ["' @x", ""],
         ['a,"b"\\x1b[2J', "2"],
     ]
+
+
+def test_ids_that_a_spreadsheet_rounded_are_refused_and_look_alikes_are_not(column):
+    with pytest.raises(InputError, match=r"line 2, column 'value': .* rounded .*'4,01235E\+11'"):
+        column("text", ["4,01235E+11", "4,01235E+11", "4E+11"])
+    ids = ["4E11", "A4E+11", "401234567890"]
+    assert column("text", ids) == ids
+    assert column("number", ["1,5E+03"]) == [1500]

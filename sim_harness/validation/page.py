@@ -81,7 +81,7 @@ def _stage_times(validation: Validation) -> Html:
 def _stage_row(time: StageTime) -> list[str | Html]:
     name, outcome = STAGE_NAMES[time.stage].capitalize(), outcome_of(time)
     return [
-        name if time.level is None else f"at level {time.level + 1}",
+        name if time.level is None else f"at level {time.level}",
         three_digits(time.stated_minutes),
         three_digits(time.observed_minutes),
         f"{time.ratio - 1:+z.1%} ± {2 * time.ratio * time.error:.1%}",

@@ -78,7 +78,7 @@ class Validation:
             "stages": [
                 {
                     "stage": time.stage,
-                    "level": None if time.level is None else time.level + 1,
+                    "level": time.level,
                     "site_minutes": time.stated_minutes,
                     "observed_minutes": time.observed_minutes,
                     "ratio": time.ratio,

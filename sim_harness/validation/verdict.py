@@ -88,7 +88,7 @@ def judge(
     if not packers_known:
         reasons.append("The packing cycle was not checked: the number of packers is not known.")
     if levels > 1 and (thin := _levels_not_passed(times, levels)):
-        reasons.append(f"Congestion levels with too little data to be checked alone: {thin}.")
+        reasons.append(f"Not checked alone, for lack of data: congestion {thin}.")
     headline = f"The site file matches this history: each mean checked is within {TOLERANCE:.0%}."
     return Verdict("pass", headline, tuple(reasons))
 
@@ -96,7 +96,7 @@ def judge(
 def _levels_not_passed(times: Sequence[StageTime], levels: int) -> str:
     passed = {(time.stage, time.level) for time in times if outcome_of(time) == "pass"}
     return ", ".join(
-        str(level + 1)
+        f"level {level}"
         for level in range(levels)
         if not {("conveyors", level), ("dwell", level)} <= passed
     )
@@ -117,7 +117,7 @@ def _against(time: StageTime) -> str:
 
 
 def _fault(time: StageTime) -> str:
-    where = "" if time.level is None else f" at congestion level {time.level + 1}"
+    where = "" if time.level is None else f" at congestion level {time.level}"
     difference = f"{abs(time.ratio - 1):.0%} {'longer' if time.ratio > 1 else 'shorter'}"
     return (
         f"The {STAGE_NAMES[time.stage]}{where} is {_against(time)}: "

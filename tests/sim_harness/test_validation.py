@@ -48,7 +48,7 @@ def passed(small_site, plant_history):
 
 def test_the_plant_passes_and_shows_the_chains_bias(passed):
     assert (passed.verdict.outcome, passed.judged_by) == ("pass", "corrected")
-    assert passed.verdict.reasons[-1].endswith("to be checked alone: 2.")
+    assert passed.verdict.reasons[-1].endswith("for lack of data: congestion level 1.")
     chain, corrected = (passed.one_step[model].accuracy() for model in ("chain", "corrected"))
     assert chain["busy_chutes"].bias < -10
     for series in corrected.values():
@@ -106,7 +106,7 @@ def test_one_wrong_level_fails_although_the_average_is_near(small_site):
     validation = validate(small_site.model_copy(update={"congestion": (low, slower)}), history)
     assert ratios(validation)["dwell"] > 0.92
     [reason] = validation.verdict.reasons
-    assert reason.startswith("The chute dwell at congestion level 2 is")
+    assert reason.startswith("The chute dwell at congestion level 1 is")
 
 
 @pytest.mark.parametrize("rows", [0, 1, 2, 20, 30])

@@ -20,7 +20,7 @@ from controller.metrics import Metrics
 from controller.mqtt import Broker
 from controller.options import Options, state_directory
 from controller.setup import Setup
-from controller.snapshot import Snapshot, Viewer
+from controller.snapshot import Notice, Snapshot, Viewer
 from controller.spool import Spool
 from policies.errors import InputError, WavelessError
 
@@ -51,7 +51,7 @@ class Daemon:
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._reloaded: queue.SimpleQueue[tuple[Setup, Broker]] = queue.SimpleQueue()
         self._reloads: Spool[None] = Spool("reload", self._prepare_reload, capacity=1)
-        self._snapshots: Spool[Snapshot] = Spool("page", self._display)
+        self._news: Spool[Snapshot | Notice] = Spool("page", self._display)
 
         setup, broker = self._load_checked()
         self._site_name = setup.site.name
@@ -68,10 +68,11 @@ class Daemon:
             metrics=self.metrics,
             journal=self._journal,
             commands=self._commands,
-            show=self._snapshots.put,
+            show=self._news.put,
             ring=self._ring,
         )
-        if earlier := last_record(folder):
+        # On going live, all that is known of the line is what its shadow has seen.
+        if earlier := last_record(folder) or last_record(self._state_dir / SHADOW_FOLDER):
             self._loop.carry_on_from(earlier)
         own_routes = {
             ("GET", "/metrics"): self.metrics.response,
@@ -84,7 +85,7 @@ class Daemon:
     def run(self) -> None:
         """Raise WavelessError if another controller holds the site."""
         with ExitStack() as parts:
-            for part in (self._journal, self._commands, self._snapshots, self._reloads, self._http):
+            for part in (self._journal, self._commands, self._news, self._reloads, self._http):
                 parts.enter_context(part)
             log.info("started", site=self._site_name, http=self.url, state=str(self._state_dir))
             systemd.notify("READY=1")
@@ -169,10 +170,13 @@ class Daemon:
         self.metrics.reloads.labels("ok").inc()
         log.info("reloaded", tables=setup.policy_id)
 
-    def _display(self, snapshot: Snapshot) -> None:
-        systemd.notify(f"STATUS={snapshot.decision.mode.value}: {snapshot.decision.reason}")
-        if self._page:
-            self._page.observe(snapshot)
+    def _display(self, news: Snapshot | Notice) -> None:
+        if isinstance(news, Snapshot):
+            systemd.notify(f"STATUS={news.decision.mode.value}: {news.decision.reason}")
+            if self._page:
+                self._page.observe(news)
+        elif self._page:
+            self._page.notice(news)
 
     def _health(self) -> Response:
         if time.monotonic() - self._turned_at > STALLED_SECONDS:

@@ -73,7 +73,8 @@ class Lease:
         return False
 
     def status(self, online: bool, **details: object) -> str:
-        return json.dumps({"online": online, **self._identity, "since": self._since, **details})
+        since = {"since": self._since} if self._since else {}  # the will is set before it is known
+        return json.dumps({"online": online, **self._identity, **since, **details})
 
     def _hear_another(self, status: dict[str, Any], retained: bool, now: float) -> None:
         if not retained:

@@ -17,7 +17,7 @@ from controller.mqtt import Broker
 from controller.options import Options
 from controller.schedule import Schedule
 from controller.setup import Setup
-from controller.snapshot import Snapshot
+from controller.snapshot import Notice, Snapshot
 from controller.station import Station
 
 log = structlog.get_logger()
@@ -35,7 +35,7 @@ class Loop:
         metrics: Metrics,
         journal: JournalWriter,
         commands: CommandFile,
-        show: Callable[[Snapshot], object],
+        show: Callable[[Snapshot | Notice], object],
         ring: Callable[[], object],
     ) -> None:
         self._setup = setup
@@ -52,22 +52,24 @@ class Loop:
         self._sequence = 0
         self._latest: Record | None = None
         self._alarms: Alarms = {}
+        self._was_in_control = False
         self._outside_alarms: Alarms = {}
         metrics.describe(setup, options.speed, options.shadow)
 
     def carry_on_from(self, record: Record) -> None:
-        """Keep the numbering and the trim of an earlier run, if that was on this same line."""
+        """Keep the numbering and the lasting memory of an earlier run on this same line."""
         here = self._setup.site.name, self.station.broker.url, self._options.speed
         if (record.site, record.broker, record.speed) == here:
             self._sequence = record.sequence
-            if record.tables == self._setup.policy_id:
-                self._memory = record.memory.after_restart()
+            self._memory = record.memory.after_restart()
+            if record.tables != self._setup.policy_id:
+                self._memory = self._memory.for_a_new_model()
 
     def replace_setup(self, setup: Setup, broker: Broker) -> None:
         """Change over between two decisions. Only a change to [mqtt] needs a new connection."""
         before, self._setup = self._setup, setup
         if setup.site.picking != before.site.picking:
-            self._memory = Memory()  # the trim was a correction to the old curve
+            self._memory = self._memory.for_a_new_model()
         if setup.site.mqtt == before.site.mqtt:
             self.station.amend(setup.site, broker)
         else:
@@ -181,15 +183,19 @@ class Loop:
             log.info("model_check", summary=summary)
 
     def _review_alarms(self) -> None:
+        if self._latest and self._latest.decision.line_stopped:
+            self.station.excuse_silence()
+        in_control = self.station.in_control
         alarms = self._outside_alarms | self.station.alarms() | self._journal.alarms()
         alarms |= self._commands.alarms() if self._manual else {}
         alarms |= self._latest.decision.alarms if self._latest else {}
-        if alarms.keys() != self._alarms.keys():
+        if (alarms.keys(), in_control) != (self._alarms.keys(), self._was_in_control):
             log_changes(self._alarms, alarms)
             self._metrics.show_alarms(alarms)
-        self._alarms = alarms
+            self._show(Notice(alarms, in_control))
+        self._alarms, self._was_in_control = alarms, in_control
         self._metrics.connected.set(self.station.connected)
-        self._metrics.in_control.set(self.station.in_control)
+        self._metrics.in_control.set(in_control)
 
     def _new_station(self, broker: Broker) -> Station:
         site, shadow = self._setup.site, self._options.shadow

@@ -48,6 +48,7 @@ class Metrics:
         self._info = gauge("info", "What is running.", "site", "tables", "version", "role")
         self._mode = gauge("mode", "1 for the present mode.", "mode")
         self._alarm = gauge("alarm", "1 while the alarm is raised.", "alarm")
+        self._stopped = gauge("line_stopped", "1 while the line is in a full stop.")
         self._period = gauge("period_seconds", "The control period, on the wall clock.")
         self._chutes = gauge("chutes", "Chutes on the sorter.")
         self._decided = gauge("last_decision_timestamp_seconds", "When it last decided.")
@@ -86,6 +87,7 @@ class Metrics:
         self._decisions.labels(decision.mode).inc()
         for mode in Mode:
             self._mode.labels(mode).set(mode is decision.mode)
+        self._stopped.set(decision.line_stopped)
         self._decided.set(snapshot.time.timestamp())
         self._batch.set(decision.batch_size)
         self._rate.set(decision.orders_per_hour)

@@ -1,4 +1,4 @@
-"""What the daemon tells its page and its metrics after each decision."""
+"""What the daemon tells its page and its metrics after each decision, and its page in between."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,9 +30,19 @@ class Snapshot:
     """The core's memory after the decision."""
 
 
+@dataclass(frozen=True)
+class Notice:
+    """What has changed since the last snapshot, and should not wait a period to be seen."""
+
+    alarms: Alarms
+    in_control: bool
+
+
 class Viewer(Protocol):
-    """A page. Neither method is ever called on the control thread."""
+    """A page. No method is ever called on the control thread."""
 
     def observe(self, snapshot: Snapshot) -> None: ...
+
+    def notice(self, notice: Notice) -> None: ...
 
     def routes(self) -> Routes: ...

@@ -54,7 +54,7 @@ class Station:
         self._link = self._new_link(will=None)
         self._connection = 0
         """The link's count of connections when we last looked; 0 while there is none."""
-        self._connected_at = 0.0
+        self._listening_since = 0.0
         self._announced_at: float | None = None
         self._read_back = ReadBack()
         self._incidents = Incidents()
@@ -121,9 +121,13 @@ class Station:
             self._publish_delays(decision.level, moment)
         return True
 
+    def excuse_silence(self) -> None:
+        """Start the wait for inputs again: a line that is stopped need not send any."""
+        self._listening_since = self._clock.now()
+
     def alarms(self) -> Alarms:
         alarms = self._incidents.alarms()
-        alarms |= self.intake.alarms(self._connected_at if self.connected else None)
+        alarms |= self.intake.alarms(self._listening_since if self.connected else None)
         if problem := self._link.problem:
             alarms["broker_unreachable"] = f"No connection to {self.broker.url}: {problem}."
         if refused := self._link.refused:
@@ -164,7 +168,7 @@ class Station:
         self._connection, self._announced_at, self.lease.held = connection, None, False
         if connection:
             self._metrics.connections.inc()
-            self._connected_at = self._clock.now()
+            self._listening_since = self._clock.now()
             self._read_back, self._delays_sent = ReadBack(), None
             just_listened = self._link.will is not None and connection == 1
             if not just_listened:

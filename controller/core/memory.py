@@ -1,6 +1,6 @@
 """All that the core carries from one decision to the next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.core.trust import Trust
 from controller.monitor import MonitorState
@@ -50,3 +50,7 @@ class Memory:
     def after_restart(self) -> "Memory":
         """Return what is worth keeping when the daemon starts again. Counts are not."""
         return Memory(trust=self.trust.after_restart(), monitor=self.monitor.after_restart())
+
+    def for_a_new_model(self) -> "Memory":
+        """Drop the trim and the drift, which were measured against the old one."""
+        return replace(self, monitor=MonitorState())

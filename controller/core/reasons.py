@@ -90,7 +90,7 @@ def alarms(trust: Trust, outlook: Outlook) -> dict[str, str]:
         )
     if outlook.reported is None:
         found["staffing_missing"] = (
-            f"No staffing has been reported, so {_count(outlook.packers, 'packer')} are assumed: "
+            f"Assuming {_count(outlook.packers, 'packer')}, as no staffing has been reported: "
             "publish it, retained, on the staffing topic."
         )
     elif outlook.planned is not None and outlook.reported < outlook.planned:

@@ -50,24 +50,30 @@ class Intake:
         return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan)
 
     def alarms(self, listening_since: float | None) -> Alarms:
-        """`listening_since` is the line time of connecting, or None while there is no broker."""
+        """`listening_since` is the line time from which counts are due; None with no broker."""
         alarms = self._incidents.alarms()
         if listening_since is None:
             return alarms
         silent = [
-            f"{signal} on {source.topic}"
+            f"{', '.join(signals)} on {source.topic}"
             for source in self._sources
-            for signal in source.signals
-            if signal in COUNTS
-            and self.readings.is_stale(max(listening_since, self.readings.time_of(signal)))
+            if (signals := self._silent_counts(source, listening_since))
         ]
         if silent:
             alarms["no_inputs"] = (
-                f"The broker is connected, but sends nothing fresh for {', '.join(silent)}. "
+                f"The broker is connected, but sends nothing fresh for {'; '.join(silent)}. "
                 "Either the gateway is silent, the topic or tag is misspelt in [mqtt], or an "
                 "access rule on the broker does not let this user read it."
             )
         return alarms
+
+    def _silent_counts(self, source: Source, since: float) -> list[Signal]:
+        return [
+            signal
+            for signal in source.signals
+            if signal in COUNTS
+            and self.readings.is_stale(max(since, self.readings.time_of(signal)))
+        ]
 
     def _decoded(self, source: Source, batch: Batch) -> list[tuple[Message, list[Sample]]]:
         decoded = []

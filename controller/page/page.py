@@ -3,14 +3,14 @@
 import json
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 from controller.http import Response, Routes
 from controller.page.history import History, extended
 from controller.page.view import View, view_of
-from controller.snapshot import Snapshot
+from controller.snapshot import Notice, Snapshot
 
 _STATIC = Path(__file__).with_name("static")
 _CONTENT_TYPES = {
@@ -42,6 +42,7 @@ class _Latest:
     snapshot: Snapshot
     history: History
     seen_at: float = field(default_factory=time.monotonic)
+    notice: Notice | None = None
 
     @cached_property
     def view(self) -> View:
@@ -59,10 +60,20 @@ class Page:
         history = self._latest.history if self._latest else ()
         self._latest = _Latest(snapshot, extended(history, snapshot))
 
+    def notice(self, notice: Notice) -> None:
+        if self._latest:
+            self._latest.notice = notice
+
     def view(self) -> View | None:
         """What to show now, or None before the first decision."""
         latest = self._latest
-        return latest.view.after(time.monotonic() - latest.seen_at) if latest else None
+        if latest is None:
+            return None
+        view = latest.view.after(time.monotonic() - latest.seen_at)
+        if notice := latest.notice:
+            sent = view.sent and notice.in_control
+            return replace(view, alarms=list(notice.alarms.values()), sent=sent)
+        return view
 
     def routes(self) -> Routes:
         routes: dict[tuple[str, str], Callable[[], Response]] = {

@@ -106,10 +106,19 @@ tests:
               summary: 99% of the chutes are busy.
               runbook: docs/runbook.md#wavelesssorternearlyfull
 
+  - name: the site is closed for the night
+    interval: 1m
+    input_series:
+      - {series: 'waveless_mode{mode="paused"}', values: 1x130}
+      - {series: waveless_line_stopped, values: 1x130}
+    alert_rule_test:
+      - {alertname: WavelessHeldByOperator, eval_time: 2h}
+
   - name: a pause is forgotten
     interval: 1m
     input_series:
       - {series: 'waveless_mode{mode="paused"}', values: 1x70}
+      - {series: waveless_line_stopped, values: 0x70}
     alert_rule_test:
       - {alertname: WavelessHeldByOperator, eval_time: 59m}
       - alertname: WavelessHeldByOperator

@@ -44,7 +44,7 @@ groups:
           runbook: docs/runbook.md#wavelesssorternearlyfull
 
       - alert: WavelessHeldByOperator
-        expr: waveless_mode{mode=~"manual|paused"} == 1
+        expr: waveless_mode{mode=~"manual|paused"} == 1 unless ignoring(mode) waveless_line_stopped == 1
         for: 1h
         labels: {severity: warning}
         annotations:

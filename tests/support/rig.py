@@ -60,10 +60,14 @@ class Running(Daemon):
 
     def __init__(self, load, options):
         self.snapshots = Trail()
+        self.notices = Trail()
         super().__init__(load, options, page=self)
 
     def observe(self, snapshot):
         self.snapshots.add(snapshot)
+
+    def notice(self, notice):
+        self.notices.add(notice)
 
     def routes(self):
         return {}

@@ -32,6 +32,7 @@ def test_without_a_staffing_message_the_smallest_level_is_assumed(reference_site
     assert (decision.mode, decision.packers, decision.pickers) == (Mode.OPTIMAL, 32, 120)
     assert "no staffing has been reported" in decision.reason
     assert set(decision.alarms) == {"staffing_missing"}
+    assert decision.alarms["staffing_missing"].startswith("Assuming 32 packers")
 
 
 def test_steady_staffing_is_never_stale(reference_site):

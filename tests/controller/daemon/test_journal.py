@@ -12,10 +12,11 @@ from controller.journal import JournalReader, JournalWriter, is_journal, last_re
 from controller.metrics import Metrics
 from controller.replay import replay
 from controller.setup import Setup
-from policies import InputError
+from policies import InputError, load_site
 from policies.tables import Table, save_tables
 from tests.support.command_line import waveless
 from tests.support.rig import COUNTS, FAST, READING, SETPOINT, STAFFING, feeding
+from tests.support.tables import ramp_tables
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "journal-v1.jsonl"
 
@@ -122,6 +123,37 @@ def test_a_torn_last_line_stops_neither_a_restart_nor_a_reader(rig):
     assert len(sequences) > whole
     assert reader.notes == [f"Passed over 1 damaged line(s): {file.name} line {whole + 1}."]
     assert file.read_bytes() == torn
+
+
+def watch_the_feed_move(daemon, client):
+    with feeding(client):
+        for _ in range(2):  # a record holds the memory from before its decision
+            daemon.snapshots.next(lambda s: s.state.trust.stillness.live)
+
+
+@pytest.mark.parametrize("change", ["going live", "new tables"])
+def test_a_feed_that_has_moved_is_remembered_through(rig, change):
+    rig.broker()
+    with rig.new_daemon(speed=FAST, shadow=change == "going live") as daemon:
+        watch_the_feed_move(daemon, rig.client())
+    if change == "new tables":
+        halved = {w: replace(t, grid=t.grid.scaled(0.5)) for w, t in rig.tables.by_packers.items()}
+        save_tables(replace(rig.tables, by_packers=halved), rig.tables_dir)
+    assert rig.daemon(speed=FAST).snapshots.next().state.trust.stillness.live
+
+
+def test_a_reload_with_new_picking_forgets_only_the_trim(rig):
+    rig.broker()
+    daemon = rig.daemon(speed=FAST)
+    watch_the_feed_move(daemon, rig.client())
+    pickers = daemon.snapshots.next().site.picking.pickers
+    text = rig.site_file.read_text()
+    rig.site_file.write_text(text.replace(f"pickers = {pickers}", f"pickers = {pickers + 1}"))
+    save_tables(ramp_tables(load_site(rig.site_file)), rig.tables_dir)
+    daemon.reload()
+    memory = daemon.snapshots.next(lambda s: s.site.picking.pickers > pickers).state
+    assert memory.trust.stillness.live
+    assert memory.trust.believed
 
 
 def test_files_rotate_and_the_oldest_go(tmp_path, records):

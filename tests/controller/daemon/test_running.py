@@ -94,7 +94,7 @@ def test_a_killed_daemon_leaves_its_will_and_can_be_replaced(rig):
     client, daemon = rig.client(), rig.process()
     client.next(STATUS, online=True)
     daemon.kill()
-    client.next(STATUS, online=False)
+    assert "since" not in client.next(STATUS, online=False)
     assert rig.client().next(STATUS)["online"] is False
     rig.daemon().until_ready()
 
@@ -149,6 +149,35 @@ def test_a_reload_is_all_or_nothing(rig):
     assert (changed.tables.id, changed.in_control) == (new_tables.id, True)
     assert "reload_failed" not in changed.alarms
     assert [daemon.metric("reloads_total", result=r) for r in ("ok", "failed")] == [1, 1]
+
+
+def test_the_page_hears_of_trouble_without_waiting_for_a_decision(rig):
+    broker = rig.broker()
+    client, daemon = rig.client(), rig.daemon().until_ready()
+    client.publish(COUNTS, READING)
+    daemon.sees(**READING)
+    rig.configure("[daemon]\nmax_batch = 3")
+    daemon.reload()
+    assert daemon.notices.next(lambda n: "reload_failed" in n.alarms).in_control
+    broker.stop()
+    daemon.notices.next(lambda n: "broker_unreachable" in n.alarms and not n.in_control)
+    assert len(daemon.snapshots.items) == 1
+
+
+def test_a_full_stop_excuses_a_silent_gateway_until_work_resumes(rig):
+    rig.broker()
+    client = rig.client()
+    client.publish(STAFFING, {"packers": 0, "pickers": 0}, retain=True)
+    client.next(STAFFING)
+    daemon = rig.daemon(speed=FAST)
+    stopped = [daemon.snapshots.next(lambda s: s.decision.line_stopped) for _ in range(5)]
+    assert not any(snapshot.alarms for snapshot in stopped)
+    assert daemon.metric("line_stopped") == 1
+
+    client.publish(STAFFING, {"packers": 14, "pickers": 40})
+    assert "no_inputs" not in daemon.snapshots.next(lambda s: not s.decision.line_stopped).alarms
+    assert daemon.alarm("no_inputs").count(COUNTS) == 1
+    assert daemon.metric("line_stopped") == 0
 
 
 def test_a_reload_moves_the_daemon_to_new_topics(rig):

@@ -5,6 +5,7 @@ import pytest
 from controller.core import Pause, PlanStep, Staffing
 from controller.page import Page
 from controller.page.ahead import one_more_packer
+from controller.snapshot import Notice
 from tests.support.decisions import STEADY
 from tests.support.tables import made_up_certificate, ramp_tables
 from tests.support.watched import WatchedDesk
@@ -54,6 +55,15 @@ def test_blindness_leaves_a_gap_and_no_forecast(desk):
     assert view.counts.stages == STEADY
     assert view.counts_age_seconds >= 900
     assert [past.incomplete_chutes for past in view.history[-3:]] == [880, None, None]
+
+
+def test_a_notice_shows_at_once_and_lasts_until_the_next_decision(desk):
+    before = desk.flowing(1)
+    desk.page.notice(Notice({"broker_unreachable": "No connection."}, in_control=False))
+    view = desk.page.view()
+    assert (view.alarms, view.sent, view.history) == (["No connection."], False, before.history)
+    view = desk.flowing(1)
+    assert (view.alarms, view.sent) == (before.alarms, True)
 
 
 def test_the_view_ages_on_the_clock_of_the_line(desk):

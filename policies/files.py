@@ -74,6 +74,13 @@ def check_writable(path: Path, *inputs: Path) -> None:
         raise InputError(f"{folder}: no permission to write there.")
 
 
+def check_page_writable(path: Path, *inputs: Path) -> None:
+    """Like `check_writable`, and refuse to put a page in the place of another kind of file."""
+    check_writable(path, *inputs)
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: exists and is not a page. Give --out a name ending in .html.")
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` so that a reader, or a crash, finds either the old file or the new one."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")

@@ -22,6 +22,11 @@ _UNITS = re.compile(
 )
 _SYNTAX_HINTS = (
     (r"[“”‘’]", 'Use straight quotes, as in "text".'),
+    (r"[^\S \t]", "It has a special space in it, as pasted text can. Type the spaces again."),
+    (r"=\s*\.\d", "Put a 0 before the decimal point."),
+    (r"\^", "Write a power of ten as in 1e-6."),
+    (r"=\s*\d+, ", "Put a list in brackets, as in [12, 16]."),
+    (r"^\[[^\[]", "A section may appear once. For a list of them, write [[name]] each time."),
     (r"=\s*\d+,\d", "Write decimals with a point, and no separator between thousands."),
     (r"=\s*[\d.]+\s*[A-Za-z%]", "Write the number alone: its unit is in the key's name."),
     (r"=\s*[A-Za-z]", 'Put text in quotes, as in "text"; true and false are in lower case.'),
@@ -126,11 +131,12 @@ def _likely_key(model: type[BaseModel], place: _Location) -> str | None:
 
 def _unknown_key(model: type[BaseModel], place: _Location, likely: str | None) -> str:
     written = str(place[-1])
+    if written in model.model_fields:
+        return "misplaced key. Move it to the top of the file, or make it a [section] of its own."
+    for section in model.model_fields:
+        if written in _keys_beside(model, (section, written)):
+            return f"misplaced key. Move it under [{section}]."
     if likely is None:
-        for section in model.model_fields:
-            if written in _keys_beside(model, (section, written)):
-                in_section = written not in model.model_fields
-                return f"misplaced key. Move it {f'under [{section}]' if in_section else 'up top'}."
         return f"unknown key. The keys here are: {', '.join(_keys_beside(model, place))}."
     unit, written_unit = _UNITS.findall(likely), _UNITS.findall(written)
     if unit and written_unit and unit != written_unit:

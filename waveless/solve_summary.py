@@ -8,6 +8,7 @@ from rich import box
 from rich.table import Table
 
 from policies import Certificate, InputError, Site, Tables
+from policies.picking import BatchCurve
 from policies.solver.site_tables import listed_staffing
 from waveless.terminal import out
 
@@ -26,7 +27,7 @@ def print_summary(site: Site, tables: Tables, directory: Path) -> None:
     )
     for start in range(0, len(certificates), _COLUMNS_A_TABLE):
         out.print(_table(site, certificates[start : start + _COLUMNS_A_TABLE]))
-    for note in _notes(tables):
+    for note in _notes(site, tables, certificates[-1]):
         out.print(note)
     out.print(f"\nWritten to {directory}. See the policy with:", soft_wrap=True)
     out.print(f"  waveless picture {shlex.quote(str(directory))}", soft_wrap=True)
@@ -83,8 +84,16 @@ def _time_between_gridlocks(certificate: Certificate) -> str:
     return f"{'' if certificate.gridlock_risk else '> '}{amount:,.0f} {unit}"
 
 
-def _notes(tables: Tables) -> Iterator[str]:
-    yield "The proved bound ignores noise. The lattice's is tighter, but holds only on the lattice."
+def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
+    yield "The proved bound ignores noise and the conveyor limit. The lattice's is no proof."
+    top_rate = site.control.max_orders_per_hour
+    if fastest.orders_per_hour > 0.98 * top_rate:
+        yield f"The limit on throughput is control.max_orders_per_hour, which is {top_rate:,g}."
+    if (reach := BatchCurve(site).max_rate(site.picking.pickers)) < fastest.orders_per_hour:
+        yield (
+            f"Warning: {site.picking.pickers} pickers can pick only about {reach:,.0f} orders an "
+            "hour, and the daemon will cap the rate there. The figures above assume enough pickers."
+        )
     if tables.look_ahead:
         yield (
             f"Every count from 1 to {tables.certified[-1]} packers has a certified table, and "

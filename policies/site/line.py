@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 MOST_CHUTES = 100_000
 MOST_PACKERS = 2_000
-LEAST_GRIDLOCK_RISK = 1e-12
+LEAST_GRIDLOCK_RISK = 1e-9
 MOST_GRIDLOCK_RISK = 0.1
 
 _SHARE_ROUNDING = 0.02
@@ -30,6 +30,13 @@ class Control(Section):
     max_orders_per_hour: Rate
     gridlock_risk: Number = Field(ge=LEAST_GRIDLOCK_RISK, le=MOST_GRIDLOCK_RISK)
     disruption_risk: Number | None = Field(default=None, ge=1e-5, lt=1)
+
+    @field_validator("disruption_risk", mode="before")
+    @classmethod
+    def _zero_is_not_off(cls, risk: object) -> object:
+        if risk == 0:
+            raise ValueError("no table can promise 0. Use 0.001, say, or leave it out for no guard")
+        return risk
 
 
 class Packing(Section):

@@ -25,6 +25,8 @@ _LEAST_CLOSE_AIM, _ROUGH_AIM = 0.76, 0.35
 """Shares of the budget that leave room for the certificate's interval."""
 _CLOSE_EFFORT = 6.0
 _MOST_TRIALS, _MOST_CERTIFICATES = 12, 6
+_DEAREST = 1e9
+"""If the budget's worth of gridlock costs this many times the flow, its price is no lever."""
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,8 @@ class TableSearch:
         return replace(trial.prices, gridlock=trial.prices.gridlock * factor)
 
     def _try(self, prices: Prices) -> Trial:
+        if prices.gridlock * self._least_budget > _DEAREST * self.program.point.flow:
+            raise self._out_of_reach()
         grid = self.program.best_grid(prices)
         simulation = Simulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
         risk = gridlock_risk(simulation, self._least_budget, effort=0.5).estimate

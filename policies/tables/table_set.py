@@ -136,7 +136,7 @@ class Tables:
         if packers not in self.by_packers:
             raise InputError(
                 f"These tables have no certificate for {packers} packers. "
-                f"Solve for that staffing with --packers {packers}."
+                f"Solve again with --packers {packers} as well, or with no --packers at all."
             )
         return self.by_packers[packers].certificate
 
@@ -158,7 +158,7 @@ class Tables:
                     f"The table for {packers} packers misses the site's risk budget (its gridlock "
                     f"risk may be {certificate.gridlock_risk_upper:.1e}, control.gridlock_risk is "
                     f"{budget:g}), so it must not command a line. "
-                    "Run `waveless solve` without --risk or --method."
+                    "Solve again by the default method, with no looser --risk than the site's."
                 )
 
     def __repr__(self) -> str:

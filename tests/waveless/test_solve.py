@@ -3,8 +3,9 @@ import json
 import pytest
 
 from policies import load_site, load_tables
-from policies.tables import tables_path
+from policies.tables import save_tables, tables_path
 from tests.support.command_line import waveless
+from tests.support.plants import changed
 from tests.support.tables import ramp_tables
 from waveless.solve_summary import print_summary
 
@@ -64,3 +65,18 @@ def test_the_summary_marks_a_missed_budget(small_site, tmp_path, capsys):
     summary = capsys.readouterr().out
     assert "MISSED" in summary
     assert "The daemon will refuse" in summary
+
+
+def test_the_summary_names_limits_outside_the_sorter(small_site, tmp_path, capsys):
+    site = changed(small_site, picking={"pickers": 5}, control={"max_orders_per_hour": 840})
+    print_summary(site, ramp_tables(site), tmp_path)
+    summary = " ".join(capsys.readouterr().out.split())
+    assert "control.max_orders_per_hour, which is 840" in summary
+    assert "5 pickers can pick only about 24" in summary
+
+
+def test_a_page_never_replaces_another_kind_of_file(small_site, tmp_path):
+    save_tables(ramp_tables(small_site), tmp_path)
+    (tmp_path / "site.toml").write_text("mine")
+    assert waveless("picture", tmp_path, "--out", tmp_path / "site.toml") == 2
+    assert (tmp_path / "site.toml").read_text() == "mine"

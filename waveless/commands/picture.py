@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from policies import load_tables
-from policies.files import check_writable, write_atomically
+from policies.files import check_page_writable, write_atomically
 from policies.tables import tables_path
 from waveless.terminal import out
 
@@ -25,6 +25,6 @@ def command(
     from sim_harness.picture import picture_page
 
     tables = load_tables(tables_dir)
-    check_writable(page, tables_path(tables_dir))
+    check_page_writable(page, tables_path(tables_dir))
     write_atomically(page, picture_page(tables, packers))
     out.print(f"Wrote {page}", soft_wrap=True)

@@ -21,7 +21,7 @@ class Method(StrEnum):
 
 def command(
     site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder whose tables to replace.")],
     packers: Annotated[
         list[int] | None,
         typer.Option(

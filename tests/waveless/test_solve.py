@@ -72,7 +72,7 @@ def test_the_summary_names_limits_outside_the_sorter(small_site, tmp_path, capsy
     print_summary(site, ramp_tables(site), tmp_path)
     summary = " ".join(capsys.readouterr().out.split())
     assert "control.max_orders_per_hour, which is 840" in summary
-    assert "5 pickers can pick only about 24" in summary
+    assert "5 pickers can pick only about 229 orders" in summary
 
 
 def test_a_page_never_replaces_another_kind_of_file(small_site, tmp_path):

@@ -123,7 +123,9 @@ class _Reading:
 
     def _convert(self, column: Column, cells: pl.Series) -> list[pl.Series]:
         if not (column.optional or column.blanks):
-            self._faults.add(cells.is_null(), column.name, lambda _: "the cell is blank", self._height)
+            self._faults.add(
+                cells.is_null(), column.name, lambda _: "the cell is blank", self._height
+            )
         if column.kind == "time":
             hours, seconds = self._times.split(cells)
             self._faults.add(

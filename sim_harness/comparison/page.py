@@ -186,7 +186,8 @@ def _plant(comparison: Comparison) -> Html:
             "These figures are the plant's, and are not to be mixed with the chain's above. The "
             "plant follows every item, obeys a batch size and not a rate, and answers a change "
             "only after a delay. The table runs through the daemon's own decision code, CONWIP is "
-            "tuned afresh on the plant, and the constant rate is the chain's."
+            "tuned afresh on the plant, and the constant rate is the chain's. Batch sizes are "
+            "whole numbers, so a rule may release a little more or less than its rate."
         ),
         _by_staffing(comparison, lambda s: [tables.plant(s)]),
         paragraph(

@@ -7,20 +7,42 @@ from dataclasses import replace
 import pytest
 
 import sim_harness.comparison
+from policies import load_site
 from policies.solver import solve
 from sim_harness.comparison import Effort, comparison_page, plain_answer, study
 from sim_harness.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
-from tests.support.wave_site import write_wave_site
+from tests.support.wave_site import WAVE_SITE, write_wave_site
 
 BRIEF = Effort(chain_runs=200, plant_days=3, plant_runs=2)
+# Most of the cost is fixed sample sizes. Smaller ones widen the bounds, which must still be met.
+SMALL_SAMPLES = {
+    "policies.chain.simulation._STEADY_PERIODS": 1000,
+    "policies.chain.splitting._WALKERS_A_BIN": 16,
+    "policies.chain.splitting._WALKER_STEPS": 25_000,
+    "policies.rivals.tuning._REFINEMENTS": 0,
+    "policies.rivals.wave_risk._MOST_LINES": 128,
+    "policies.rivals.wave_risk._STAGES": 16,
+    "policies.rivals.waves._MEASURED_ORDERS": 10_000,
+    "policies.solver.lattice._LEAST_WORK": 8e6,
+    "sim_harness.conwip._FINALISTS": 2,
+    "sim_harness.conwip._RATES": (1.1,),
+    "sim_harness.conwip._SEARCHES": ((0.04, 0.025, 1),),
+}
 
 
 def run(*arguments):
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         status = waveless("compare", *arguments)
     return status, printed.getvalue()
+
+
+def write_quick_site(folder):
+    """With chutes to spare, a table is safe at the first try, with no close look at its risk."""
+    path = folder / "quick.toml"
+    path.write_text(WAVE_SITE.replace("chutes = 80", "chutes = 160"))
+    return path, load_site(path)
 
 
 def copy_of(value):
@@ -48,6 +70,7 @@ def check_page(comparison, path):
         assert comparison.site.name in page.locator("h1").text_content()
         assert page.locator("main p").first.text_content() == plain_answer(comparison)[0]
         assert page.locator("#side-by-side tbody tr").count() == 11
+        assert page.get_by_text("Batch sizes are whole numbers").count() == 1
         assert page.locator(".chart.js-plotly-plot").count() == 5
         page.get_by_role("tab", name="Downstream choke").click()
         page.get_by_role("tabpanel", name="Downstream choke").locator(".js-line").first.wait_for()
@@ -124,10 +147,12 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
         solved[:] = solved or [solve(*arguments, **options)]
         return solved[0]
 
+    for name, size in SMALL_SAMPLES.items():
+        monkeypatch.setattr(name, size)
     monkeypatch.setattr(sim_harness.comparison, "compare", briefly)
     monkeypatch.setattr(study, "in_processes", as_a_worker_would)
     monkeypatch.setattr(study, "solve", solve_once)
-    path, site = write_wave_site(tmp_path)
+    path, site = write_quick_site(tmp_path)
     status, printed = run(path, "--out", tmp_path / "page.html", "--json")
 
     assert status == 0

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, Field, field_validator, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
 from policies.disruptions import STANDARD_DISRUPTIONS
 from policies.errors import InputError
 from policies.site import Site
 from policies.site.line import MOST_PACKERS
-from policies.site.section import Number, Section, Whole
+from policies.site.section import Number, Section, Whole, format_versions
 from policies.toml_model import load_model
 from sim_harness.fluid import settling_minutes
 
@@ -83,20 +83,13 @@ class Expect(Section):
 class Scenario(Section):
     """Without `packers`, staffing follows the site's calendar, or else its lowest level."""
 
-    format_version: Whole = FORMAT_VERSION
+    format_version: Annotated[Whole, format_versions(FORMAT_VERSION)] = 1
     minutes: Annotated[_Minutes, Field(gt=0)] | None = None
     start: AwareDatetime | None = None
     packers: _Packers | None = None
     pickers: _Pickers | None = None
     events: tuple[Event, ...] = Field(default=(), max_length=10_000)
     expect: Expect = Expect()
-
-    @field_validator("format_version")
-    @classmethod
-    def _known_version(cls, version: int) -> int:
-        if not 1 <= version <= FORMAT_VERSION:
-            raise ValueError(f"this release reads up to {FORMAT_VERSION}. Upgrade waveless")
-        return version
 
 
 def disruption(name: str, at_minutes: float) -> Event:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from policies import load_site
-from policies.files import check_writable, write_atomically
+from policies.files import check_page_writable, write_atomically
 from policies.site.line import MOST_PACKERS
 from waveless.terminal import out, print_json, progress
 
@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Tune every release policy for a site, and write a page that says which serves it best."""
     site = load_site(site_file)
-    check_writable(report, site_file)
+    check_page_writable(report, site_file)
 
     from sim_harness.comparison import compare, comparison_page, plain_answer
 

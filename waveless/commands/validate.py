@@ -31,13 +31,13 @@ def command(
 ) -> None:
     """Check a site file against a history of the line. Exits with 1 unless it passes."""
     from policies import load_site
-    from policies.files import check_writable, write_atomically
+    from policies.files import check_page_writable, write_atomically
     from sim_harness.validation import read_history, render_report, validate
 
     site = load_site(site_file)
     scans = with_flags(site, time_zone, date_order, encoding, decimal_mark)
     site = site.model_copy(update={"scans": scans})
-    check_writable(report, site_file, history_file)
+    check_page_writable(report, site_file, history_file)
     validation = validate(site, read_history(history_file, site, packers))
     write_atomically(report, render_report(validation, history_file.name))
 

@@ -58,6 +58,7 @@ def command(
 
     if site.mqtt.inputs or site.mqtt.setpoint_payload is not None:
         err.print("The plant speaks the standard payloads, not the ones that this site file maps.")
+    err.print("Starting the plant. The first start compiles it, which takes a moment.")
     with _stop_on_signal() as stop, log_to(sys.stderr):
         outcome = LivePlant(site, broker, plan, speed, seed, site_file.parent).run(
             plan.minutes, stop

@@ -65,14 +65,17 @@ def workspaces(transitions: Transitions, threads: int) -> list[Workspace]:
     differing = np.flatnonzero(~same_weights | (packed.first != packed.first[-1]))
     saturated = int(differing[-1]) + 1 if differing.size else 0
     stretch = released.reach * (nz + completed.reach)
-    sizes = (ny + 1) * stretch, stretch, stretch, len(released.first) * nz
+    choices = len(released.first) * nz
     return [
         Workspace(
             x_from,
             x_to,
             saturated,
-            *(np.zeros(size, np.float32) for size in sizes),
-            np.full(sizes[-1] + nz, np.finfo(np.float32).min),
+            after_opening=np.zeros((ny + 1) * stretch, np.float32),
+            after_completing=np.zeros(stretch, np.float32),
+            after_packing=np.zeros(stretch, np.float32),
+            by_action=np.zeros(choices, np.float32),
+            best=np.full(choices + nz, _FORBIDDEN, np.float32),
         )
         for x_from, x_to in pairwise(nx * part // threads for part in range(threads + 1))
     ]

@@ -102,6 +102,8 @@ def sweep(
     for x in range(x_from, x_to):
         lowest = ready = 0
         for y in range(ny):
+            # Where nothing may be released, which is for every greater y too, only r = 0 is needed.
+            size = stretch if actions[x, y] > 1 else depth
             opening, completing = levels[x, y] * nx + x, levels[x, y] * ny + y
             top = y - completed.first[completing] + 1
             bottom = top - completed.taps[completing]
@@ -110,22 +112,13 @@ def sweep(
                 lowest = ready = bottom
             for row in range(ready, top):
                 start, stride = row * plane + x * depth, plane - depth
-                _mix(after_opening, row * stretch, old, start, stride, stretch, opened, opening)
+                _mix(after_opening, row * stretch, old, start, stride, size, opened, opening)
             ready = max(ready, top)
 
-            stride = 1 - stretch
-            _mix(
-                after_completing,
-                0,
-                after_opening,
-                y * stretch,
-                stride,
-                stretch,
-                completed,
-                completing,
-            )
-            _pack(after_packing, after_completing, packed, saturated, depth)
-            for action in range(len(releases)):
+            start, stride = y * stretch, 1 - stretch
+            _mix(after_completing, 0, after_opening, start, stride, size, completed, completing)
+            _pack(after_packing, after_completing[:size], packed, saturated, depth)
+            for action in range(actions[x, y]):
                 _mix(by_action, action * nz, after_packing, 0, depth, nz, released, action)
             by_action[actions[x, y] * nz :] = _FORBIDDEN
             _maximise(best, by_action, rewards.by_action, nz)

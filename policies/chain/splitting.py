@@ -31,6 +31,7 @@ _LOAD_BINS, _LOAD_BIN_DEVIATIONS = 10, 1.5
 _BURN_IN_MEMORIES, _LEAST_MEASURED_MEMORIES = 4, 4
 _WALKER_STEPS = 250_000
 _DEPTH_BELOW_BUDGET = 1e-4
+_ORDINARY_BUDGET = 3e-7
 _WORST_RELATIVE_ERROR = 0.5
 
 
@@ -61,15 +62,22 @@ class _Binning(NamedTuple):
 def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) -> Risk:
     """Estimate the risk, resolving it down to well below `budget`. Time grows with `effort`."""
     chutes = simulation.site.sorter.chutes
-    binning, memory = _choose_bins(simulation, budget, effort), _memory_periods(simulation)
+    # A controlled line gets to gridlock in a few large steps, so a rarer one takes more walkers.
+    depth = max((_ORDINARY_BUDGET / budget) ** 0.4, 1.0)
+    walkers = round(depth * (_WALKERS_A_BIN if effort >= 1 else _WALKERS_A_BIN * 5 // 8))
+    binning, memory = _choose_bins(simulation, budget, walkers), _memory_periods(simulation)
     stride = max(1, round(simulation.passage_periods / 16))
     burn_in = math.ceil(_BURN_IN_MEMORIES * memory)
-    lengths = burn_in, math.ceil(_LEAST_MEASURED_MEMORIES * memory), round(_WALKER_STEPS * effort)
+    lengths = (
+        burn_in,
+        math.ceil(_LEAST_MEASURED_MEMORIES * memory),
+        round(_WALKER_STEPS * effort * depth),
+    )
 
     def run(seed: np.random.SeedSequence) -> tuple[Floats, float]:
         start, noise = seed.spawn(2)
-        walkers = simulation.steady.sample(100 * _WALKERS_A_BIN, start)
-        chain = simulation.dynamics, simulation.lookup, walkers
+        counts = simulation.steady.sample(100 * _WALKERS_A_BIN, start)
+        chain = simulation.dynamics, simulation.lookup, counts
         return _run_ensemble(*chain, binning, chutes, stride, *lengths, stream(noise))
 
     shares, entries = zip(*in_parallel(run, simulation.seeds.spawn(_ENSEMBLES)), strict=True)
@@ -79,7 +87,7 @@ def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) ->
     return Risk(min(float(tails[:, -1].mean()), 1.0), upper, float(np.mean(entries)) or upper)
 
 
-def _choose_bins(simulation: Simulation, budget: float, effort: float) -> _Binning:
+def _choose_bins(simulation: Simulation, budget: float, walkers: int) -> _Binning:
     steady = simulation.steady
     x, y, z = steady.in_transit[::8], steady.incomplete_chutes[::8], steady.complete_chutes[::8]
     opening = float(leaving_chances(simulation.site)[0][simulation.level])
@@ -95,7 +103,7 @@ def _choose_bins(simulation: Simulation, budget: float, effort: float) -> _Binni
         float(load.mean()) - 2.5 * load_width,
         load_width,
         budget * _DEPTH_BELOW_BUDGET,
-        _WALKERS_A_BIN if effort >= 1 else _WALKERS_A_BIN * 5 // 8,
+        walkers,
     )
 
 

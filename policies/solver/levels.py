@@ -44,13 +44,25 @@ def solve_level(
                 program = Program(site, packers, lattice, point, press_on)
                 searches.append(TableSearch(program, packers, budget, prices, seeds))
 
-    *better, last = sorted(searches, key=_worth, reverse=True)
-    for search in better:
+    return _finish_best(sorted(searches, key=_worth, reverse=True), progress)
+
+
+def _finish_best(searches: list[TableSearch], progress: Progress) -> tuple[Table, TableSearch]:
+    """Finish each search, likeliest first, for as long as one may still beat those before it."""
+    best: tuple[Table, TableSearch] | None = None
+    for search in searches:
+        if best and best[0].certificate.orders_per_hour >= _worth(search):
+            break
         try:
-            return search.best_table(progress), search
-        except WavelessError:
-            progress("trying another congestion level", 0.2)
-    return last.best_table(progress), last
+            table = search.best_table(progress)
+        except WavelessError as error:
+            failure = error
+            continue
+        if not best or table.certificate.orders_per_hour > best[0].certificate.orders_per_hour:
+            best = table, search
+    if best is None:
+        raise failure
+    return best
 
 
 def _worth(search: TableSearch) -> float:

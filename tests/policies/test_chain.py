@@ -120,3 +120,8 @@ def test_the_ceiling_is_the_tightest_of_packers_chutes_and_the_top_rate(small_si
     assert throughput_ceiling(site, 10, 0) == pytest.approx(600 / 0.9)
     assert throughput_ceiling(site, 99, 0) == pytest.approx(by_chutes)
     assert throughput_ceiling(changed(site, sorter={"chutes": 999}), 99, 0) == pytest.approx(1200)
+
+
+def test_a_tightly_controlled_line_is_resolved_down_to_the_least_budget(small_site, small_tables):
+    simulation = Simulation(small_site, 14, small_tables.policy(14).scaled(0.9), effort=0.3)
+    assert gridlock_risk(simulation, 1e-9, effort=0.5).upper < 1e-9

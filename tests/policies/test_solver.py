@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled
 from policies.chain import Conwip, Simulation
 from policies.chain.flows import leaving_chances
-from policies.solver import program, search, solve
+from policies.solver import levels, program, search, solve
 from policies.solver.lattice import choose_lattice
 from policies.solver.monotone import lowered, pressing_on
 from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program
+from policies.tables import Table
 from tests.support.plants import changed, one_level
 
 
@@ -173,3 +175,13 @@ def test_requests_past_the_limits_are_refused(small_site):
         solve(small_site, risk=5)
     with pytest.raises(InputError, match="--packers"):
         solve(small_site, [0])
+
+
+def test_a_search_that_ends_below_its_promise_gives_way_to_the_next(monkeypatch):
+    def ending_at(promised, delivered):
+        table = Table(None, SimpleNamespace(orders_per_hour=delivered))
+        return SimpleNamespace(promised=promised, best_table=lambda progress: table)
+
+    monkeypatch.setattr(levels, "_worth", lambda search: search.promised)
+    searches = [ending_at(775, 680), ending_at(720, 715), ending_at(700, 999)]
+    assert levels._finish_best(searches, progress=None)[1] is searches[1]

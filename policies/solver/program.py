@@ -80,7 +80,6 @@ class Program:
         self._spare = self._values.copy()
         self._workspaces = workspaces(self.transitions, thread_count())
         self._releases = np.array(lattice.releases, np.float32)
-        self.sweeps = 0
 
     @property
     def values(self) -> Values:
@@ -117,7 +116,6 @@ class Program:
             arrays = self._releases, self._values.ravel(), self._spare, policy
             in_parallel(partial(sweep, self.transitions, rewards, *arrays), self._workspaces)
             self._values, self._spare = self._spare, self._values
-        self.sweeps += sweeps
 
     def next_grid(self, rewards: Rewards, precision: float = 1e-4) -> RateGrid:
         """Take one more sweep, and return its best rates, rounded to this share of the flow."""

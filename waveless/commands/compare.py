@@ -7,7 +7,7 @@ import typer
 
 from policies import load_site
 from policies.files import check_page_writable, write_atomically
-from policies.site.line import MOST_PACKERS
+from waveless.commands.study_options import AsJson, Packers, Seed
 from waveless.terminal import out, print_json, progress
 
 
@@ -16,14 +16,9 @@ def command(
     report: Annotated[
         Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")
     ],
-    packers: Annotated[
-        list[int] | None,
-        typer.Option(
-            min=1, max=MOST_PACKERS, help="A staffing level; repeat it.", show_default="the site's"
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
-    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    packers: Packers = None,
+    seed: Seed = 0,
+    json: AsJson = False,
 ) -> None:
     """Tune every release policy for a site, and write a page that says which serves it best."""
     site = load_site(site_file)

@@ -9,7 +9,7 @@ from rich.table import Table
 
 from policies import load_site, load_tables
 from policies.files import check_writable
-from policies.site.line import MOST_PACKERS
+from waveless.commands.study_options import AsJson, Packers, Seed
 from waveless.terminal import out, print_json, progress
 
 if TYPE_CHECKING:
@@ -28,14 +28,9 @@ def command(
         int | None,
         typer.Option(min=0, max=20_000, help="Runs of each disruption.", show_default="--days"),
     ] = None,
-    packers: Annotated[
-        list[int] | None,
-        typer.Option(
-            min=1, max=MOST_PACKERS, help="A staffing level; repeat it.", show_default="the site's"
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same figures.")] = 0,
-    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    packers: Packers = None,
+    seed: Seed = 0,
+    json: AsJson = False,
 ) -> None:
     """Run tables on the simulated plant; exit 1 if they miss the site's risk budgets."""
     from sim_harness.stress import FILE_NAME, save_stress, staffing_to_stress, stress

@@ -13,10 +13,10 @@ from scipy.stats import gumbel_r
 
 from benchmarks.fit_accuracy import LOG_DAYS, fit_plant
 from policies import load_site
+from policies.line.steady import settling_minutes
+from policies.line.transit import Floats, Transit, transit_model
 from policies.site import Site, example_path
 from policies.solver import solve
-from policies.transit import Floats, Transit, transit_model
-from sim_harness.fluid import settling_minutes
 from sim_harness.logs import Sweep
 from sim_harness.loop import Control, DaemonControl, History, Loop, RuleControl
 from sim_harness.scenario import Scenario

@@ -12,11 +12,11 @@ from controller.core import Counts, Inputs, Staffing
 from controller.core.outlook import Planner
 from controller.core.policy import Policy
 from controller.monitor import STAGES, Monitor
+from policies.line.steady import settling_minutes
 from policies.site import Site, example_path, load_site
 from policies.site.calendar import Calendar
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.fluid import settling_minutes
 from sim_harness.loop import DaemonControl, History, Loop
 from sim_harness.scenario import Event, Scenario
 

@@ -9,10 +9,10 @@ import argparse
 from collections import Counter
 
 from benchmarks.sites import random_site
+from policies.line.steady import settling_minutes
 from policies.site import Site
 from policies.solver import solve
 from policies.tables import Tables
-from sim_harness.fluid import settling_minutes
 from sim_harness.loop import DaemonControl, Loop
 from sim_harness.scenario import Event, Scenario
 

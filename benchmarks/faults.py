@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from controller import core
+from policies.line.steady import settling_minutes
 from policies.site import Site, example_path, load_site
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.fluid import settling_minutes
 from sim_harness.loop import Command, Loop
 from sim_harness.plant import Counts
 from sim_harness.scenario import Event, Scenario

@@ -12,8 +12,8 @@ from typing import Any
 
 import simpy
 
+from policies.line.transit import transit_model
 from policies.site import Site
-from policies.transit import transit_model
 from sim_harness.plant.physics import level_edges
 
 _Process = Generator[simpy.Event, Any, None]

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from policies.chain import Conwip
+from policies.line.steady import reachable_loads, steady_flow
 from policies.progress import Progress, silent
 from policies.site import Site
-from sim_harness.fluid import reachable_loads, steady_flow
 from sim_harness.loop import RuleControl
 from sim_harness.trials import Trial, run_trial
 

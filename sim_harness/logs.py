@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from policies.errors import InputError, WavelessError
+from policies.line.steady import reachable_loads, steady_flow
+from policies.line.transit import transit_model
 from policies.picking import BatchCurve
 from policies.site import Site
 from policies.tabular.writer import csv_text
-from policies.transit import transit_model
-from sim_harness.fluid import reachable_loads, steady_flow
 from sim_harness.loop import Command, History, Loop
 from sim_harness.plant import Counts, Plant
 from sim_harness.scenario import DAY_MINUTES, Event, Scenario

@@ -7,11 +7,11 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from policies.disruptions import STANDARD_DISRUPTIONS
 from policies.errors import InputError
+from policies.line.steady import settling_minutes
 from policies.site import Site
 from policies.site.line import MOST_PACKERS
 from policies.site.section import Number, Section, Whole, format_versions
 from policies.toml_model import load_model
-from sim_harness.fluid import settling_minutes
 
 FORMAT_VERSION = 1
 DAY_MINUTES = 1440

@@ -15,9 +15,9 @@ from scipy.special import gammaincinv, stdtrit
 
 from policies.chain import share_upper
 from policies.disruptions import WATCH_MINUTES
+from policies.line.steady import settling_minutes
 from policies.progress import Progress, silent
 from policies.site import Site
-from sim_harness.fluid import settling_minutes
 from sim_harness.loop import Control, History, Loop
 from sim_harness.scenario import DAY_MINUTES, DISRUPTIONS, Scenario, disruption
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from policies.errors import InputError
+from policies.line.steady import settling_minutes
 from policies.site import Site
-from sim_harness.fluid import settling_minutes
 from sim_harness.plant import Conditions, Counts
 from sim_harness.scenario import Scenario
 

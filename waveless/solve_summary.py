@@ -9,7 +9,6 @@ from rich.table import Table
 
 from policies import Certificate, InputError, Site, Tables
 from policies.picking import BatchCurve
-from policies.solver.site_tables import listed_staffing
 from waveless.terminal import out
 
 _COLUMNS_A_TABLE = 4
@@ -20,7 +19,7 @@ _Row = tuple[str, Callable[[Certificate], str]]
 
 def print_summary(site: Site, tables: Tables, directory: Path) -> None:
     """Show the certificates of the staffing levels that the user named, and what to do next."""
-    shown = listed_staffing(site) if tables.look_ahead else tables.certified
+    shown = site.staffing_levels if tables.look_ahead else tables.certified
     certificates = [tables.certificate(packers) for packers in shown]
     out.print(
         f"Tables {tables.id} for {site.name}, as simulated on the chain model", soft_wrap=True

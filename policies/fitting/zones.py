@@ -14,7 +14,7 @@ from policies.fitting.intervals import Estimate, estimate_mean
 from policies.fitting.levels import Journeys, Leveling
 from policies.fitting.orders import Flags, Floats, Ints
 from policies.fitting.scan_log import ScanLog
-from policies.transit import Transit
+from policies.line.transit import Transit
 
 MOST_ZONES = 500
 LEAST_ITEMS = 30

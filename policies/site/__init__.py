@@ -15,5 +15,5 @@ def load_site(path: str | PathLike[str]) -> Site:
 
 
 def example_path(name: str) -> Path:
-    """Return the file of a made-up example site: "reference", "small" or "starter"."""
+    """Return a made-up example site's file: "reference", "small", "wall" or "starter"."""
     return Path(__file__).with_name("examples") / f"{name}.toml"

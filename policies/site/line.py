@@ -13,6 +13,9 @@ MOST_CHUTES = 100_000
 MOST_PACKERS = 2_000
 LEAST_GRIDLOCK_RISK = 1e-9
 MOST_GRIDLOCK_RISK = 0.1
+MOST_PACE_SD = 0.2
+LEAST_TIME_FACTOR = 0.4
+"""No wander makes a stage take less than this share of its mean time."""
 
 _SHARE_ROUNDING = 0.02
 
@@ -100,6 +103,16 @@ class Conveyor(Section):
             raise ValueError(
                 f"conveyor.max_items: {self.max_items} is less than two orders. Raise or remove it"
             )
+
+
+class Variation(Section):
+    """How the pace wanders. The times of picking, time-to-chute, dwell and packing are each
+    multiplied by 1 + x, with an independent first-order autoregression x for each."""
+
+    pace_sd: Number = Field(default=0, ge=0, le=MOST_PACE_SD)
+    """The standard deviation of x."""
+    memory_minutes: Number = Field(default=120, ge=5, le=1440)
+    """The time over which the correlation of x falls to 1/e."""
 
 
 class Waves(Section):

@@ -18,6 +18,7 @@ from policies.site.line import (
     Packing,
     Picking,
     Sorter,
+    Variation,
     Waves,
     Zone,
 )
@@ -40,6 +41,7 @@ class Site(Section):
     orders: Orders
     congestion: tuple[CongestionLevel, ...] = Field(min_length=1, max_length=20)
     conveyor: Conveyor = Conveyor()
+    variation: Variation = Variation()
     waves: Waves | None = None
     baseline: Baseline | None = None
     zones: tuple[Zone, ...] = ()
@@ -65,6 +67,12 @@ class Site(Section):
     def packing_capacity(self, packers: float) -> float:
         """Return the orders an hour that this many packers pack when never idle."""
         return 60 * packers / self.packing.minutes_per_order
+
+    @property
+    def staffing_levels(self) -> tuple[int, ...]:
+        """The packer counts that the site file names, in its calendar too."""
+        planned = self.calendar.staffing_levels() if self.calendar else ()
+        return tuple(sorted({*self.packing.packers, *planned} - {0}))
 
     @field_validator("name")
     @classmethod

@@ -32,7 +32,7 @@ def solve(
     """
     check_request(site, packers, risk)
     budget = site.control.gridlock_risk if risk is None else risk
-    listed = sorted(set(packers)) if packers else listed_staffing(site)
+    listed = sorted(set(packers)) if packers else list(site.staffing_levels)
     others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
     work = [_LISTED_WORK] * len(listed) + [1] * len(others)
     marks = np.cumsum([0, *work]) / sum(work) * (1 if packers else 0.9)
@@ -66,12 +66,6 @@ def solve(
         by_packers=tables,
         look_ahead=look_ahead,
     )
-
-
-def listed_staffing(site: Site) -> list[int]:
-    """Return the packer counts that the site file names, in its calendar too."""
-    planned = site.calendar.staffing_levels() if site.calendar else ()
-    return sorted({*site.packing.packers, *planned} - {0})
 
 
 def _labelled(progress: Progress, label: str) -> Progress:

@@ -1,16 +1,18 @@
-"""What a table was measured to do on the chain."""
+"""What a table was measured to do."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
-    """Long-run figures of one table, from simulating it on the integer chain with fresh seeds.
+    """Long-run figures of one table, from simulating it on its `model` with fresh seeds.
 
     Uses and risks are fractions, and names ending in `_upper` are one-sided 95% bounds.
     """
 
     packers: int
+    model: str = "chain"
+    """Either "line" or "chain"."""
     orders_per_hour: float
     orders_per_hour_error: float
     """Half the width of the 95% interval around `orders_per_hour`."""
@@ -35,6 +37,16 @@ class Certificate:
     """Throughput given up to meet `disruption_budget`."""
     duality_gap: float | None = None
     """The paper's method only: θ·(β − c) as a share of the discounted throughput."""
+    assumes: dict[str, float | str | None] = field(default_factory=dict)
+    """The site values behind these figures whose change does not make the daemon refuse tables."""
+    winner: str | None = None
+    """The candidate that became the table: "dp", "conwip" or "constant"."""
+    candidates: dict[str, float] = field(default_factory=dict)
+    """The orders an hour of each candidate, tuned to the same budgets."""
+    wander_cost_orders_per_hour: float | None = None
+    """Throughput given up for `[variation]`."""
+    risk_cost_orders_per_hour: float | None = None
+    """Throughput given up against a gridlock budget a hundred times as large."""
 
     @property
     def meets_budget(self) -> bool:

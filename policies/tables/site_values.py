@@ -1,14 +1,18 @@
 """The site values that tables depend on, kept with them so that a mismatch can be named."""
 
+import hashlib
 import math
+from collections.abc import Mapping, Sequence
 
 from policies.site import Site
 
 SiteValues = dict[str, float | None]
+Assumptions = dict[str, float | str | None]
+_Values = Mapping[str, float | str | None]
 
 
 def site_values(site: Site) -> SiteValues:
-    """Return every value that the solver reads, by its key in the site file."""
+    """Return the values whose change makes tables unfit for use, by their keys in the file."""
     values: SiteValues = {
         "sorter.chutes": site.sorter.chutes,
         "control.period_minutes": site.control.period_minutes,
@@ -24,19 +28,50 @@ def site_values(site: Site) -> SiteValues:
     return values
 
 
-def differences(built_from: SiteValues, now: SiteValues) -> list[str]:
+def assumptions(site: Site) -> Assumptions:
+    """Return the other values that a certificate on the line rests on. Lists get a digest."""
+    wanders = site.variation.pace_sd > 0
+    shares = [(size, round(share, 9)) for size, share in site.orders.size_shares.items() if share]
+    return {
+        "variation.pace_sd": site.variation.pace_sd,
+        "variation.memory_minutes": site.variation.memory_minutes if wanders else None,
+        "packing.cycle_cv": site.packing.cycle_cv,
+        "picking.pickers": site.picking.pickers,
+        "picking.seconds_per_item": site.picking.seconds_per_item,
+        "picking.curve": _digest(sorted(tuple(dict(p).values()) for p in site.picking.curve)),
+        "orders.size_shares": _digest(shares),
+        "zones": _digest(
+            sorted((z.share, z.location_minutes, z.scale_minutes) for z in site.zones)
+        ),
+        "daemon.min_batch_size": site.daemon.min_batch_size,
+        "daemon.max_batch_size": site.daemon.max_batch_size,
+        "daemon.max_batch_rise": site.daemon.max_batch_rise,
+    }
+
+
+def differences(built_from: _Values, now: _Values) -> list[str]:
     """Describe each value that is not what the tables were built from."""
     return [
-        f"{key} is {_show(now.get(key))} but was {_show(built_from.get(key))}"
-        for key in built_from | now
+        _difference(key, built_from.get(key), now.get(key))
+        for key in {**built_from, **now}
         if not _same(built_from.get(key), now.get(key))
     ]
 
 
-def _same(first: float | None, second: float | None) -> bool:
-    if first is None or second is None:
-        return first is second
-    return math.isclose(first, second, rel_tol=1e-9)
+def _digest(entries: Sequence[object]) -> str | None:
+    return hashlib.sha256(repr(entries).encode()).hexdigest()[:12] if entries else None
+
+
+def _same(first: float | str | None, second: float | str | None) -> bool:
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=1e-9)
+    return first == second
+
+
+def _difference(key: str, before: float | str | None, now: float | str | None) -> str:
+    if isinstance(before, str) or isinstance(now, str):
+        return f"{key} has changed"
+    return f"{key} is {_show(now)} but was {_show(before)}"
 
 
 def _show(value: float | None) -> str:

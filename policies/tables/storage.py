@@ -21,7 +21,8 @@ from policies.tables.grid import Axis, RateGrid
 from policies.tables.look_ahead import LookAhead
 from policies.tables.table_set import Table, Tables
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only adds keys to the manifest, and their defaults describe version 1."""
 
 _MAGIC = b"waveless-tables"
 _MOST_BYTES = 1 << 29
@@ -49,10 +50,10 @@ def load_tables(directory: str | PathLike[str]) -> Tables:
     magic, _, version = title[:40].partition(b" ")
     if magic != _MAGIC or not version.isdigit():
         raise InputError(f"{path}: this is not a tables file. Build one with `waveless solve`.")
-    if int(version) != FORMAT_VERSION:
+    if not 1 <= int(version) <= FORMAT_VERSION:
         raise InputError(
-            f"{path}: format version {int(version)}, but this release reads {FORMAT_VERSION}. "
-            "Upgrade waveless, or solve again."
+            f"{path}: format version {int(version)}, but this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade waveless, or solve again."
         )
     if hashlib.sha256(body).hexdigest().encode() != checksum:
         raise InputError(f"{path}: damaged, its checksum does not match. Copy or solve it again.")

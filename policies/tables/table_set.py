@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from os import PathLike
 from typing import Any, overload
 
 import numpy as np
@@ -14,7 +15,7 @@ from policies.site import Site
 from policies.tables.certificate import Certificate
 from policies.tables.grid import Floats, RateGrid
 from policies.tables.look_ahead import LookAhead
-from policies.tables.site_values import SiteValues, differences, site_values
+from policies.tables.site_values import SiteValues, assumptions, differences, site_values
 
 _Counts = float | Sequence[float] | NDArray[Any]
 
@@ -54,6 +55,11 @@ class Tables:
     def certified(self) -> tuple[int, ...]:
         """The packer counts that have a table and a certificate of their own."""
         return tuple(sorted(self.by_packers))
+
+    @property
+    def model(self) -> str:
+        """The model for which they were solved: "line" or "chain"."""
+        return self.certificate(self.certified[0]).model
 
     @property
     def look_ahead_minutes(self) -> float:
@@ -132,7 +138,7 @@ class Tables:
         return self._stand_ins[packers]
 
     def certificate(self, packers: int) -> Certificate:
-        """Return what the table for this staffing was measured to do on the chain."""
+        """Return what the table for this staffing was measured to do."""
         if packers not in self.by_packers:
             raise InputError(
                 f"These tables have no certificate for {packers} packers. "
@@ -147,6 +153,17 @@ class Tables:
                 f"The tables were built for other site values: {'; '.join(changed)}. "
                 "Run `waveless solve` again."
             )
+
+    def changed_assumptions(self, site: Site) -> list[str]:
+        """Describe each value that the certificates assume and `site` no longer has."""
+        assumed = self.certificate(self.certified[0]).assumes
+        return differences(assumed, assumptions(site)) if assumed else []
+
+    def save(self, directory: str | PathLike[str]) -> None:
+        """Write the tables. Until that has succeeded, any earlier ones there stay whole."""
+        from policies.tables.storage import save_tables  # which imports this module
+
+        save_tables(self, directory)
 
     def check_commandable(self) -> None:
         """Raise InputError unless every table is certified within the site's own budgets."""

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv
 
 from policies.errors import InputError
+from policies.line.transit import Transit, transit_model
 from policies.site import Site
-from policies.transit import Transit, transit_model
 from sim_harness.plant.layout import (
     DELAY,
     DRAW_BITS,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.simpy_line import SimpyLine
+from policies.line.transit import transit_model
 from policies.picking import BatchCurve
-from policies.transit import transit_model
 from sim_harness.plant import Conditions, Plant
 from tests.support.plants import changed, one_level, order_times, sampled
 

@@ -15,12 +15,12 @@ def command(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("site.toml"),
     example: Annotated[
         str | None,
-        typer.Option(metavar="reference|small", help="Copy a made-up example site instead."),
+        typer.Option(metavar="reference|small|wall", help="Copy a made-up example site instead."),
     ] = None,
 ) -> None:
     """Write a commented site file. An existing file is never replaced."""
-    if example not in (None, "reference", "small"):
-        raise InputError(f"--example should be reference or small, but is {example!r}.")
+    if example not in (None, "reference", "small", "wall"):
+        raise InputError(f"--example should be reference, small or wall, but is {example!r}.")
     check_writable(file)
     if file.exists():
         raise InputError(f"{file}: already exists. Name another file, or move this one away.")

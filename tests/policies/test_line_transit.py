@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from policies.transit import transit_model
+from policies.line.transit import transit_model
 from tests.support.plants import one_level
 
 

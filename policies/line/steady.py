@@ -1,5 +1,6 @@
-"""The line as a steady flow, by Little's law. Experiments use it to know where to look."""
+"""The line as a steady flow, by Little's law: a stage holds the rate times its mean time."""
 
+from policies.line.stocks import Stocks
 from policies.picking import BatchCurve
 from policies.site import Site
 
@@ -13,13 +14,27 @@ def settling_minutes(site: Site) -> float:
     return _JOURNEYS_TO_SETTLE * (slowest + site.packing.minutes_per_order)
 
 
+def steady_counts(site: Site, orders_per_hour: float, level: int) -> Stocks:
+    """The mean counts under a steady flow at one congestion level, with no queue to pack."""
+    per_minute, times = orders_per_hour / 60, site.congestion[level]
+    return Stocks(
+        per_minute * times.time_to_chute_minutes,
+        per_minute * times.chute_dwell_minutes,
+        per_minute * site.packing.minutes_per_order,
+    )
+
+
+def steady_load(site: Site, orders_per_hour: float, level: int) -> float:
+    """The items that a steady flow keeps on the conveyors at one congestion level."""
+    return site.load(*steady_counts(site, orders_per_hour, level)[:2])
+
+
 def steady_flow(site: Site, load: float) -> tuple[float, float, float]:
     """The orders an hour, the orders in transit and the busy chutes that go with a steady load."""
-    level = site.congestion[site.level(load / site.mean_items, 0)]
-    to_chute, dwell = level.time_to_chute_minutes, level.chute_dwell_minutes
-    per_minute = load / site.mean_items / (to_chute + dwell / 2)
-    in_chute = dwell + site.packing.minutes_per_order
-    return 60 * per_minute, per_minute * to_chute, per_minute * in_chute
+    level = site.level(load / site.mean_items, 0)
+    orders_per_hour = load / steady_load(site, 1, level)
+    counts = steady_counts(site, orders_per_hour, level)
+    return orders_per_hour, counts.in_transit, counts.busy_chutes
 
 
 def reachable_loads(site: Site, packers: int, margin: float = 1.0) -> list[float]:
@@ -29,9 +44,9 @@ def reachable_loads(site: Site, packers: int, margin: float = 1.0) -> list[float
         site.control.max_orders_per_hour,
         BatchCurve(site).max_rate(site.picking.pickers),
     )
-    longest = max(g.time_to_chute_minutes + g.chute_dwell_minutes / 2 for g in site.congestion)
     heaviest = min(
-        fastest / 60 * longest * site.mean_items, site.conveyor.max_items or float("inf")
+        max(steady_load(site, fastest, level) for level in range(len(site.congestion))),
+        site.conveyor.max_items or float("inf"),
     )
     loads = [margin * heaviest * step / _LOAD_STEPS for step in range(1, _LOAD_STEPS + 1)]
     for count, load in enumerate(loads):

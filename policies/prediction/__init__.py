@@ -1,6 +1,7 @@
 """What the site file says that the line will do next, in plain Python for the daemon's sake."""
 
-from policies.prediction.flows import Flows, Stocks, flows_between, running_share
+from policies.line.stocks import Stocks
+from policies.prediction.flows import Flows, flows_between, running_share
 from policies.prediction.forecast import ForecastPoint, forecast_busy_chutes
 from policies.prediction.means import Means, MeansByLoad, Surroundings
 from policies.prediction.one_step import (

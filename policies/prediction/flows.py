@@ -10,6 +10,7 @@ and each total checks the other. One that reset, wrapped or stuck is replaced by
 from math import sqrt
 from typing import NamedTuple
 
+from policies.line.stocks import Stocks
 from policies.prediction.means import Means
 from policies.site import Site
 
@@ -19,18 +20,6 @@ _SKEW_ORDERS = 5
 _MOST_OVER_TOP_RATE = 3
 # The root of a count of moves, each order making two, has a standard deviation of about 0.7.
 _BEYOND_CHANCE = 2.8
-
-
-class Stocks(NamedTuple):
-    """The three counts: X, Y and Z."""
-
-    in_transit: float
-    incomplete_chutes: float
-    complete_chutes: float
-
-    @property
-    def busy_chutes(self) -> float:
-        return self.incomplete_chutes + self.complete_chutes
 
 
 class Flows(NamedTuple):

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from math import ceil, expm1, hypot, sqrt
 from typing import NamedTuple
 
-from policies.prediction.flows import Stocks
+from policies.line.stocks import Stocks
 from policies.prediction.means import Means, MeansByLoad
 from policies.prediction.packing import queue_after
 from policies.prediction.shadow import Shadow

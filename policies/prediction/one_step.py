@@ -9,7 +9,7 @@ orders move at any time, and takes from a `Shadow` how far along they are.
 from math import expm1
 from typing import NamedTuple
 
-from policies.prediction.flows import Stocks
+from policies.line.stocks import Stocks
 from policies.prediction.means import Means
 from policies.prediction.packing import capped_poisson, queue_after
 from policies.prediction.shadow import Shadow

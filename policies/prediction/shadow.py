@@ -18,7 +18,7 @@ which is exact in the steady state for a step of any length.
 from math import expm1
 from typing import NamedTuple
 
-from policies.prediction.flows import Stocks
+from policies.line.stocks import Stocks
 from policies.prediction.means import Means
 
 

@@ -70,7 +70,9 @@ def one_more_packer(tables: Tables | None, packers: int) -> Estimate:
         return Estimate("Not known.", f"It needs tables for {packers} and {packers + 1} packers.")
     fewer, more = (tables.certificate(count) for count in tables.certified[above - 1 : above + 1])
     gain, added = more.orders_per_hour - fewer.orders_per_hour, more.packers - fewer.packers
-    source = f"The chain model's long-run gain from {fewer.packers} to {more.packers} packers."
+    source = (
+        f"The {more.model} model's long-run gain from {fewer.packers} to {more.packers} packers."
+    )
     if gain < max(added, hypot(more.orders_per_hour_error, fewer.orders_per_hour_error)):
         return Estimate("No measurable gain: packing is not what limits the line.", source)
     # Past the largest table, the last step stands in: each packer adds less than the one before.

@@ -1,24 +1,19 @@
 """The line, one second at a time."""
 
 from policies.compiled import kernel
-from sim_harness.plant.layout import (
-    NONE,
-    Pace,
-    Physics,
-    State,
-)
+from sim_harness.plant.layout import NONE, WANDER_SECONDS, Physics, State, Work
 from sim_harness.plant.packers import pack
 from sim_harness.plant.pickers import pick, start_walking
 from sim_harness.plant.sorter import clear, convey
-from sim_harness.plant.steps import (
-    step_kernel,
-)
+from sim_harness.plant.steps import step_kernel
+from sim_harness.plant.wander import present_pace, wander
 
 
 @kernel
-def run(state: State, physics: Physics, pace: Pace, seconds: int, room: int) -> int:
+def run(state: State, physics: Physics, work: Work, seconds: int, room: int) -> int:
     """Run for `seconds`, or until fewer than `room` more items fit. Return the seconds left."""
     line = state.line[0]
+    pace = present_pace(state, work)
     start_walking(state, physics, pace)
     while seconds > 0 and _has_room(state, room):
         seconds -= 1
@@ -33,6 +28,10 @@ def run(state: State, physics: Physics, pace: Pace, seconds: int, room: int) -> 
         line.gridlocked += line.first_waiting != NONE
         pack(state, physics, pace)
         pick(state, physics, pace)
+        if line.worked % WANDER_SECONDS == 0:
+            wander(state, physics)
+            pace = present_pace(state, work)
+            start_walking(state, physics, pace)
     return seconds
 
 

@@ -18,8 +18,14 @@ NONE = -1
 # Rows of `State.wheels`. The first three hold lists, the last two counts.
 FIRST_ITEMS, LATER_ITEMS, PACKED_ORDERS, FREED_PICKERS, DELAYED_ITEMS = range(5)
 
-# `State.streams`. With one each, a seed gives every controller the same orders and packing times.
-STREAMS = PICKING, ORDERS, PACKING = range(3)
+# `State.streams`. With one each, a seed gives every controller the same orders, packing times
+# and wander.
+STREAMS = PICKING, ORDERS, PACKING, WANDER = range(4)
+
+# `State.wander`: the share by which each stage's time is above its mean just now.
+STAGES = CONVEYOR_STAGE, DWELL_STAGE, PACKING_STAGE, PICKING_STAGE = range(4)
+# The pace holds for this long at a time: a fifth of the shortest memory that a site may have.
+WANDER_SECONDS = 60
 
 
 def _record(kind: str, names: str, **others: str) -> np.dtype[Any]:
@@ -54,6 +60,7 @@ class State(NamedTuple):
 
     line: Records
     streams: NDArray[np.uint64]
+    wander: NDArray[np.float64]
     items: Records
     orders: Records
     wheels: NDArray[np.int32]
@@ -68,6 +75,10 @@ class Physics(NamedTuple):
     chutes: int
     loop_items: int
     delays: bool
+    wander_kept: float
+    """The share of a stage's wander that is left after a step."""
+    wander_shock: float
+    """The standard deviation of what a step adds to it."""
     sizes: NDArray[np.int64]
     size_cdf: NDArray[np.float64]
     level_edges: NDArray[np.float64]
@@ -75,17 +86,29 @@ class Physics(NamedTuple):
     transit: NDArray[np.float64]
     """[level, zone, column], the columns being LOCATION, SCALE, EARLIEST and DELAY."""
     draws: NDArray[np.float32]
-    """[row, draw], the rows being GUMBEL, EXPONENTIAL and PACKING_CYCLE."""
+    """[row, draw], the rows being GUMBEL, EXPONENTIAL, PACKING_CYCLE and NORMAL."""
 
 
 LOCATION, SCALE, EARLIEST, DELAY = range(4)
-GUMBEL, EXPONENTIAL, PACKING_CYCLE = range(3)
+GUMBEL, EXPONENTIAL, PACKING_CYCLE, NORMAL = range(4)
 DRAW_BITS = 12
 DRAW_MASK = (1 << DRAW_BITS) - 1
 
 
+class Work(NamedTuple):
+    """What holds for one call of the engine: the crew, and the mean times before any wander."""
+
+    packers: int
+    pickers: int
+    conveyor: float
+    dwell: float
+    packing_seconds: float
+    pick_seconds: float
+    walk_seconds: float
+
+
 class Pace(NamedTuple):
-    """What holds for one call of the engine."""
+    """What holds until the work changes or the pace wanders."""
 
     packers: int
     pickers: int
@@ -107,6 +130,7 @@ def empty_state(chutes: int, wheel_slots: int) -> State:
     return State(
         line=line,
         streams=np.zeros(len(STREAMS), np.uint64),
+        wander=np.zeros(len(STAGES)),
         items=np.zeros(0, ITEM),
         orders=np.zeros(0, ORDER),
         wheels=wheels,

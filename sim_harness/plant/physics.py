@@ -1,8 +1,10 @@
 """From a site file to the tables that the engine draws from."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, ndtri
 
 from policies.errors import InputError
 from policies.line.transit import Transit, transit_model
@@ -15,6 +17,7 @@ from sim_harness.plant.layout import (
     LOCATION,
     PACKING_CYCLE,
     SCALE,
+    WANDER_SECONDS,
     Physics,
 )
 
@@ -31,10 +34,13 @@ def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
     transit = transit_model(site)
     size_shares = site.orders.size_shares
     size_cdf = np.cumsum(list(size_shares.values()))
+    kept = math.exp(-WANDER_SECONDS / (60 * site.variation.memory_minutes))
     return Physics(
         chutes=site.sorter.chutes,
         loop_items=max(1, round(_LOOP_ITEMS_A_CHUTE * site.sorter.chutes)),
         delays=delays is not None,
+        wander_kept=kept,
+        wander_shock=site.variation.pace_sd * math.sqrt(1 - kept**2),
         sizes=np.array(list(size_shares), np.int64),
         size_cdf=size_cdf / size_cdf[-1],
         level_edges=level_edges(site, transit),
@@ -85,6 +91,8 @@ def _draws(cycle_cv: float) -> NDArray[np.float32]:
     gumbel = -np.log(-np.log(_QUANTILES))
     exponential = -np.log1p(-_QUANTILES)
     cycle = gammaincinv(cycle_cv**-2, _QUANTILES) if cycle_cv > 1e-3 else np.ones_like(_QUANTILES)
-    # A table cuts off the far tail, so put each mean back where it belongs.
+    normal = ndtri(_QUANTILES)
+    # A table cuts off the far tail, so put each mean, and the normal's spread, back in place.
     gumbel += np.euler_gamma - gumbel.mean()
-    return np.array([gumbel, exponential / exponential.mean(), cycle / cycle.mean()], np.float32)
+    rows = [gumbel, exponential / exponential.mean(), cycle / cycle.mean(), normal / normal.std()]
+    return np.array(rows, np.float32)

@@ -1,7 +1,6 @@
 """The plant as its users see it: tell it a batch size and the conditions, and let time pass."""
 
 import copy
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from policies.site import Site
 from sim_harness.plant import engine
-from sim_harness.plant.layout import Pace, Records, State, empty_state, with_room
+from sim_harness.plant.layout import WANDER, Records, State, Work, empty_state, with_room
 from sim_harness.plant.physics import physics_of, wheel_slots
 
 
@@ -42,6 +41,7 @@ class Counts(NamedTuple):
 class Plant:
     """A seeded line that starts empty. How its time is cut into steps does not change its course.
 
+    Its pace wanders as the site's `[variation]` says, on top of the conditions that it is given.
     `delays` holds minutes by [zone, level]; within an order only their differences count.
     """
 
@@ -56,6 +56,9 @@ class Plant:
         empty = empty_state(site.sorter.chutes, wheel_slots(site, self._physics))
         self._adopt(with_room(empty, self._largest_order, record_scans))
         self._reseed(seed)
+        # The pace has been wandering since long before the first order.
+        wander, chance = self._state.wander, np.random.default_rng(self._state.streams[WANDER])
+        wander[:] = chance.normal(0, site.variation.pace_sd, len(wander))
 
     def advance(self, minutes: float, batch_size: int, conditions: Conditions) -> None:
         """Let time pass, to the nearest second."""
@@ -67,13 +70,13 @@ class Plant:
         if conditions.stopped:
             self._line["now"] += seconds
             return
-        pace = self._pace(batch_size, conditions)
-        room = pace.pickers + self._largest_order  # the most items that one second can release
-        while seconds := engine.run(self._state, self._physics, pace, seconds, room):
+        work = self._work(batch_size, conditions)
+        room = work.pickers + self._largest_order  # the most items that one second can release
+        while seconds := engine.run(self._state, self._physics, work, seconds, room):
             self._adopt(with_room(self._state, room, self._record_scans))
 
     def branch(self, seed: int | None = None) -> "Plant":
-        """An independent copy. With a seed its future differs; without, it is the same."""
+        """An independent copy, at the present pace. Its future differs only if given a seed."""
         twin = copy.copy(self)
         twin._adopt(State._make(array.copy() for array in self._state))
         if seed is not None:
@@ -141,18 +144,17 @@ class Plant:
         streams = self._state.streams
         streams[:] = np.random.SeedSequence(seed).generate_state(len(streams), np.uint64)
 
-    def _pace(self, batch_size: int, conditions: Conditions) -> Pace:
+    def _work(self, batch_size: int, conditions: Conditions) -> Work:
         pickers = conditions.pickers if batch_size > 0 else 0
         pick_seconds = self.site.picking.seconds_per_item * conditions.picking
         # Open orders lie scattered over the floor, and the other pickers compete for them.
         walk_seconds = pick_seconds * (pickers - 1) / batch_size if pickers else 0.0
-        return Pace(
+        return Work(
             packers=int(conditions.packers),
             pickers=int(pickers),
-            first_speed=1 / conditions.conveyor,
-            later_speed=1 / conditions.dwell,
+            conveyor=float(conditions.conveyor),
+            dwell=float(conditions.dwell),
             packing_seconds=60.0 * self.site.packing.minutes_per_order * conditions.packing,
-            # The second in which the pick is found is part of its handling.
-            handling_seconds=max(pick_seconds - 1.0, 0.0),
-            walk=1 / math.log1p(1 / walk_seconds) if walk_seconds else 0.0,
+            pick_seconds=float(pick_seconds),
+            walk_seconds=walk_seconds,
         )

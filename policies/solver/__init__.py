@@ -1,5 +1,5 @@
-"""The lattice solver: from a site to certified tables."""
+"""From a site to certified tables. The dynamic program here serves both models."""
 
-from policies.solver.site_tables import solve
+from policies.solver.solving import solve
 
 __all__ = ["solve"]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,10 +20,17 @@ Floats = NDArray[np.float64]
 RATE_STEPS = 4000
 """Rates are stored as whole steps of the top rate, which compress well."""
 
+_ABSURD_COUNT = 1e300
+"""Sums of larger counts could overflow."""
+_PLAIN_COUNTS = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
 
 @dataclass(frozen=True, kw_only=True)
 class RateGrid:
     """Rates over (X, Y, Z), interpolated between nodes or taken from the `nearest` one.
+
+    Each axis measures a sum of the counts, with its row of `weights`. That lets a grid follow a
+    slanted edge, such as CONWIP's, exactly. By default the axes are X, Y and Z themselves.
 
     The rate is zero wherever the grid cannot vouch for another: past the end of an axis, in
     gridlock, at the conveyor limit, and for counts that are negative or not numbers.
@@ -36,6 +43,7 @@ class RateGrid:
     mean_items: float
     max_items: int | None
     nearest: bool = False
+    weights: tuple[Axis, Axis, Axis] = _PLAIN_COUNTS
 
     @classmethod
     def from_rates(
@@ -56,6 +64,11 @@ class RateGrid:
         )
 
     @property
+    def is_slanted(self) -> bool:
+        """Whether the axes are anything but the plain counts."""
+        return self.weights != _PLAIN_COUNTS
+
+    @property
     def steps(self) -> NDArray[np.uint16]:
         """The stored rates, in steps of `top_rate / RATE_STEPS`."""
         return _unpack(self.packed_steps).reshape([len(axis) for axis in self.axes])
@@ -71,24 +84,25 @@ class RateGrid:
 
     def rate(self, x: float, y: float, z: float) -> float:
         """Look up one state. Plain Python is several times faster than `rates` at that."""
-        xs, ys, zs = self.axes
-        inside = 0 <= x <= xs[-1] and 0 <= y <= ys[-1] and 0 <= z <= zs[-1]
-        if not inside or y + z > self.chutes or self.mean_items * (x + y / 2) >= self.item_limit:
+        places = [a * x + b * y + c * z for a, b, c in self.weights]
+        inside = all(place <= axis[-1] for place, axis in zip(places, self.axes, strict=True))
+        if not (inside and min(x, y, z) >= 0 and self._has_room(x, y, z)):
             return 0.0
         step = self.steps.item
-        corners = product(self._around(xs, x), self._around(ys, y), self._around(zs, z))
+        corners = product(*map(self._around, self.axes, places))
         total = sum(a * b * c * step(i, j, k) for (i, a), (j, b), (k, c) in corners)
         return float(min(total / RATE_STEPS, 1.0) * self.top_rate)
 
     def rates(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """Look up arrays of states, which are broadcast against each other."""
         counts = np.array(np.broadcast_arrays(x, y, z), dtype=float)
-        inside = np.all(
-            [(c >= 0) & (c <= axis[-1]) for c, axis in zip(counts, self.axes, strict=True)], axis=0
-        )
+        inside = np.all((counts >= 0) & (counts < _ABSURD_COUNT), axis=0)
         xs, ys, zs = np.where(inside, counts, 0.0)
-        inside &= (ys + zs <= self.chutes) & (self.mean_items * (xs + ys / 2) < self.item_limit)
-        cells = (self.cells(axis, values) for axis, values in enumerate((xs, ys, zs)))
+        places = [a * xs + b * ys + c * zs for a, b, c in self.weights]
+        inside &= self._has_room(xs, ys, zs)
+        for place, axis in zip(places, self.axes, strict=True):
+            inside &= place <= axis[-1]
+        cells = (self.cells(axis, values) for axis, values in enumerate(places))
         corners = product(*(((node, 1 - part), (node + 1, part)) for node, part in cells))
         steps = self.steps
         total = sum(a * b * c * steps[i, j, k] for (i, a), (j, b), (k, c) in corners)
@@ -105,6 +119,9 @@ class RateGrid:
     def item_limit(self) -> float:
         """The conveyor load at which nothing is released."""
         return math.inf if self.max_items is None else self.max_items
+
+    def _has_room(self, x: Any, y: Any, z: Any) -> Any:
+        return (y + z <= self.chutes) & (self.mean_items * (x + y / 2) < self.item_limit)
 
     def _around(self, nodes: Axis, count: float) -> tuple[tuple[int, float], tuple[int, float]]:
         below = bisect_right(nodes, count, 1, len(nodes) - 1) - 1

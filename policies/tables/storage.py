@@ -100,6 +100,8 @@ def _decode(body: bytes) -> Tables:
     def grid(entry: dict[str, Any]) -> RateGrid:
         entry["axes"] = tuple(axes[index] for index in entry["axes"])
         entry["packed_steps"] = blocks[entry["packed_steps"]]
+        if "weights" in entry:
+            entry["weights"] = tuple(map(tuple, entry["weights"]))
         return RateGrid(**entry)
 
     look_ahead = None

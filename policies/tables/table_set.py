@@ -49,6 +49,8 @@ class Tables:
         for grid in grids:
             digest.update(repr((float(grid.top_rate), [axis[-1] for axis in grid.axes])).encode())
             digest.update(grid.packed_steps)
+            if grid.is_slanted:  # Other grids keep the id by which old journals know them.
+                digest.update(repr((grid.axes, grid.weights)).encode())
         return digest.hexdigest()[:12]
 
     @cached_property

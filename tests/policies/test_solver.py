@@ -13,7 +13,9 @@ from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled
 from policies.chain import Conwip, Simulation
 from policies.chain.flows import leaving_chances
-from policies.solver import levels, program, search, solve
+from policies.solver import program
+from policies.solver.on_chain import levels, search
+from policies.solver.on_chain import solve_on_chain as solve
 from policies.solver.lattice import choose_lattice
 from policies.solver.monotone import lowered, pressing_on
 from policies.solver.operating_point import candidate_points

@@ -6,10 +6,10 @@ import numpy as np
 
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
-from policies.solver.changes import plan_changes
-from policies.solver.levels import solve_level
+from policies.solver.on_chain.changes import plan_changes
+from policies.solver.on_chain.levels import solve_level
 from policies.solver.limits import check_request
-from policies.solver.staffing import borrow_table
+from policies.solver.on_chain.staffing import borrow_table
 from policies.tables import Table, Tables
 from policies.tables.site_values import site_values
 
@@ -18,7 +18,7 @@ _LISTED_WORK = 4
 """A listed level takes about as long as this many others, which paces the progress reports."""
 
 
-def solve(
+def solve_on_chain(
     site: Site,
     packers: Sequence[int] | None = None,
     risk: float | None = None,

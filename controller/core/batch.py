@@ -16,6 +16,8 @@ class Batch:
     orders_per_hour: float
     limit: str = ""
     """A clause saying what changed it from what was wanted, if anything did."""
+    trim: float = 1.0
+    """The factor on the batch-size curve that links this size to this rate."""
 
 
 NOTHING = Batch(0, 0.0)
@@ -33,7 +35,7 @@ class Picking:
     def of_size(self, size: int, limit: str = "") -> Batch:
         if self.pickers == 0:
             return _NO_PICKERS
-        return Batch(size, self.trim * self.curve.rate(size, self.pickers), limit)
+        return Batch(size, self.trim * self.curve.rate(size, self.pickers), limit, self.trim)
 
     def nearest(self, rate: float) -> Batch:
         if self.pickers == 0:
@@ -42,8 +44,8 @@ class Picking:
         reach = self.trim * self.curve.max_rate(self.pickers)
         if rate > reach:
             limit = f"capped from {rate:,.0f} to what {self.pickers} pickers can reach"
-            return Batch(size, reach, limit)
-        return Batch(size, rate)
+            return Batch(size, reach, limit, self.trim)
+        return Batch(size, rate, trim=self.trim)
 
     def at_most(self, rate: float) -> Batch:
         """Round down, for when no feedback will make up for rounding up."""

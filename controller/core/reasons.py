@@ -28,6 +28,8 @@ def sentence(batch: Batch, cause: str) -> str:
     """Say what is released, and why."""
     amount = f"{batch.orders_per_hour:,.0f} orders an hour" if batch.size else "nothing"
     limit = f", {batch.limit}" if batch.limit else ""
+    if batch.size and batch.trim != 1:
+        cause += f"; the batch-size curve is trimmed to the pickers' pace, {batch.trim:.1%} of it"
     return f"Releasing {amount}{limit}: {cause}."
 
 

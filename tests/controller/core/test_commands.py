@@ -3,9 +3,9 @@
 import pytest
 
 from controller.core import Counts, Decider, Mode, Override, Pause, Staffing
+from controller.core.chain_tables import line_limits
 from policies.errors import InputError
 from policies.picking import BatchCurve
-from policies.tables.dead_time import line_limits
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk
 
 EMPTYISH, CROWDED, FULL = (200, 100, 5), (1200, 1400, 300), (1000, 1500, 260)

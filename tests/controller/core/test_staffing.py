@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from controller.core import Mode, PlanStep, Staffing, StaffingChange
+from controller.core.chain_tables import line_limits
 from controller.core.physics import open_loop_rate
 from policies.tables import RateGrid
-from policies.tables.dead_time import line_limits
 from policies.tables.look_ahead import LookAhead
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk, configured
 from tests.support.tables import ramp_grid, ramp_tables

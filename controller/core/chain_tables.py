@@ -1,10 +1,10 @@
-"""What keeps a table safe on a continuous line, which answers a release only after a dead time.
+"""Steering by tables that were solved on the chain, as all those of format 1 were.
 
-The chain differs from such a line in two ways that matter. Its counts are higher at the same
-flow, since an order moves at most one stage a period; a table would make that up on a real line
-with a long queue at the packers. And it smooths a burst of releases, which a real line delivers
-to the sorter whole. So on a real line the table is read with an *allowance* added to Z, and its
-rate has a *ceiling*.
+A real line answers a release only after a dead time, and the chain differs from it in two ways
+that matter. Its counts are higher at the same flow, since an order moves at most one stage a
+period; a table would make that up on a real line with a long queue at the packers. And it smooths
+a burst of releases, which a real line delivers to the sorter whole. So on a real line the table
+is read with an *allowance* added to Z, and its rate has a *ceiling*.
 
 Both follow from the steady state that a continuous line can hold. At flow λ, by Little's law,
 
@@ -14,28 +14,81 @@ and busy chutes swing by about √max(X, Y), which no control can prevent: those
 on their way. The target is the largest λ that keeps such swings within the sorter at the site's
 risk budgets, and within its congestion level. The allowance makes the table give λ there.
 With packers to spare, the ceiling is λ itself and the table only cuts it.
+
+The constants were tuned on the plant for the example sites. They stay as release 0.1.0 had them,
+so that its tables steer as they did.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 
+from controller.core.inputs import Counts
+from controller.core.outlook import Outlook
 from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
 from policies.site import Site
-from policies.tables.grid import RateGrid
+from policies.tables import RateGrid, Tables
 
 _MOST_PACKER_USE = 0.999
+"""At full use the packers' queue has no steady state."""
 _SWING = 1.05
 """The standard deviation of busy chutes under control, over √max(X, Y)."""
 _PEAK_SWING = 0.75
 """The same for a disruption's peak, which the table is already pulling down."""
 _EDGE_DEVIATIONS = 1.0
+"""The margin under a level's edge, so that counting noise seldom tips the load over it."""
 _SPARE_USE, _BUSY_USE = 0.985, 0.995
+"""Between these packer uses, the reading goes over from a steady rate to the table's own."""
 _RELIEF_SWINGS, _ALLOWANCE_SWINGS = 0.8, 3.0
+"""How far X and Z may rise above their means before the table cuts a steady rate."""
 _USABLE_QUEUE = 0.85
+"""Past this share of its Z axis, a table falls to zero only because the axis ends."""
 _HEADROOM = 0.06
 """Of the ceiling over the target: enough to make up for lulls, too little for a burst."""
+
+
+def notice(tables: Tables | None) -> str | None:
+    """Return the advice to solve again, if these are chain tables."""
+    if tables is None or tables.model == "line":
+        return None
+    return (
+        "These tables were solved on the chain model, so the controller corrects their rates for "
+        "a real line and their certificates do not describe what runs. "
+        "Solve again with `waveless solve`."
+    )
+
+
+class ChainReading:
+    """Looks chain tables up with the corrections that a real line's dead time calls for."""
+
+    def __init__(self, site: Site, tables: Tables) -> None:
+        @lru_cache(maxsize=512)
+        def limits(packers: int) -> LineLimits:
+            return line_limits(site, packers, tables.policy(packers))
+
+        self._site, self._tables, self._limits = site, tables, limits
+        # Each takes milliseconds, which a decision should not have to spend.
+        planned = site.calendar.staffing_levels() if site.calendar else ()
+        for packers in (*site.packing.packers, *planned):
+            limits(packers)
+
+    def rate(self, counts: Counts, outlook: Outlook) -> float:
+        stages = self._limits(outlook.packers).as_on_chain(*counts.stages)
+        rate = self._tables.rate_ahead(outlook.packers, *stages, outlook.changes)
+        return min(rate, self._limits(self._packers_served(counts, outlook)).most_orders_per_hour)
+
+    def _packers_served(self, counts: Counts, outlook: Outlook) -> int:
+        """Return the staffing whose ceiling applies to orders released now."""
+        if not outlook.changes:
+            return outlook.packers
+        level = self._site.congestion[self._site.level(*counts.stages[:2])]
+        on_arrival = outlook.packers_in(level.time_to_chute_minutes + level.chute_dwell_minutes)
+        if on_arrival < outlook.packers:
+            return on_arrival
+        # Before a rise, the table itself decides when to start filling.
+        return max(outlook.packers, outlook.changes[0][1])
 
 
 @dataclass(frozen=True)

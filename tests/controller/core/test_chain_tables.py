@@ -1,6 +1,6 @@
 import pytest
 
-from policies.tables.dead_time import line_limits
+from controller.core.chain_tables import line_limits
 from sim_harness.loop import DaemonControl, RuleControl
 from sim_harness.trials import run_trial
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from policies.prediction import Stocks
+from policies.line.stocks import Stocks
 from policies.site import Site, example_path, load_site
 from sim_harness import loop
 from sim_harness.logs import simulate_logs

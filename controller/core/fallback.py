@@ -11,9 +11,10 @@ from math import ceil
 
 from controller.core.batch import NOTHING, Batch, Picking
 from controller.core.outlook import Outlook
-from controller.core.physics import nearly_empty, open_loop_rate
+from controller.core.physics import nearly_empty
 from controller.core.policy import Policy
 from controller.core.trust import Fault, Trust
+from policies.line.open_loop import open_loop_rate
 from policies.site import Site
 
 _PROBE_SHARE = 0.25

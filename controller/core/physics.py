@@ -1,23 +1,13 @@
 """What a line can and cannot do, whatever the policy.
 
-**Reach.** Between two readings the flows released, opened, completed and packed satisfy
+Between two readings the flows released, opened, completed and packed satisfy
 
     ΔX = released − opened      ΔY = opened − completed      ΔZ = completed − packed
 
 and each lies between zero and a generous ceiling. A reading is within reach if such flows exist.
-
-**The open-loop rate** is the highest constant rate that needs no counts to be safe. Under a
-steady rate λ the busy chutes are at most a Poisson number with mean m = λ·(B + C + δ), B being
-the longest dwell of any level, plus the packers' queue, which is at most geometric with ratio
-ρ = λ·C / w. For any θ between 0 and −log ρ, Chernoff's bound gives
-
-    P(busy > n) ≤ exp(m·(e^θ − 1) − θ·n) · (1 − ρ) / (1 − ρ·e^θ)
-
-and the rate is the largest for which that is within the site's gridlock budget.
 """
 
-from functools import lru_cache
-from math import exp, expm1, log, sqrt
+from math import sqrt
 
 from controller.core.inputs import Counts
 from policies.site import Site
@@ -73,46 +63,6 @@ def overload(site: Site, counts: Counts) -> str | None:
     return None
 
 
-def open_loop_rate(site: Site, packers: int) -> float:
-    """Return the orders an hour that this many packers can be sent for ever, unwatched."""
-    dwell = max(level.chute_dwell_minutes for level in site.congestion)
-    stay = dwell + site.packing.minutes_per_order + site.control.period_minutes
-    rate = _rate_within_budget(
-        site.sorter.chutes, stay / 60, site.packing_capacity(packers), site.control.gridlock_risk
-    )
-    return min(rate, _conveyor_rate(site), site.control.max_orders_per_hour)
-
-
 def _ceiling(mean_flow: float) -> float:
     flow = _FLOW_SLACK * mean_flow
     return flow + _FLOW_SIGMAS * (sqrt(flow) + 1)
-
-
-def _conveyor_rate(site: Site) -> float:
-    """The rate that, by Little's law, keeps the load under the limit at every level below it."""
-    limit = site.conveyor.max_items
-    if limit is None:
-        return site.control.max_orders_per_hour
-    return (
-        60
-        * limit
-        / max(
-            site.load(level.time_to_chute_minutes, level.chute_dwell_minutes)
-            for level in site.congestion
-            if level.from_items < limit
-        )
-    )
-
-
-@lru_cache(maxsize=256)
-def _rate_within_budget(chutes: int, stay_hours: float, capacity: float, budget: float) -> float:
-    if capacity <= 0:
-        return 0.0
-    safe, unsafe = 0.0, min(capacity, chutes / stay_hours)
-    for _ in range(20):
-        rate = (safe + unsafe) / 2
-        mean, use = rate * stay_hours, rate / capacity
-        theta = 0.9 * min(log(chutes / mean), -log(use))
-        log_risk = mean * expm1(theta) - theta * chutes + log((1 - use) / (1 - use * exp(theta)))
-        safe, unsafe = (rate, unsafe) if log_risk <= log(budget) else (safe, rate)
-    return safe

@@ -2,6 +2,6 @@
 
 from controller.monitor.monitor import Monitor
 from controller.monitor.state import STAGES, MonitorState, Observation
-from policies.prediction import ForecastPoint
+from policies.line.forecast import ForecastPoint
 
 __all__ = ["STAGES", "ForecastPoint", "Monitor", "MonitorState", "Observation"]

@@ -4,22 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import exp, log1p
 
+from controller.monitor.bracket import Bracket
 from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
-from controller.monitor.transit import Transit
+from controller.monitor.watch import Sought
+from policies.chain_moments import chain_stay
+from policies.line.flows import flows_between, running_share
+from policies.line.forecast import Forecast, ForecastPoint
+from policies.line.levels import Levels, Means
+from policies.line.mean import MeanLine
+from policies.line.stocks import Stocks
 from policies.picking import BatchCurve
-from policies.prediction import (
-    TYPICAL,
-    ForecastPoint,
-    Means,
-    MeansByLoad,
-    Shadow,
-    Stocks,
-    chain_stay,
-    flows_between,
-    forecast_busy_chutes,
-    running_share,
-)
 from policies.site import Site
 
 # A longer interval could hide a stop or a change of staff.
@@ -41,16 +36,18 @@ class Monitor:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._levels = MeansByLoad(site)
+        self._levels = Levels(site)
+        self._line = MeanLine(site)
         self._curve = BatchCurve(site)
-        self._drift = log1p(site.daemon.drift.alarm_at)
+        drift = log1p(site.daemon.drift.alarm_at)
+        self._sought = [Sought(share * drift, site.variation) for share in _SHARES_OF_DRIFT]
 
     def observe(self, state: MonitorState, now: Observation) -> MonitorState:
         """The state after one more reading. Readings may come at any intervals, with gaps."""
-        last, transit = state.last, state.transit
+        last, bracket = state.last, state.bracket
         if last is not None and now.time == last.time:
             return state
-        if last is None or transit is None:
+        if last is None or bracket is None:
             return self._started(state, now)
         minutes = (now.time - last.time) / 60
         if not 0 < minutes <= _LONGEST_STEP_PERIODS * self._site.control.period_minutes:
@@ -60,7 +57,7 @@ class Monitor:
         flows = flows_between(self._site, minutes, last.stocks, now.stocks, released, packed)
         if flows is None:
             return self._started(state, now)
-        return self._stepped(state, transit, Interval(last, now, minutes, flows))
+        return self._stepped(state, bracket, Interval(last, now, minutes, flows))
 
     def alarms(self, state: MonitorState) -> dict[str, str]:
         """A sentence for each stage that has drifted, by the alarm's name."""
@@ -80,27 +77,28 @@ class Monitor:
     ) -> tuple[ForecastPoint, ...]:
         """Busy chutes from now on. Both functions take the minutes from now first."""
         stocks = Stocks(*counts)
-        if state.transit is None:
-            shadow = Shadow.steady(TYPICAL, stocks, self._levels.blended(*counts[:2]))
+        if state.bracket is None:
+            under_way = self._line.steady(stocks, self._levels.blended(*counts[:2]))
         else:
-            shadow = state.transit.dead_time
-        return forecast_busy_chutes(self._site, shadow, stocks, packers_at, rate_at, minutes)
+            under_way = state.bracket.under_way
+        forecast = Forecast(self._site, self._line, packers_at, rate_at)
+        return forecast.busy_chutes(under_way, stocks, minutes)
 
     def _started(self, state: MonitorState, now: Observation) -> MonitorState:
-        """Begin the shadows afresh, keeping the evidence so far unless no more can come."""
+        """Begin the prediction afresh, keeping the evidence so far unless no more can come."""
         if not now.has_a_total:
             return MonitorState(last=now)
-        means = self._levels.blended(now.in_transit, now.incomplete_chutes)
-        transit = Transit.starting(now.stocks, means)
-        return replace(state, last=now, transit=transit, was_stopped=False, still_minutes=0.0)
+        blend = self._levels.blended(now.in_transit, now.incomplete_chutes)
+        bracket = Bracket.starting(self._line, now.stocks, blend)
+        return replace(state, last=now, bracket=bracket, was_stopped=False, still_minutes=0.0)
 
-    def _stepped(self, state: MonitorState, transit: Transit, interval: Interval) -> MonitorState:
-        """Judge the interval if the line ran all through it; else only keep the shadows in step."""
+    def _stepped(self, state: MonitorState, bracket: Bracket, interval: Interval) -> MonitorState:
+        """Judge the interval if the line ran all through it; else only keep the prediction up."""
         last, now, minutes, flows = interval
         around = self._levels.surroundings(last.in_transit, last.incomplete_chutes)
-        means = around.blended
+        means = around.blended.means
         if state.was_stopped and interval.is_surge(means):
-            # Items travelled on through the stop, which the shadows did not.
+            # Items travelled on through the stop, which the prediction did not.
             return self._started(state, now)
         still_minutes = state.still_minutes + minutes if flows.still else 0.0
         share = running_share(
@@ -113,16 +111,16 @@ class Monitor:
             known=now.stopped or state.was_stopped or 0 in (last.packers, now.packers),
         )
         if share is None:
-            transit = transit.advanced(minutes, flows, now.stocks, around)
-            return self._judged(state, transit, interval, means, still_minutes)
-        transit = transit.advanced(minutes * share, flows, now.stocks, around)
-        transit = transit.interrupted(minutes * (1 - share), minutes, means)
-        return replace(state, last=now, transit=transit, was_stopped=share < 0.5, still_minutes=0.0)
+            bracket = bracket.advanced(self._line, minutes, flows, now.stocks, around)
+            return self._judged(state, bracket, interval, means, still_minutes)
+        bracket = bracket.advanced(self._line, minutes * share, flows, now.stocks, around)
+        bracket = bracket.interrupted(minutes * (1 - share), minutes, means)
+        return replace(state, last=now, bracket=bracket, was_stopped=share < 0.5, still_minutes=0.0)
 
     def _judged(
         self,
         state: MonitorState,
-        transit: Transit,
+        bracket: Bracket,
         interval: Interval,
         means: Means,
         still_minutes: float,
@@ -135,22 +133,20 @@ class Monitor:
             longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
         picking = interval.picking(site, self._curve)
         evidence = (
-            *transit.evidence(minutes, now.stocks, means, longest),
+            *bracket.evidence(minutes, now.stocks, means, longest, site.variation.pace_sd),
             interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )
-        watches = zip(state.watches, evidence, _SHARES_OF_DRIFT, strict=True)
+        watches = zip(state.watches, evidence, self._sought, strict=True)
         pick_rate = state.pick_rate
         if picking is not None:
             limit = site.daemon.drift.trim_limit
-            pick_rate = pick_rate.plus(minutes, flows.released, picking.held, limit)
+            pick_rate = pick_rate.plus(minutes, flows.released, picking.held, limit, site.variation)
         idle = now.complete_chutes < (now.packers or 0)
         return MonitorState(
             last=now,
-            transit=transit,
-            watches=tuple(
-                [each.weighing(seen, share * self._drift) for each, seen, share in watches]
-            ),
+            bracket=bracket,
+            watches=tuple([watch.weighing(seen, sought) for watch, seen, sought in watches]),
             pick_rate=pick_rate,
             idle_share=idle + (state.idle_share - idle) * exp(-minutes / _IDLE_MEMORY_MINUTES),
             continuous=continuous,

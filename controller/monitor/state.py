@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from controller.monitor.transit import Transit
+from controller.monitor.bracket import Bracket
 from controller.monitor.trim import Trim
 from controller.monitor.watch import Watch
-from policies.prediction import Stocks
+from policies.line.stocks import Stocks
 
 STAGES = ("conveyors", "dwell", "packing", "picking")
 
@@ -45,7 +45,7 @@ class MonitorState:
     """The monitor's memory. `MonitorState()` knows nothing yet."""
 
     last: Observation | None = None
-    transit: Transit | None = None
+    bracket: Bracket | None = None
     watches: tuple[Watch, ...] = (Watch(),) * len(STAGES)
     """One for each of `STAGES`."""
     pick_rate: Trim = field(default_factory=Trim)

@@ -4,49 +4,66 @@ It is a ratio of two fading sums, not an integrator, and the sums fade by orders
 So it cannot wind up, and it stands still while nothing is picked. Noise in the trim costs
 throughput, so its memory is long. To follow a sudden change of pace all the same, the test for
 drift watches the trimmed curve, and its alarm cuts the memory to the orders since the change.
+
+A certificate assumes the curve as stated, with the pickers wandering about it. So the trim leaves
+their wander alone too.
 """
 
-from math import exp, log, sqrt
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from math import exp, hypot, log, sqrt
 
-from controller.monitor.watch import Evidence, Watch
+from controller.monitor.watch import Evidence, Sought, Watch
+from policies.line.wander import mean_pace_sd
+from policies.site.line import Variation
 
+# Chance then moves the ratio by about 0.6%.
 _MEMORY_ORDERS = 15_000.0
 _CHANGE_OF_PACE = log(1.2)
-_DEVIATIONS_OF_CHANCE = 2.5
+# Sums that fade vary less than plain ones, so both of these are nearer to 3.5 in steady running.
+_DEVIATIONS_OF_CHANCE, _DEVIATIONS_OF_WANDER = 2.5, 3.0
 # Beyond this factor the pickers have no work, or the batch size is not being obeyed.
 _LARGEST_BELIEVABLE_FACTOR = 2.0
 
 
-class Trim(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Trim:
     released: float = 0.0
     promised: float = 0.0
     """What the curve promised for the batch sizes that were in force."""
-    change: Watch = Watch()
+    minutes: float = 0.0
+    """The time that the two sums cover."""
+    wander: float = 0.0
+    """The standard deviation that the declared wander gives their ratio."""
+    change: Watch = field(default_factory=Watch)
 
     @property
     def factor(self) -> float:
-        """The ratio, shrunk to exactly 1 for as long as chance would explain it."""
-        error, chance = self.released - self.promised, _chance(max(self.promised, 1.0))
-        if abs(error) <= chance:
+        """The ratio, shrunk to exactly 1 for as long as chance and wander would explain it."""
+        error, orders = self.released - self.promised, max(self.promised, 1.0)
+        explained = hypot(_chance(orders), _DEVIATIONS_OF_WANDER * self.wander * orders)
+        if abs(error) <= explained:
             return 1.0
-        return 1 + error * (1 - (chance / error) ** 4) / self.promised
+        return 1 + error * (1 - (explained / error) ** 4) / self.promised
 
-    def plus(self, minutes: float, released: float, promised: float, limit: float) -> "Trim":
+    def plus(
+        self, minutes: float, released: float, promised: float, limit: float, variation: Variation
+    ) -> "Trim":
         """The trim after one more period, held within `limit` of 1."""
         least, most = promised / _LARGEST_BELIEVABLE_FACTOR, promised * _LARGEST_BELIEVABLE_FACTOR
         if not least - _chance(least) <= released <= most + _chance(most):
             return self
         factor = self.factor
         evidence = Evidence.of_counts(minutes, factor * promised, released)
-        change = self.change.weighing(evidence, _CHANGE_OF_PACE)
+        change = self.change.weighing(evidence, Sought(_CHANGE_OF_PACE, variation))
         if alarm := change.alarm:
             released, promised, change = alarm.tally.expected, alarm.tally.held / factor, Watch()
+            minutes = alarm.tally.minutes
         else:
             kept = exp(-promised / _MEMORY_ORDERS)
             released, promised = released + kept * self.released, promised + kept * self.promised
+            minutes += kept * self.minutes
         released = min(max(released, promised * (1 - limit)), promised * (1 + limit))
-        return Trim(released, promised, change)
+        return Trim(released, promised, minutes, mean_pace_sd(variation, minutes), change)
 
 
 def _chance(orders: float) -> float:

@@ -6,14 +6,26 @@ the drift to detect, the log-likelihood ratio of "slower by d" against "as state
 
     d·(held − expected − (d/2)·(held + expected)/2) / dispersion
 
-The sum is kept from falling below zero. It raises the alarm at e^10 to one and clears it on coming
-back to zero, so a drift under d/2 never builds up.
+The sum is kept from falling below zero, so a drift under d/2 never builds up. At e^10 to one,
+chance in the counts is ruled out. The alarm is raised once wander is too: when the mean drift
+since the sum left zero is beyond what `[variation]` and chance together allow over that time. So a
+large drift is flagged at once, and one within the wander's reach when it has outlasted it. The
+alarm clears when the sum is back at zero.
 """
 
-from math import exp, sqrt
+from dataclasses import dataclass
+from math import exp, hypot, sqrt
 from typing import NamedTuple
 
+from policies.line.wander import mean_pace_sd
+from policies.site.line import Variation
+
 _ALARM_SCORE = 10.0
+# Eight sums are looked at in every period, and an alarm stays up for a while. At this many standard
+# deviations some alarm is up in about 0.2% of periods. It is under √(2·10), so with a steady pace
+# the score alone decides.
+_DEVIATIONS_OF_WANDER = 4.0
+# An alarm's score rises no further than this or the score that raised it, so that it can clear.
 _HIGHEST_SCORE = 15.0
 # However many orders there are, the drift sought takes this long to raise the alarm.
 _QUICKEST_MINUTES, _QUICKEST_PERIODS = 25.0, 5
@@ -42,15 +54,28 @@ class Evidence(NamedTuple):
         return cls(minutes, due, done, done, done, dispersion)
 
 
-class Tally(NamedTuple):
-    """Sums of work held and expected, in which older periods fade."""
+class Sought(NamedTuple):
+    """The logarithm of the drift to detect, and the wander that is no drift."""
+
+    drift: float
+    variation: Variation
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """Sums of work held and expected, and of the time that they cover. Older periods fade."""
 
     held: float = 0.0
     expected: float = 0.0
+    minutes: float = 0.0
 
     def plus(self, evidence: Evidence) -> "Tally":
         kept = exp(-evidence.minutes / _RATIO_MEMORY_MINUTES)
-        return Tally(self.held * kept + evidence.held, self.expected * kept + evidence.expected)
+        return Tally(
+            self.held * kept + evidence.held,
+            self.expected * kept + evidence.expected,
+            self.minutes * kept + evidence.minutes,
+        )
 
     @property
     def ratio(self) -> float:
@@ -58,16 +83,21 @@ class Tally(NamedTuple):
         return (max(self.held, 0.0) + 1) / (max(self.expected, 0.0) + 1)
 
 
-class Suspicion(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Suspicion:
     """The case for drift in one direction, since it last stood at nothing."""
 
     score: float = 0.0
-    raised: bool = False
+    minutes: float = 0.0
+    precision: float = 0.0
+    """One over the variance that chance gives the mean drift in those minutes."""
+    raised_at: float | None = None
+    """The score that raised the alarm, while it is up."""
     tally: Tally = Tally()
 
-    def weighing(self, more: float, less: float, evidence: Evidence, drift: float) -> "Suspicion":
+    def weighing(self, more: float, less: float, evidence: Evidence, sought: Sought) -> "Suspicion":
         """The case after a period in which drift would make `more` exceed `less`."""
-        orders = (more + less) / 2
+        orders, drift = (more + less) / 2, sought.drift
         if orders <= 0 or (self.score == 0 and more - less <= drift * orders / 2):
             return self
         fastest_gain = _ALARM_SCORE / max(_QUICKEST_MINUTES / evidence.minutes, _QUICKEST_PERIODS)
@@ -77,11 +107,19 @@ class Suspicion(NamedTuple):
         score = self.score + drift * (excess - drift * orders / 2) / dispersion
         if score <= 0:
             return Suspicion()
-        raised = self.raised or score >= _ALARM_SCORE
-        return Suspicion(min(score, _HIGHEST_SCORE), raised, self.tally.plus(evidence))
+        minutes, precision = self.minutes + evidence.minutes, self.precision + orders / dispersion
+        raised_at = self.raised_at
+        if raised_at is not None:
+            score = min(score, max(raised_at, _HIGHEST_SCORE))
+        elif score >= _ALARM_SCORE:
+            mean_drift = drift / 2 + score / (drift * precision)
+            deviation = hypot(precision**-0.5, mean_pace_sd(sought.variation, minutes))
+            raised_at = score if mean_drift > _DEVIATIONS_OF_WANDER * deviation else None
+        return Suspicion(score, minutes, precision, raised_at, self.tally.plus(evidence))
 
 
-class Watch(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Watch:
     """All that is known of one stage."""
 
     slower: Suspicion = Suspicion()
@@ -90,16 +128,15 @@ class Watch(NamedTuple):
 
     @property
     def alarm(self) -> Suspicion | None:
-        if self.slower.raised or self.faster.raised:
-            return max(self.slower, self.faster, key=lambda case: (case.raised, case.score))
-        return None
+        raised = [case for case in (self.slower, self.faster) if case.raised_at is not None]
+        return max(raised, key=lambda case: case.score) if raised else None
 
-    def weighing(self, evidence: Evidence | None, drift: float) -> "Watch":
-        """The watch after one more period. `drift` is the logarithm of the drift to detect."""
+    def weighing(self, evidence: Evidence | None, sought: Sought) -> "Watch":
+        """The watch after one more period."""
         if evidence is None:
             return self
         return Watch(
-            self.slower.weighing(evidence.held, evidence.most, evidence, drift),
-            self.faster.weighing(evidence.least, evidence.held, evidence, drift),
+            self.slower.weighing(evidence.held, evidence.most, evidence, sought),
+            self.faster.weighing(evidence.least, evidence.held, evidence, sought),
             self.tally.plus(evidence),
         )

@@ -10,7 +10,7 @@ from controller.core.policy import Policy
 from controller.monitor import Monitor
 from controller.page.history import History, recent_flow
 from controller.snapshot import Snapshot
-from policies.prediction import ForecastPoint
+from policies.line.forecast import ForecastPoint
 from policies.tables import Tables
 
 FORECAST_MINUTES = 60

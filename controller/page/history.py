@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from controller.core import Counts, Mode
 from controller.core.trust import State
 from controller.snapshot import Snapshot
-from policies.prediction import Stocks, flows_between
+from policies.line.flows import flows_between
+from policies.line.stocks import Stocks
 from policies.site import Site
 
 KEPT_MINUTES = 240

@@ -61,6 +61,14 @@ class Transit:
         means: Floats = lowest + _integral_from(times, on_the_way)[0]
         return means
 
+    def quantiles(self, shares: Floats, level: int) -> Floats:
+        """The minutes by which these shares of all items have arrived, at this level."""
+        times, arrived = _arrivals(
+            self.shares, self.location[:, level], self.scale[:, level], float(self.earliest[level])
+        )
+        minutes: Floats = np.interp(shares, arrived, times)
+        return minutes
+
     def order_means(self, size_shares: Mapping[int, float], level: int) -> tuple[float, float]:
         """An order's mean time-to-chute and mean chute dwell at this level."""
         times, to_chute, dwell = _order_integrals(
@@ -121,15 +129,22 @@ def _order_integrals(
     earliest: float = -np.inf,
 ) -> tuple[Floats, Floats, Floats]:
     """A grid of times, and the integrals for E[A] and E[B] from each of them onwards."""
-    lowest = max(earliest, float(np.min(location - _SCALES_BELOW * scale)))
-    highest = max(lowest, float(np.max(location + _SCALES_ABOVE * scale)))
-    times = np.linspace(lowest, highest, _GRID_POINTS)
-    arrived = np.minimum(_gumbel_cdf(times[:, None], location, scale) @ shares, 1.0)
+    times, arrived = _arrivals(shares, location, scale, earliest)
     sizes = np.array(list(size_shares))
     weights = np.array(list(size_shares.values())) / sum(size_shares.values())
     none_in = (1 - arrived[:, None]) ** sizes @ weights
     all_in = arrived[:, None] ** sizes @ weights
     return times, _integral_from(times, none_in), _integral_from(times, 1 - all_in - none_in)
+
+
+def _arrivals(
+    shares: Floats, location: Floats, scale: Floats, earliest: float
+) -> tuple[Floats, Floats]:
+    """A grid of times, and F at each of them."""
+    lowest = max(earliest, float(np.min(location - _SCALES_BELOW * scale)))
+    highest = max(lowest, float(np.max(location + _SCALES_ABOVE * scale)))
+    times = np.linspace(lowest, highest, _GRID_POINTS)
+    return times, np.minimum(_gumbel_cdf(times[:, None], location, scale) @ shares, 1.0)
 
 
 def _gumbel_cdf(times: Floats, location: Floats, scale: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from policies.prediction import Stocks
+from policies.line.stocks import Stocks
 
 
 class Reading(NamedTuple):

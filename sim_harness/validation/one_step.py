@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.prediction import MeansByLoad, Prediction, predict_chain, predict_continuous
+from policies.chain_moments import predict_chain
+from policies.line.levels import Levels
+from policies.line.prediction import Prediction, predict
+from policies.line.transit import Floats
 from policies.site import Site
-from sim_harness.validation.line_model import LineModel, follow
+from sim_harness.validation.following import Step
 from sim_harness.validation.periods import Period
 
 SERIES = Prediction._fields
 BAND_DEVIATIONS = 3.0
 # Counts are whole numbers, so no prediction is sharper than this.
 _LEAST_VARIANCE = 0.25
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -61,21 +62,20 @@ class OneStep:
 
 
 def by_chain(site: Site, periods: Sequence[Period]) -> OneStep:
-    levels = MeansByLoad(site)
+    levels = Levels(site)
     predictions = [
-        predict_chain(site, p.minutes, p.before, levels.exact(*p.before[:2]), p.released, p.packers)
+        predict_chain(
+            site, p.minutes, p.before, levels.exact(*p.before[:2]).means, p.released, p.packers
+        )
         for p in periods
     ]
     return _collected(periods, predictions)
 
 
-def by_continuous_line(site: Site, line: LineModel, periods: Sequence[Period]) -> OneStep:
-    levels = MeansByLoad(site)
+def by_line(site: Site, periods: Sequence[Period], steps: Sequence[Step]) -> OneStep:
     predictions = [
-        predict_continuous(
-            site, p.minutes, p.before, line.means(levels, p.before), p.released, p.packers, shadow
-        )
-        for p, (shadow, _) in zip(periods, follow(site, line, periods), strict=True)
+        predict(site, p.minutes, p.before, step.means, p.released, p.packers, step.moves)
+        for p, step in zip(periods, steps, strict=True)
     ]
     return _collected(periods, predictions)
 

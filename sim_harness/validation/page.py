@@ -137,11 +137,9 @@ def _about_the_models(validation: Validation) -> str:
             "This history moves as the paper's chain does, at most one stage a period, so the "
             "verdict rests on the chain. The model corrected for a continuous line is shown too."
         )
-    shape = validation.line.shape
     return (
         "The paper's chain moves an order at most one stage a period, so it expects too few moves "
         "on a continuous line. The verdict rests on the corrected model, in which orders move at "
-        "any time. Its means are the site file's. Only the spread of the times is taken from this "
-        f"history: a standard deviation of about {shape.conveyor_tanks**-0.5:.0%} of the mean for "
-        f"time to chute, and {shape.dwell_tanks**-0.5:.0%} for dwell."
+        "any time. Its means are the site file's, and its times are spread as those of the site's "
+        "zones, or of typical ones if it lists none."
     )

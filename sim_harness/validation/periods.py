@@ -8,14 +8,10 @@ from math import pi, prod
 from statistics import fmean, median
 
 from policies.errors import InputError
-from policies.prediction import (
-    Estimate,
-    Flows,
-    MeansByLoad,
-    Stocks,
-    flows_between,
-    running_share,
-)
+from policies.line.flows import Flows, flows_between, running_share
+from policies.line.levels import Levels
+from policies.line.prediction import Estimate
+from policies.line.stocks import Stocks
 from policies.site import Site
 from sim_harness.validation.history import Reading
 
@@ -132,11 +128,11 @@ def _with_standstills(site: Site, periods: list[Period]) -> list[Period]:
 
     That is how a break shows on a small line, and under a rate that was left standing through it.
     """
-    levels = MeansByLoad(site)
+    levels = Levels(site)
 
     def odds_against(period: Period) -> float:
         x, y, _ = period.before
-        return 1 + 4 * pi * y * period.minutes / levels.exact(x, y).dwell
+        return 1 + 4 * pi * y * period.minutes / levels.exact(x, y).means.dwell
 
     marked: list[Period] = []
     for same, group in groupby(periods, key=lambda period: period.before[1:] == period.after[1:]):
@@ -177,10 +173,10 @@ def _implied_packers(site: Site, block: Sequence[Period]) -> int:
 
 def _with_breaks(site: Site, periods: list[Period]) -> list[Period]:
     """Mark the stops, and the period on either side, in which a stop may begin or end."""
-    levels = MeansByLoad(site)
+    levels = Levels(site)
 
     def share(period: Period, *, known: bool) -> float | None:
-        means = levels.blended(*period.before[:2])
+        means = levels.blended(*period.before[:2]).means
         return running_share(
             site, period.minutes, period.before, period.flows, means, period.packers, known=known
         )

@@ -9,7 +9,7 @@ import polars as pl
 from controller.journal import JournalReader, is_journal
 from policies.errors import InputError
 from policies.fitting.scan_log import read_scan_log
-from policies.prediction import Stocks
+from policies.line.stocks import Stocks
 from policies.site import Site
 from policies.tabular import Column, MissingColumnsError, read_table
 from sim_harness.validation.history import History, Reading

@@ -1,21 +1,26 @@
 """Each stage's mean time in a history, over the site file's.
 
 On a continuous line this is Little's law: the time that orders really spent in a stage over the
-time that they spent in its shadow, or for packing, the packers' time at work over the orders
-packed. It holds for any distribution. On the chain it is the mean that the share of orders moving
-on each period implies.
+time that the mean prediction has them spend, or for packing, the packers' time at work over the
+orders packed. It holds for any distribution. On the chain it is the mean that the share of orders
+moving on each period implies.
+
+A history shows the mean of its own hours, which the site's `[variation]` sets apart from the
+lasting one. That is part of each ratio's error.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from math import log, sqrt
+from math import hypot, log, sqrt
 from typing import NamedTuple
 
-from policies.prediction import MeansByLoad, chain_stay
-from policies.prediction.packing import capped_poisson, cycle_variability
+from policies.chain_moments import capped_poisson, chain_stay
+from policies.line.levels import Levels
+from policies.line.packing import cycle_variability
+from policies.line.wander import mean_pace_sd
 from policies.site import Site
-from sim_harness.validation.line_model import LineModel, follow
+from sim_harness.validation.following import Step
 from sim_harness.validation.periods import Period
 
 STAGES = ("conveyors", "dwell", "packing")
@@ -52,6 +57,7 @@ class _Sample(NamedTuple):
 
     stage: str
     steady_level: int | None
+    minutes: float
     held: float
     expected: float
     orders: float
@@ -59,52 +65,51 @@ class _Sample(NamedTuple):
     dispersion: float = 1.0
 
 
-def on_continuous_line(site: Site, line: LineModel, periods: Sequence[Period]) -> list[StageTime]:
+def on_line(site: Site, periods: Sequence[Period], steps: Sequence[Step]) -> list[StageTime]:
     """The ratios, if orders move at any time."""
     samples = []
-    levels, cycle = MeansByLoad(site), site.packing.minutes_per_order
-    shadows = [shadow for _, shadow in follow(site, line, periods)]
+    cycle = site.packing.minutes_per_order
     for index, level, settled in _running(site, periods):
-        period, shadow = periods[index], shadows[index]
-        means = line.means(levels, period.before)
-        pairs = (
-            (period.after.in_transit, shadow.in_transit),
-            (period.after.incomplete_chutes, shadow.incomplete_chutes),
-        )
-        for stage, (held, expected), mean in zip(STAGES, pairs, means, strict=False):
-            if settled:
-                turnover = period.minutes / mean
-                held, expected = held * turnover, expected * turnover
-                samples.append(
-                    _Sample(stage, level, held, expected, expected, mean, max(1.0, turnover))
-                )
+        period, step = periods[index], steps[index]
+        minutes = period.minutes
+        stages = zip(STAGES, period.after, step.held, step.means, strict=False)
+        for stage, stock, predicted, mean in stages if settled else ():
+            turnover = minutes / mean
+            held, expected, dispersion = stock * turnover, predicted * turnover, max(1.0, turnover)
+            samples.append(
+                _Sample(stage, level, minutes, held, expected, expected, mean, dispersion)
+            )
         if period.packers_known:
             ends = period.before.complete_chutes, period.after.complete_chutes
-            cycles, packed = period.minutes / cycle, period.flows.packed
+            cycles, packed = minutes / cycle, period.flows.packed
             work = cycles * sum(min(period.packers, waiting) for waiting in ends) / 2
             dispersion = max(1.0, cycle_variability(site)) + cycles * (ends[1] < period.packers)
-            samples.append(_Sample("packing", None, work, packed, packed, cycle, dispersion))
-    return _pooled(samples)
+            samples.append(
+                _Sample("packing", None, minutes, work, packed, packed, cycle, dispersion)
+            )
+    return _pooled(site, samples)
 
 
 def on_chain(site: Site, periods: Sequence[Period]) -> list[StageTime]:
     """The ratios, if orders move at most one stage a period."""
     samples = []
-    levels, cycle = MeansByLoad(site), site.packing.minutes_per_order
+    levels, cycle = Levels(site), site.packing.minutes_per_order
     for index, level, _ in _running(site, periods):
         period = periods[index]
         x, y, z = period.before
         minutes, (_, opened, completed, packed) = period.minutes, period.flows
         moves = ((x, opened), (y, completed))
-        for stage, (stock, moved), mean in zip(STAGES, moves, levels.exact(x, y), strict=False):
+        for stage, (stock, moved), mean in zip(
+            STAGES, moves, levels.exact(x, y).means, strict=False
+        ):
             # An order stays its mean and about half a period more; that part is not the stage's.
             extra = chain_stay(mean, minutes) - mean
             held = (stock * minutes - moved * extra) / mean
-            samples.append(_Sample(stage, level, held, moved, moved, mean))
+            samples.append(_Sample(stage, level, minutes, held, moved, moved, mean))
         if period.packers_known:
             work, _ = capped_poisson(round(z), min(period.packers, z) * minutes / cycle)
-            samples.append(_Sample("packing", None, work, packed, packed, cycle))
-    return _pooled(samples)
+            samples.append(_Sample("packing", None, minutes, work, packed, packed, cycle))
+    return _pooled(site, samples)
 
 
 def _running(site: Site, periods: Sequence[Period]) -> Iterator[tuple[int, int | None, bool]]:
@@ -113,7 +118,7 @@ def _running(site: Site, periods: Sequence[Period]) -> Iterator[tuple[int, int |
     The first is the level, if the line has been well inside it for as long as an order takes. The
     second is whether the orders that were under way when the readings began have left.
     """
-    levels = MeansByLoad(site)
+    levels = Levels(site)
     level, at_level, since_gap = None, 0.0, 0.0
     for index, period in enumerate(periods):
         x, y, _ = period.before
@@ -121,15 +126,15 @@ def _running(site: Site, periods: Sequence[Period]) -> Iterator[tuple[int, int |
             at_level, since_gap = 0.0, 0.0 if x + y > 0 else float("inf")
         if period.stop is not None:
             continue
-        means = levels.blended(x, y)
-        now = site.level(x, y) if means == levels.exact(x, y) else None
+        shares, means = levels.blended(x, y)
+        now = site.level(x, y) if len(shares) == 1 else None
         level, at_level = now, (at_level if now == level else 0.0) + period.minutes
         since_gap += period.minutes
         steady = at_level > sum(means)
         yield index, level if steady else None, since_gap > _MEANS_TO_SETTLE * max(means)
 
 
-def _pooled(samples: Iterable[_Sample]) -> list[StageTime]:
+def _pooled(site: Site, samples: Iterable[_Sample]) -> list[StageTime]:
     groups: dict[tuple[str, int | None], list[_Sample]] = defaultdict(list)
     for sample in samples:
         for level in {None, sample.steady_level}:
@@ -141,6 +146,7 @@ def _pooled(samples: Iterable[_Sample]) -> list[StageTime]:
         if min(held, expected, orders) >= _FEWEST_ORDERS:
             noise = sqrt(sum(abs(s.orders) * s.dispersion for s in group))
             stated = sum(s.orders * s.stated_minutes for s in group) / orders
-            ratio, error = held / expected, noise / orders
+            wander = mean_pace_sd(site.variation, sum(s.minutes for s in group))
+            ratio, error = held / expected, hypot(noise / orders, wander)
             times.append(StageTime(stage, level, ratio, error, round(orders), stated))
     return sorted(times, key=lambda t: (STAGES.index(t.stage), -1 if t.level is None else t.level))

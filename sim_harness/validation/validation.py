@@ -5,18 +5,22 @@ from dataclasses import asdict, dataclass
 from itertools import groupby
 from typing import Literal
 
+from policies.chain_moments import chain_stay
+from policies.line.levels import Levels
 from policies.site import Site
+from sim_harness.validation.following import Step, follow, misfit
 from sim_harness.validation.history import History
-from sim_harness.validation.line_model import LineModel, learn
-from sim_harness.validation.one_step import OneStep, by_chain, by_continuous_line
+from sim_harness.validation.one_step import OneStep, by_chain, by_line
 from sim_harness.validation.periods import Period, cut_into_periods
-from sim_harness.validation.stage_times import StageTime, on_chain, on_continuous_line
+from sim_harness.validation.stage_times import StageTime, on_chain, on_line
 from sim_harness.validation.verdict import Verdict, judge, outcome_of
 
 Model = Literal["chain", "corrected"]
 
 FORMAT_VERSION = 1
 _FAR_WORSE = 1.5
+# In units of the misfit, a chi-square: far more than one model gains on another by chance.
+_CLEAR_GAIN = 20.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,6 @@ class Validation:
     site: Site
     history: History
     periods: tuple[Period, ...]
-    line: LineModel
     one_step: dict[Model, OneStep]
     judged_by: Model
     times: tuple[StageTime, ...]
@@ -99,18 +102,17 @@ class Validation:
 def validate(site: Site, history: History) -> Validation:
     """Predict each period of the history, measure each stage's time, and give a verdict."""
     periods = cut_into_periods(site, history.readings)
-    line, unlike_chain = learn(site, periods)
     # Just under a level's edge, the history cannot say how often the line was really over it.
     # The site file gets the benefit of that doubt.
-    lines = line, line._replace(sharp_edges=True)
-    measured = {line: on_continuous_line(site, line, periods) for line in lines}
-    line, times = min(measured.items(), key=lambda pair: sum(_transit_distances(pair[1])))
+    followed = (follow(site, periods, sharp_edges=sharp) for sharp in (False, True))
+    measured = ((steps, on_line(site, periods, steps)) for steps in followed)
+    steps, times = min(measured, key=lambda pair: sum(_transit_distances(pair[1])))
     one_step: dict[Model, OneStep] = {
         "chain": by_chain(site, periods),
-        "corrected": by_continuous_line(site, line, periods),
+        "corrected": by_line(site, periods, steps),
     }
     judged_by: Model = "corrected"
-    if not unlike_chain and not _chain_is_far_worse(one_step):
+    if not _chain_is_far_worse(one_step) and not _moves_unlike_chain(site, periods, steps):
         # The history could have been drawn from the chain. One wrong mean must not decide that,
         # so the stage that each model explains best does.
         chain_times = on_chain(site, periods)
@@ -124,15 +126,24 @@ def validate(site: Site, history: History) -> Validation:
         len(site.congestion),
         packers_known=any(period.packers_known for period in running),
     )
-    return Validation(
-        site, history, tuple(periods), line, one_step, judged_by, tuple(times), verdict
-    )
+    return Validation(site, history, tuple(periods), one_step, judged_by, tuple(times), verdict)
 
 
 def _chain_is_far_worse(one_step: dict[Model, OneStep]) -> bool:
     """Whether the chain misses the busy chutes, as it does if orders are packed without delay."""
     chain, corrected = one_step["chain"].accuracy(), one_step["corrected"].accuracy()
     return not chain or chain["busy_chutes"].spread > _FAR_WORSE * corrected["busy_chutes"].spread
+
+
+def _moves_unlike_chain(site: Site, periods: Sequence[Period], steps: Sequence[Step]) -> bool:
+    """Whether the line explains the chutes that open and complete clearly better than the chain."""
+    levels, on_the_chain = Levels(site), []
+    for period in periods:
+        (x, y, _), minutes = period.before, period.minutes
+        to_chute, dwell = (chain_stay(mean, minutes) for mean in levels.exact(x, y).means)
+        on_the_chain.append((x * minutes / to_chute, y * minutes / dwell))
+    on_the_line = [step.moves for step in steps]
+    return misfit(periods, on_the_line) < misfit(periods, on_the_chain) - _CLEAR_GAIN
 
 
 def _transit_distances(times: Sequence[StageTime]) -> list[float]:

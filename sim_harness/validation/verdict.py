@@ -80,7 +80,7 @@ def judge(
     if unsure:
         return _too_little(
             *(
-                f"Too few orders to tell whether the {STAGE_NAMES[stage]} is right."
+                f"Too few orders or hours to tell whether the {STAGE_NAMES[stage]} is right."
                 for stage in unsure
             )
         )

@@ -11,6 +11,7 @@ from controller.monitor import Monitor, MonitorState, Observation
 from controller.monitor.trim import Trim
 from policies.picking import BatchCurve
 from policies.site.drift import Drift
+from policies.site.line import Variation
 from tests.support.lines import SPREADS, chain_line, observations, order_line
 
 
@@ -122,7 +123,7 @@ def test_the_trim_can_be_turned_off(small_site):
 def test_the_trim_does_not_wind_up():
     def after(trim, periods, released):
         for _ in range(periods):
-            trim = trim.plus(5, released, promised=150, limit=0.3)
+            trim = trim.plus(5, released, promised=150, limit=0.3, variation=Variation())
         return trim
 
     assert after(Trim(), 1000, released=0).factor == 1, "pickers without work are not slow"

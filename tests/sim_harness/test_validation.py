@@ -151,12 +151,12 @@ def test_a_scan_log_gives_the_plants_own_counts(small_site, plant_day, tmp_path)
 def test_a_shadow_journal_is_read(small_site, tmp_path):
     readings = order_line(small_site, hours=2, rate=swinging, packers=14).readings
     decider, memory, lines = core.Decider(small_site, ramp_tables(small_site)), core.Memory(), []
-    about = {"journal": 1, "site": "small", "tables": "", "broker": "", "speed": 1, "sequence": 1}
+    about = {"journal": 2, "release": "", "site": "small", "tables": "", "broker": "", "speed": 1}
     for time, stocks, released, packed, packers, _ in readings:
         counts = core.Counts(*stocks, time, released_total=released, packed_total=packed)
         inputs = core.Inputs(time, counts, core.Staffing(packers), commanding=False)
         decision, after = decider.decide(memory, inputs)
-        facts = {"inputs": inputs, "decision": decision, "memory": memory, "published": False}
+        facts = {"inputs": inputs, "decision": decision, "sequence": 1, "published": False}
         lines.append(Record(time=datetime.fromtimestamp(time, UTC), **about, **facts))
         memory = after
     (tmp_path / "a.txt").write_text("".join(f"{line.model_dump_json()}\n" for line in lines))

@@ -4,9 +4,11 @@ import heapq
 from math import exp
 
 import numpy as np
+from scipy.signal import lfilter
 
 from controller.monitor import Observation
-from policies.prediction import Stocks
+from policies.line.stocks import Stocks
+from policies.site.line import LEAST_TIME_FACTOR, Variation
 from sim_harness.validation import History, Reading
 
 SPREADS = {
@@ -14,6 +16,19 @@ SPREADS = {
     "lognormal": lambda rng, count: rng.lognormal(-0.08, 0.4, count),
     "nearly fixed": lambda rng, count: rng.uniform(0.9, 1.1, count),
 }
+
+
+def wandering(site, pace_sd, memory_minutes=120):
+    variation = Variation(pace_sd=pace_sd, memory_minutes=memory_minutes)
+    return site.model_copy(update={"variation": variation})
+
+
+def wandering_factors(site, minutes, seed):
+    """A row for each of four stages, of the factor on its time in each minute."""
+    kept = exp(-1 / site.variation.memory_minutes)
+    shocks = np.random.default_rng(seed).normal(0, site.variation.pace_sd, (4, minutes))
+    shocks[:, 1:] *= np.sqrt(1 - kept**2)
+    return np.maximum(1 + lfilter([1], [1, -kept], shocks), LEAST_TIME_FACTOR)
 
 
 def order_line(site, *, hours, rate, packers, spread="lognormal", seed=0, stop=None):

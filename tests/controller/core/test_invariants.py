@@ -5,7 +5,7 @@ from random import Random
 from pydantic import TypeAdapter
 
 from controller import core
-from controller.core.physics import open_loop_rate
+from policies.line.open_loop import open_loop_rate
 from tests.support.decisions import MONDAY_NOON, configured
 from tests.support.tables import ramp_tables
 

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from controller.core import Counts, Mode, Staffing
-from controller.core.physics import open_loop_rate
+from policies.line.open_loop import open_loop_rate
 from tests.support.decisions import STEADY, Desk
 
 CROWDED = (1200, 1400, 300)

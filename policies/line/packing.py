@@ -1,7 +1,7 @@
-"""How the complete chutes Z evolve over a period, on the chain and on a continuous line.
+"""How the complete chutes Z evolve over a period.
 
-On a continuous line Z is a queue with w servers, fed at the rate a during the period. Taking Z as
-normal closes the equations for its moments (the Gaussian variance approximation):
+Z is a queue with w servers, fed at the rate a during the period. Taking Z as normal closes the
+equations for its moments (the Gaussian variance approximation):
 
     dE[Z]/dt      = a − E[min(w, Z)]/C
     dVar[Z]/dt    = v + c²·E[min(w, Z)]/C − 2·P(Z < w)·Var[Z]/C
@@ -11,12 +11,12 @@ N counts the arrivals and v is the rate at which its variance grows. c is the cy
 of variation while orders queue, and 1 while they do not, since Z is then Poisson for any cycle.
 """
 
-from functools import lru_cache
-from math import ceil, erfc, exp, lgamma, log, pi, sqrt
+from math import ceil, erfc, exp, pi, sqrt
 from typing import NamedTuple
 
 from policies.site import Site
 
+# Steps of half a cycle keep the sums stable. The cap bounds the time that very short cycles take.
 _STEPS_A_CYCLE = 2
 _MOST_STEPS = 400
 
@@ -63,19 +63,3 @@ def _busy_packers(mean: float, variance: float, packers: float) -> tuple[float, 
     idle = erfc(-room / sqrt(2)) / 2
     unused = (packers - mean) * idle + deviation * exp(-room * room / 2) / sqrt(2 * pi)
     return max(0.0, packers - unused), idle
-
-
-@lru_cache(maxsize=4096)
-def capped_poisson(cap: int, rate: float) -> tuple[float, float]:
-    """The mean and variance of min(cap, Poisson(rate)): the chain's packed orders."""
-    if rate <= 0:
-        return 0.0, 0.0
-    reach = 8 * sqrt(rate) + 8
-    if cap > rate + reach:
-        return rate, rate
-    short = short_squared = 0.0
-    for count in range(max(0, int(rate - reach)), cap):
-        chance = exp(count * log(rate) - rate - lgamma(count + 1))
-        short += chance * (cap - count)
-        short_squared += chance * (cap - count) ** 2
-    return cap - short, max(0.0, short_squared - short * short)

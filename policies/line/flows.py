@@ -10,8 +10,8 @@ and each total checks the other. One that reset, wrapped or stuck is replaced by
 from math import sqrt
 from typing import NamedTuple
 
+from policies.line.levels import Means
 from policies.line.stocks import Stocks
-from policies.prediction.means import Means
 from policies.site import Site
 
 # Counts and totals are seldom read at the same instant, so they may disagree by a few orders.

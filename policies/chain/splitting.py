@@ -3,9 +3,6 @@
 Walkers carry weights that sum to one. Every few periods each bin is resampled to the same number
 of walkers, which keeps the bin's weight, so rare, crowded states are watched as closely as common
 ones and every estimate stays unbiased (Huber and Kim, 1996). Independent ensembles give the error.
-
-Where gridlock is too rare to be measured well, the bound is that for the highest number of busy
-chutes that was measured well. It holds for gridlock too, which needs still more.
 """
 
 import math
@@ -14,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
+from policies.bounds import upper_bound
 from policies.chain.dynamics import Dynamics, Walkers, step
 from policies.chain.flows import leaving_chances
 from policies.chain.rules import Lookup
@@ -32,7 +29,6 @@ _BURN_IN_MEMORIES, _LEAST_MEASURED_MEMORIES = 4, 4
 _WALKER_STEPS = 250_000
 _DEPTH_BELOW_BUDGET = 1e-4
 _ORDINARY_BUDGET = 3e-7
-_WORST_RELATIVE_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +79,7 @@ def gridlock_risk(simulation: Simulation, budget: float, effort: float = 1.0) ->
     shares, entries = zip(*in_parallel(run, simulation.seeds.spawn(_ENSEMBLES)), strict=True)
     # Column m: each ensemble's share of periods with at least m busy chutes.
     tails = np.cumsum(np.array(shares)[:, ::-1], axis=1)[:, ::-1]
-    upper = _upper_bound(tails)
+    upper = upper_bound(tails)
     return Risk(min(float(tails[:, -1].mean()), 1.0), upper, float(np.mean(entries)) or upper)
 
 
@@ -114,17 +110,6 @@ def _memory_periods(simulation: Simulation) -> float:
     deviation = busy - busy.mean()
     correlation = (deviation[lag:] * deviation[:-lag]).mean() / max(deviation.var(), 1e-9)
     return lag / -math.log(np.clip(correlation, math.exp(-1), math.exp(-1 / 8)))
-
-
-def _upper_bound(tails: Floats) -> float:
-    mean = tails.mean(axis=0)
-    error = tails.std(axis=0, ddof=1) / math.sqrt(len(tails))
-    poor = np.flatnonzero(error >= _WORST_RELATIVE_ERROR * mean)
-    last_good = poor[0] - 1 if poor.size else -1
-    # Ensembles are skewed: a low mean comes with a low spread. So the bound is set on the
-    # logarithm, at 99%, which covers 95% in tests against plain counting.
-    margin = stdtrit(len(tails) - 1, 0.99) * error[last_good] / mean[last_good]
-    return min(float(mean[last_good] * math.exp(margin)), 1.0)
 
 
 @kernel

@@ -30,6 +30,9 @@ class Certificate:
     gridlock_risk_upper: float
     hours_between_gridlocks: float
     """The mean, or a lower bound on it where gridlock was too rare to be reached."""
+    start_budget: float | None = None
+    start_risk_upper: float | None = None
+    """The line only: the chance of gridlock while it fills from empty."""
     disruption_budget: float | None = None
     disruption_risk: dict[str, float] = field(default_factory=dict)
     disruption_risk_upper: dict[str, float] = field(default_factory=dict)
@@ -40,7 +43,7 @@ class Certificate:
     assumes: dict[str, float | str | None] = field(default_factory=dict)
     """The site values behind these figures whose change does not make the daemon refuse tables."""
     winner: str | None = None
-    """The candidate that became the table: "dp", "conwip" or "constant"."""
+    """The candidate that became the table: "optimal", "conwip" or "constant"."""
     candidates: dict[str, float] = field(default_factory=dict)
     """The orders an hour of each candidate, tuned to the same budgets."""
     wander_cost_orders_per_hour: float | None = None
@@ -53,4 +56,5 @@ class Certificate:
         """Whether every upper bound is within its budget."""
         worst_disruption = max(self.disruption_risk_upper.values(), default=0.0)
         guarded = self.disruption_budget is None or worst_disruption <= self.disruption_budget
-        return guarded and self.gridlock_risk_upper <= self.risk_budget
+        starts = (self.start_risk_upper or 0.0) <= (self.start_budget or 0.0)
+        return guarded and starts and self.gridlock_risk_upper <= self.risk_budget

@@ -8,13 +8,14 @@ import structlog
 
 from controller.alarms import Alarms, log_changes
 from controller.clock import LineClock
-from controller.core import Inputs, Memory
+from controller.core import Controller, Inputs, Memory
 from controller.journal import JournalWriter, Record
 from controller.journal.record import VERSION
 from controller.manual import Command, CommandFile
 from controller.metrics import Metrics
 from controller.mqtt import Broker
 from controller.options import Options
+from controller.release import RELEASE
 from controller.schedule import Schedule
 from controller.setup import Setup
 from controller.snapshot import Notice, Snapshot
@@ -48,35 +49,35 @@ class Loop:
         self._clock = LineClock(options.speed)
         self.station = self._new_station(broker)
         self.schedule = Schedule(self._period(), time.monotonic())
-        self._memory = Memory()
+        self._afresh = True
+        """Whether a start, a reload or a step of the clock has come since the last decision."""
         self._sequence = 0
         self._latest: Record | None = None
         self._alarms: Alarms = {}
         self._was_in_control = False
         self._outside_alarms: Alarms = {}
-        metrics.describe(setup, options.speed, options.shadow)
+        self._announce_setup()
 
     def carry_on_from(self, record: Record) -> None:
         """Keep the numbering and the lasting memory of an earlier run on this same line."""
         here = self._setup.site.name, self.station.broker.url, self._options.speed
         if (record.site, record.broker, record.speed) == here:
             self._sequence = record.sequence
-            self._memory = record.memory.after_restart()
-            if record.tables != self._setup.policy_id:
-                self._memory = self._memory.for_a_new_model()
+            memory, same = record.memory_after_restart(), record.tables == self._setup.policy_id
+            self._controller.memory = memory if same else memory.for_a_new_model()
 
     def replace_setup(self, setup: Setup, broker: Broker) -> None:
         """Change over between two decisions. Only a change to [mqtt] needs a new connection."""
         before, self._setup = self._setup, setup
-        if setup.site.picking != before.site.picking:
-            self._memory = self._memory.for_a_new_model()
+        setup.controller.take_over_from(before.controller)
+        self._afresh = True
         if setup.site.mqtt == before.site.mqtt:
             self.station.amend(setup.site, broker)
         else:
             self.station.close()
             self.station = self._new_station(broker)
             self.station.open()
-        self._metrics.describe(setup, self._options.speed, self._options.shadow)
+        self._announce_setup()
         self.schedule.period = self._period()
         self.schedule.hurry(time.monotonic())
 
@@ -85,7 +86,8 @@ class Loop:
         if step := self._clock.follow_wall_clock():
             log.warning("wall_clock_set", seconds=round(step, 1))
             self.station.intake.readings.forget_times()
-            self._memory = self._memory.after_restart()
+            self._controller.memory = self._controller.memory.after_restart()
+            self._afresh = True
         line_needs_setpoint = self.station.poll()
         # Read before the inputs, so that the journal never shows a command ahead of its effect.
         command = self._commands.command if self._manual else None
@@ -98,6 +100,15 @@ class Loop:
             self._decide(inputs, command, now)
         else:
             self._review_alarms()
+
+    @property
+    def _controller(self) -> Controller:
+        return self._setup.controller
+
+    def _announce_setup(self) -> None:
+        self._metrics.describe(self._setup, self._options.speed, self._options.shadow)
+        if notice := self._controller.notice:
+            log.warning("solve_again", tables=self._setup.policy_id, notice=notice)
 
     def _inputs(self) -> Inputs:
         intake = self.station.intake
@@ -135,9 +146,9 @@ class Loop:
         )
 
     def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:
-        setup, station, before = self._setup, self.station, self._memory
+        setup, station, before = self._setup, self.station, self._controller.memory
         moment = datetime.now(UTC)
-        decision, self._memory = setup.decide(before, inputs)
+        decision = setup.decide(inputs)
         self._metrics.duration.observe(time.monotonic() - began)
         self._sequence += 1
         published = station.command(decision, self._sequence, moment)
@@ -146,6 +157,7 @@ class Loop:
         self.schedule.decided(began)
         self._latest = Record(
             journal=VERSION,
+            release=RELEASE,
             time=moment,
             site=setup.site.name,
             tables=setup.policy_id,
@@ -155,13 +167,13 @@ class Loop:
             published=published,
             decision=decision,
             inputs=inputs,
-            memory=before,
             command=command,
         )
-        self._report(self._latest)
+        self._report(self._latest, before)
 
-    def _report(self, record: Record) -> None:
+    def _report(self, record: Record, before: Memory) -> None:
         self._review_alarms()
+        after = self._controller.memory
         snapshot = Snapshot(
             site=self._setup.site,
             tables=self._setup.tables,
@@ -173,13 +185,14 @@ class Loop:
             alarms=self._alarms,
             inputs=record.inputs,
             decision=record.decision,
-            state=self._memory,
+            state=after,
         )
         self._metrics.observe(snapshot)
-        self._journal.append(record)
+        self._journal.append(record, before, afresh=self._afresh)
+        self._afresh = False
         self._show(snapshot)
         _log_decision(record)
-        if (summary := self._memory.monitor.summary) != record.memory.monitor.summary:
+        if (summary := after.monitor.summary) != before.monitor.summary:
             log.info("model_check", summary=summary)
 
     def _review_alarms(self) -> None:
@@ -188,7 +201,7 @@ class Loop:
         in_control = self.station.in_control
         alarms = self._outside_alarms | self.station.alarms() | self._journal.alarms()
         alarms |= self._commands.alarms() if self._manual else {}
-        alarms |= self._latest.decision.alarms if self._latest else {}
+        alarms |= self._controller.alarms
         if (alarms.keys(), in_control) != (self._alarms.keys(), self._was_in_control):
             log_changes(self._alarms, alarms)
             self._metrics.show_alarms(alarms)

@@ -1,7 +1,6 @@
 """Prometheus metrics, in a registry of the daemon's own."""
 
 import math
-from importlib.metadata import version
 from typing import Literal, get_args
 
 from prometheus_client import (
@@ -15,8 +14,10 @@ from prometheus_client import (
 
 from controller.alarms import SHELL_ALARMS, Alarms
 from controller.core import Mode
+from controller.core.reasons import ASSUMPTIONS_CHANGED
 from controller.http import Response
 from controller.monitor import STAGES
+from controller.release import RELEASE
 from controller.setup import Setup
 from controller.snapshot import Snapshot
 from policies.site.mqtt import COUNTS
@@ -61,7 +62,7 @@ class Metrics:
         self._trim = gauge("curve_trim_ratio", "Observed pick rate over the batch-size curve's.")
         self._drift = gauge("stage_time_ratio", "A stage's time over the site file's.", "stage")
 
-        self._alarm_names = set(SHELL_ALARMS)
+        self._alarm_names = {*SHELL_ALARMS, ASSUMPTIONS_CHANGED}
         self._start_at_zero()
 
     def response(self) -> Response:
@@ -73,7 +74,7 @@ class Metrics:
     def describe(self, setup: Setup, speed: float, shadow: bool) -> None:
         site, role = setup.site, "shadow" if shadow else "control"
         self._info.clear()
-        self._info.labels(site.name, setup.policy_id, version("waveless"), role).set(1)
+        self._info.labels(site.name, setup.policy_id, RELEASE, role).set(1)
         self._period.set(60 * site.control.period_minutes / speed)
         self._chutes.set(site.sorter.chutes)
 

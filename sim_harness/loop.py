@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,22 +35,40 @@ class Control(Protocol):
 
 
 class DaemonControl:
-    """The daemon's own decision code, believing `site`, which need not be the plant's."""
+    """The daemon's own controller, believing `site`, which need not be the plant's."""
 
     def __init__(self, site: Site, tables: Tables | None) -> None:
-        self._decider = core.Decider(site, tables)
-        self._counts: core.Counts | None = None
-        self.memory = core.Memory()
-        self.decision: core.Decision | None = None
+        # The plant is the place to try tables that may not command a real line.
+        self._controller = core.Controller(site, tables, require_budget=False)
+
+    @property
+    def memory(self) -> core.Memory:
+        return self._controller.memory
+
+    @property
+    def decision(self) -> core.Decision | None:
+        return self._controller.decision
 
     def decide(self, now: float, counts: Counts | None, packers: int, pickers: int) -> Command:
-        if counts is not None:
-            x, y, z, released, packed = counts
-            self._counts = core.Counts(x, y, z, now, released_total=released, packed_total=packed)
-        inputs = core.Inputs(now, self._counts, core.Staffing(packers, pickers))
-        decision, self.memory = self._decider.decide(self.memory, inputs)
-        self.decision = decision
-        return Command(decision.batch_size, decision.orders_per_hour, decision.valid_seconds / 60)
+        moment = datetime.fromtimestamp(now, UTC)
+        x, y, z, released, packed = counts or (None,) * len(Counts._fields)
+        setpoint = self._controller.step(
+            moment,
+            in_transit=x,
+            incomplete_chutes=y,
+            complete_chutes=z,
+            packers=packers,
+            pickers=pickers,
+            released_total=released,
+            packed_total=packed,
+        )
+        valid_minutes = (setpoint.valid_until - moment).total_seconds() / 60
+        return Command(setpoint.batch_size, setpoint.orders_per_hour, valid_minutes)
+
+    def __copy__(self) -> "DaemonControl":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _controller=copy.copy(self._controller))
+        return twin
 
 
 class RuleControl:

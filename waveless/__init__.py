@@ -1,3 +1,49 @@
-"""The `waveless` command. Programs import `policies` instead."""
+"""Order release for a warehouse with an automated sorter. `__all__` is the public interface."""
 
-__all__: list[str] = []
+from collections.abc import Sequence
+
+from controller.core import Controller, Setpoint
+from policies import (
+    Certificate,
+    InputError,
+    Site,
+    Tables,
+    WavelessError,
+    item_delays,
+    load_site,
+    load_tables,
+)
+
+__all__ = [
+    "Certificate",
+    "Controller",
+    "InputError",
+    "Setpoint",
+    "Site",
+    "Tables",
+    "WavelessError",
+    "item_delays",
+    "load_site",
+    "load_tables",
+    "solve",
+]
+
+
+def solve(
+    site: Site,
+    packers: Sequence[int] | None = None,
+    *,
+    model: str = "line",
+    risk: float | None = None,
+    seed: int = 0,
+) -> Tables:
+    """Build certified tables, as `waveless solve` does.
+
+    With `packers`, build only those staffing levels, without look-ahead. `model` is "line" or
+    "chain", and `risk` replaces the site's gridlock budget. The same seed gives the same tables.
+    Raise InputError for a request past the solver's limits, and WavelessError for a budget that
+    cannot be met.
+    """
+    from policies import solver  # which loads numba and scipy
+
+    return solver.solve(site, packers, model=model, risk=risk, seed=seed)

@@ -1,15 +1,17 @@
 """The daemon's pure core: (site, tables, memory, inputs) to (decision, new memory).
 
 It has no clock, network or files, so live control, replay and simulation all run the same code.
-Inputs, memory and decisions are frozen dataclasses that pydantic writes to JSON and back exactly.
+Inputs, memory and decisions are frozen, and `Controller` carries the memory from one to the next.
 """
 
+from controller.core.controller import Controller, Setpoint
 from controller.core.decider import Decider
 from controller.core.decision import Decision, Mode, StaffingChange
 from controller.core.inputs import Counts, Inputs, Override, Pause, PlanStep, Staffing
 from controller.core.memory import Memory
 
 __all__ = [
+    "Controller",
     "Counts",
     "Decider",
     "Decision",
@@ -19,6 +21,7 @@ __all__ = [
     "Override",
     "Pause",
     "PlanStep",
+    "Setpoint",
     "Staffing",
     "StaffingChange",
 ]

@@ -18,10 +18,11 @@ from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
 from controller.core.memory import Command, Memory, Stop
 from controller.core.outlook import Outlook, Planner
-from controller.core.physics import open_loop_rate, overload
+from controller.core.physics import overload
 from controller.core.policy import Policy
 from controller.core.trust import Evidence, State, Trust, judge
 from controller.monitor import Monitor, MonitorState, Observation
+from policies.line.open_loop import open_loop_rate
 from policies.picking import BatchCurve
 from policies.site import Site
 from policies.tables import Tables
@@ -104,8 +105,7 @@ class Decider:
             trim=monitor.trim,
             alarms=reasons.alarms(trust, outlook) | self._monitor.alarms(monitor),
         )
-        command = Command(now, batch.orders_per_hour, batch.size, valid_seconds)
-        return decision, Memory(command, trust, allowed_rate, stop, monitor)
+        return decision, Memory(Command.of(decision, now), trust, allowed_rate, stop, monitor)
 
     def _choose(self, line: _Situation) -> _Choice:
         now, pause, override = line.inputs.now, line.inputs.pause, line.inputs.override

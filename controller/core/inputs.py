@@ -6,6 +6,19 @@ Every time is in *line seconds*: seconds since the Unix epoch on the line's cloc
 
 from dataclasses import dataclass
 
+from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
+
+# Far beyond any warehouse, so that only a broken gateway exceeds them.
+MOST_ORDERS = 10_000_000
+MOST_STAFF = 10_000
+
+RANGES: dict[Signal, tuple[int, int]] = {
+    **dict.fromkeys(COUNTS, (0, MOST_ORDERS)),
+    **dict.fromkeys(STAFF, (0, MOST_STAFF)),
+    **dict.fromkeys(TOTALS, (-(2**63), 2**64)),  # a signed counter wraps to below zero
+}
+"""The least and the most that each signal can be."""
+
 
 @dataclass(frozen=True, slots=True)
 class Counts:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from controller.core.decision import Decision
 from controller.core.trust import Trust
 from controller.monitor import MonitorState
 from policies.site import Site
@@ -34,6 +35,10 @@ class Command:
     orders_per_hour: float
     batch_size: int
     valid_seconds: float
+
+    @classmethod
+    def of(cls, decision: Decision, time: float) -> "Command":
+        return cls(time, decision.orders_per_hour, decision.batch_size, decision.valid_seconds)
 
 
 @dataclass(frozen=True, slots=True)

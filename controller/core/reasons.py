@@ -7,6 +7,8 @@ from controller.core.physics import overload
 from controller.core.trust import Fault, State, Trust
 from policies.site import Site
 
+ASSUMPTIONS_CHANGED = "assumptions_changed"
+
 _FAULTS = {
     Fault.MISSING: "no counts have arrived",
     Fault.STALE: "the counts are out of date",
@@ -100,6 +102,18 @@ def alarms(trust: Trust, outlook: Outlook) -> dict[str, str]:
             f"{outlook.planned} packers are planned but {outlook.reported} are at work."
         )
     return found
+
+
+def assumptions(changed: list[str]) -> dict[str, str]:
+    """Return the alarm for site values that the certificates assumed, if any has changed."""
+    if not changed:
+        return {}
+    return {
+        ASSUMPTIONS_CHANGED: (
+            f"The tables were certified for other site values: {'; '.join(changed)}. "
+            "They still steer, but may miss the risk budget: run `waveless solve` again."
+        )
+    }
 
 
 def _packers(outlook: Outlook) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from controller.core.inputs import RANGES
 from controller.intake.values import (
     JunkError,
     as_object,
@@ -12,16 +13,8 @@ from controller.intake.values import (
     parse_json,
     whole_number,
 )
-from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal, Source
+from policies.site.mqtt import COUNTS, STAFF, Signal, Source
 
-MOST_ORDERS = 10_000_000
-MOST_STAFF = 10_000
-
-_RANGES = {
-    **dict.fromkeys(COUNTS, (0, MOST_ORDERS)),
-    **dict.fromkeys(STAFF, (0, MOST_STAFF)),
-    **dict.fromkeys(TOTALS, (-(2**63), 2**64)),  # a signed counter wraps to below zero
-}
 _ESSENTIAL = (*COUNTS, "packers")
 _SIEMENS_GOOD = (2, 3, "2", "3")
 
@@ -69,7 +62,7 @@ def _sample(source: Source, signal: Signal, tag: _Tag, use_timestamps: bool) -> 
     if signal == "heartbeat":
         return Sample(signal, 1, stamp)
     try:
-        return Sample(signal, whole_number(tag.value, signal, *_RANGES[signal]), stamp)
+        return Sample(signal, whole_number(tag.value, signal, *RANGES[signal]), stamp)
     except JunkError:
         # Where values hold, dropping a change would leave the old value standing as current.
         if source.holds_values or signal not in _ESSENTIAL:

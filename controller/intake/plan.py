@@ -1,6 +1,6 @@
 """The staffing plan's payload: {"steps": [{"time": ..., "packers": ...}, ...]}."""
 
-from controller.intake.payloads import MOST_STAFF
+from controller.core.inputs import MOST_STAFF
 from controller.intake.values import (
     JunkError,
     as_object,

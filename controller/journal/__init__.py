@@ -1,4 +1,4 @@
-"""The journal: every decision with all that it depended on, one JSON line each."""
+"""The journal: every decision with the inputs that it was made from, one JSON line each."""
 
 from controller.journal.reader import JournalReader, is_journal, last_record
 from controller.journal.record import Record

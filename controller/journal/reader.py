@@ -11,6 +11,7 @@ from typing import TextIO
 
 from pydantic import ValidationError
 
+from controller.journal.format_1 import read_format_1
 from controller.journal.record import FOLDER, SHADOW_FOLDER, VERSION, Record, segments
 from policies.errors import InputError
 from policies.files import marked_encoding
@@ -113,13 +114,15 @@ def _open_text(file: Path) -> Iterator[TextIO]:
 
 
 def _parse(line: str, file: Path) -> Record | None:
+    mark = _VERSION_MARK.search(line)
+    version = int(mark[1]) if mark else VERSION
+    if version > VERSION:
+        raise InputError(
+            f"{file}: is a journal of version {version}, and this release reads up to "
+            f"{VERSION}. Upgrade waveless."
+        )
+    read = read_format_1 if version == 1 else Record.model_validate_json
     try:
-        return Record.model_validate_json(line.lstrip("\ufeff"))
+        return read(line.lstrip("\ufeff"))
     except ValidationError:
-        mark = _VERSION_MARK.search(line)
-        if mark and int(mark[1]) > VERSION:
-            raise InputError(
-                f"{file}: is a journal of version {mark[1]}, and this release reads up to "
-                f"{VERSION}. Upgrade waveless."
-            ) from None
         return None

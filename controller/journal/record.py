@@ -7,9 +7,10 @@ from typing import Final, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from controller.core import Decision, Inputs, Memory
+from controller.journal.state import State, by_name, recall
 from controller.manual import Command
 
-VERSION: Final = 1
+VERSION: Final = 2
 FOLDER = "journal"
 SHADOW_FOLDER = "shadow-journal"
 
@@ -17,12 +18,14 @@ _SEGMENT = re.compile(r"decisions-(\d+)\.jsonl(\.gz)?")
 
 
 class Record(BaseModel):
-    """One decision. A line stands alone, so any part of a journal can be replayed."""
+    """One decision. Whatever `kept` and `checkpoint` hold, the rest of the line opens."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    journal: Literal[1]
+    journal: Literal[2]
     """The format's version."""
+    release: str
+    """The release of waveless that decided."""
     time: AwareDatetime
     site: str
     tables: str
@@ -33,9 +36,20 @@ class Record(BaseModel):
     """Whether the setpoint was sent. Never in shadow mode."""
     decision: Decision
     inputs: Inputs
-    memory: Memory
-    """The core's memory before the decision."""
     command: Command | None = None
+    kept: State = {}
+    """The little of the core's memory before the decision that would survive a restart."""
+    checkpoint: State | None = None
+    """All of that memory, on a line from which a replay can start."""
+
+    def remembering(self, memory: Memory, *, whole: bool) -> "Record":
+        """Return this record with what is kept of `memory`, and if `whole` with a checkpoint."""
+        kept = by_name(memory.after_restart(), unless_as_in=Memory())
+        checkpoint = by_name(memory) if whole else None
+        return self.model_copy(update={"kept": kept, "checkpoint": checkpoint})
+
+    def memory_after_restart(self) -> Memory:
+        return recall(Memory(), self.kept).after_restart()
 
 
 def segments(folder: Path) -> dict[int, Path]:

@@ -1,14 +1,17 @@
 """Appends records from a thread of its own, so that a full or slow disk costs only records.
 
 Each run starts a new file and never touches an older one, so a line torn by a crash harms nothing.
+A line gets a checkpoint of the core's memory wherever the lines before it, in the same file, would
+not lead a replay to that memory.
 """
 
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from controller.alarms import Alarms
+from controller.core import Memory
 from controller.journal.record import Record, segment_path, segments
 from controller.metrics import Metrics
 from controller.spool import Spool
@@ -16,6 +19,14 @@ from controller.spool import Spool
 FILE_BYTES = 16 << 20
 KEPT_BYTES = 512 << 20
 KEPT_FILES = 1000
+CHECKPOINT_EVERY = 20
+"""Lines. It bounds how many decisions one damaged line leaves unchecked, for little space."""
+
+
+class _Entry(NamedTuple):
+    record: Record
+    memory: Memory
+    afresh: bool
 
 
 class JournalWriter:
@@ -34,9 +45,12 @@ class JournalWriter:
         self._file: FileIO | None = None
         self._torn = False
         self._problem: str | None = None
+        self._next_sequence: int | None = None
+        """Of the record that would follow on from the open file's last whole line."""
 
-    def append(self, record: Record) -> None:
-        if not self._spool.put(record):
+    def append(self, record: Record, memory: Memory, *, afresh: bool = False) -> None:
+        """`memory` is from before the decision; `afresh`, that more than deciding has shaped it."""
+        if not self._spool.put(_Entry(record, memory, afresh)):
             self._fail("the disk is not keeping up")
 
     def alarms(self) -> Alarms:
@@ -53,9 +67,13 @@ class JournalWriter:
         self._spool.__exit__()
         self._close()
 
-    def _write(self, record: Record) -> None:
+    def _write(self, entry: _Entry) -> None:
+        sequence = entry.record.sequence
         try:
             file = self._current_file()
+            follows = sequence == self._next_sequence and not entry.afresh
+            whole = not follows or sequence % CHECKPOINT_EVERY == 0
+            record = entry.record.remembering(entry.memory, whole=whole)
             line = b"\n" * self._torn + record.model_dump_json().encode() + b"\n"
             while line:
                 written = file.write(line)
@@ -64,7 +82,7 @@ class JournalWriter:
         except OSError as error:
             self._fail(error.strerror or str(error))
         else:
-            self._problem = None
+            self._problem, self._next_sequence = None, sequence + 1
 
     def _current_file(self) -> FileIO:
         # Somebody making room on a full disk may well have deleted the open file.
@@ -75,7 +93,7 @@ class JournalWriter:
         self._folder.mkdir(parents=True, exist_ok=True)
         older = segments(self._folder)
         self._file = FileIO(segment_path(self._folder, max(older, default=0) + 1), "x")
-        self._torn = False
+        self._torn, self._next_sequence = False, None
         self._prune(list(older.values()))
         return self._file
 

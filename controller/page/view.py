@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from controller.core import Counts, Mode, StaffingChange
+from controller.core import Counts, Mode, StaffingChange, chain_tables
 from controller.page.ahead import FORECAST_MINUTES, Estimate, forecast, one_more_packer
 from controller.page.history import KEPT_MINUTES, History, recent_flow
 from controller.snapshot import Snapshot
@@ -51,6 +51,7 @@ class View:
     orders_per_hour: float
     reason: str
     alarms: list[str]
+    tables_notice: str | None
     counts: Counts | None
     """The last that were believed."""
     counts_age_seconds: float | None
@@ -97,6 +98,7 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         orders_per_hour=decision.orders_per_hour,
         reason=decision.reason,
         alarms=list(snapshot.alarms.values()),
+        tables_notice=chain_tables.notice(snapshot.tables),
         counts=counts,
         counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
         counts_trusted=history[-1].counts is not None,

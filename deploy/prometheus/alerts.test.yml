@@ -55,6 +55,7 @@ tests:
       - {series: 'waveless_alarm{alarm="second_controller"}', values: 1x10}
       - {series: 'waveless_alarm{alarm="drift_dwell"}', values: 1x10}
       - {series: 'waveless_alarm{alarm="journal_failing"}', values: 1x10}
+      - {series: 'waveless_alarm{alarm="assumptions_changed"}', values: 1x10}
     alert_rule_test:
       - alertname: WavelessCannotCommand
         eval_time: 10m
@@ -77,6 +78,10 @@ tests:
             exp_annotations:
               summary: The controller reports journal_failing.
               runbook: docs/runbook.md#journal_failing
+          - exp_labels: {severity: warning, alarm: assumptions_changed}
+            exp_annotations:
+              summary: The controller reports assumptions_changed.
+              runbook: docs/runbook.md#assumptions_changed
 
   - name: a short fallback passes and a lasting one does not
     interval: 1m

@@ -13,6 +13,7 @@ import yaml
 from typer.main import get_command
 
 from controller.alarms import SHELL_ALARMS
+from controller.core.reasons import ASSUMPTIONS_CHANGED
 from controller.core.trust import Fault
 from tests.support.mosquitto import make_certificates
 from tests.support.programs import require
@@ -102,6 +103,7 @@ def test_every_dashboard_query_is_valid_promql(tmp_path):
 def test_every_alert_and_alarm_has_a_runbook_entry():
     entries = set(re.findall(r"^### (\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE))
     assert entries >= {*SHELL_ALARMS, *Fault, "staffing_missing", "staffing_short"}
+    assert ASSUMPTIONS_CHANGED in entries
     for rule in alert_rules():
         page, _, anchor = rule["annotations"]["runbook"].partition("#")
         assert page == "docs/runbook.md"

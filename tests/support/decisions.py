@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from controller.core import Counts, Decider, Inputs, Memory, Staffing
+from policies.picking import BatchCurve
 from policies.site import Site
 from policies.toml_model import check_model
 from tests.support.tables import ramp_tables
@@ -46,3 +47,15 @@ class Desk:
         """Tick with counts that wobble around `stages`, as a running line's do."""
         self._readings += 1
         return self.tick([count + self._readings % 3 for count in stages], **inputs)
+
+
+def slow_pickers(controller, periods, stages=(190, 160, 30)):
+    """Yield a period's inputs at a time, from pickers who keep 75% of the curve's pace."""
+    site, total = controller.site, 0
+    curve, staffing = BatchCurve(site), Staffing(site.packing.packers[-1], site.picking.pickers)
+    for period in range(periods):
+        now = MONDAY_NOON + 60 * site.control.period_minutes * period
+        counts = Counts(*(count + period % 3 for count in stages), now, True, total, total)
+        yield Inputs(now, counts, staffing)
+        rate = curve.rate(controller.decision.batch_size, staffing.pickers)
+        total += round(0.75 * rate * site.control.period_minutes / 60)

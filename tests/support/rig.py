@@ -17,7 +17,7 @@ from policies.site import example_path
 from policies.tables import save_tables
 from tests.support.listener import Listener
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto
-from tests.support.tables import ramp_tables
+from tests.support.tables import line_tables
 
 COUNTS, STAFFING, PLAN, SETPOINT, STATUS, DELAYS = (
     f"waveless/small/{name}"
@@ -137,7 +137,7 @@ class Rig(ExitStack):
         self.tables_dir = folder / "tables"
         self.state_dir = folder / "state"
         self.configure("")
-        self.tables = ramp_tables(load_site(self.site_file))
+        self.tables = line_tables(load_site(self.site_file))
         save_tables(self.tables, self.tables_dir)
 
     def configure(self, extra):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.tables import Certificate, RateGrid, Table, Tables
-from policies.tables.site_values import site_values
+from policies.tables.site_values import assumptions, site_values
 
 
 def ramp_grid(site, packers):
@@ -45,3 +45,8 @@ def ramp_tables(site, **certificate_changes):
             for w in site.packing.packers
         },
     )
+
+
+def line_tables(site):
+    """The same rates, as if they had been certified on the line."""
+    return ramp_tables(site, model="line", assumes=assumptions(site))

@@ -9,7 +9,7 @@ from waveless.commands.daemon_options import SiteFile, TablesDir
 
 if TYPE_CHECKING:
     from controller.core import Decision
-    from controller.replay import Difference, Replay
+    from controller.replay import Cause, Difference, Replay
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Make a journal's decisions again, or see what other tables would have done.
 
-    Exits with 1 if the journal's own tables give other decisions than it holds.
+    Exits with 1 if the journal's own tables and release give other decisions than it holds.
     """
     from pydantic import TypeAdapter
 
@@ -31,11 +31,14 @@ def command(
     from controller.replay import Replay, replay
     from controller.setup import Setup
     from policies.errors import WavelessError
+    from waveless.notices import print_notices
     from waveless.terminal import err, print_json
 
+    setup = Setup.load(site, tables)
+    print_notices(setup.tables, setup.site)
     records = JournalReader(journal)
     with log_to(err.file):
-        outcome = replay(Setup.load(site, tables), records)
+        outcome = replay(setup, records)
     for note in records.notes:
         err.print(note, soft_wrap=True)
     if as_json:
@@ -44,8 +47,8 @@ def command(
         _print(outcome)
     if outcome.unexplained:
         raise WavelessError(
-            f"{outcome.unexplained:,} decisions were made with these tables, yet come out "
-            "differently. The site file's settings, the release or the journal has changed since."
+            f"{outcome.unexplained:,} decisions were made with these tables and this release, yet "
+            "come out differently. The site file's settings or the journal has changed since."
         )
 
 
@@ -62,10 +65,26 @@ def _print(outcome: "Replay") -> None:
         f"Mean setpoint: {outcome.recorded_orders_per_hour:,.0f} orders an hour recorded, "
         f"{outcome.replayed_orders_per_hour:,.0f} replayed from the same counts."
     )
-    table = Table("Time (UTC)", "Sequence", "Recorded", "Replayed", title="The first differences")
+    for cause, count in outcome.causes.items():
+        print(f"Cause of {count:,}: {_explanation(cause, outcome)}.")
+    columns = "Time (UTC)", "Sequence", "Recorded", "Replayed", "Cause"
+    table = Table(*columns, title="The first differences")
     for difference in outcome.first_differences:
         table.add_row(*_row(difference))
     out.print(table)
+
+
+def _explanation(cause: "Cause", outcome: "Replay") -> str:
+    from controller.replay import Cause
+
+    tables = ", ".join(name for name in outcome.recorded_tables if name != outcome.tables)
+    releases = ", ".join(name for name in outcome.recorded_releases if name != outcome.release)
+    return {
+        Cause.TABLES: f"the tables. They were decided with {tables}",
+        Cause.RELEASE: f"the release. They were decided by {releases}; this is {outcome.release}",
+        Cause.GAP: "a gap. Lines shortly before them are missing or damaged",
+        Cause.UNEXPLAINED: "unexplained",
+    }[cause]
 
 
 def _row(difference: "Difference") -> tuple[str, ...]:
@@ -79,4 +98,5 @@ def _row(difference: "Difference") -> tuple[str, ...]:
         str(difference.sequence),
         recorded,
         "the same but for details: see --json" if replayed == recorded else replayed,
+        difference.cause.value,
     )

@@ -152,6 +152,7 @@ function show() {
   showAlarms();
   showSorter(view);
   showSetpoint(view);
+  sayOrHide("tables-notice", view.tables_notice);
   showThroughput(view);
   showStaffing(view);
   showDisruptions(view);

@@ -5,11 +5,11 @@ import pytest
 
 from controller.core import Mode, PlanStep, Staffing, StaffingChange
 from controller.core.chain_tables import line_limits
-from controller.core.physics import open_loop_rate
+from policies.line.open_loop import open_loop_rate
 from policies.tables import RateGrid
 from policies.tables.look_ahead import LookAhead
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk, configured
-from tests.support.tables import ramp_grid, ramp_tables
+from tests.support.tables import line_tables, ramp_grid, ramp_tables
 
 STOPPED = Staffing(0, 0)
 RULE = {"packers": 32, "orders_per_hour": 3000, "max_open_orders": 1800}
@@ -25,6 +25,16 @@ def tables(reference_site):
     slow = [ramp_grid(reference_site, 10)] * 2
     ahead = LookAhead((20, 40), (0.0, 60.0), 120.0, {(40, 20): slow, (20, 40): slow})
     return replace(ramp_tables(reference_site), look_ahead=ahead)
+
+
+def test_before_a_change_line_tables_give_exactly_their_rate_ahead(reference_site, tables):
+    tables = replace(line_tables(reference_site), look_ahead=tables.look_ahead)
+    desk = Desk(reference_site, tables)
+    for _ in range(5):
+        decision = desk.moving(staffing=Staffing(40, 120), plan=plan((0, 40), (100, 20)))
+    counts = desk.inputs.counts.stages
+    assert decision.orders_per_hour == tables.rate_ahead(40, *counts, decision.changes)
+    assert 0 < decision.orders_per_hour < tables.rate(40, *counts)
 
 
 def test_without_a_staffing_message_the_smallest_level_is_assumed(reference_site):
@@ -128,6 +138,7 @@ def test_a_restart_does_not_surge(reference_site):
     rates = [desk.moving((800, 880, 50), staffing=Staffing(32, 120)) for _ in range(3)]
     gentle = open_loop_rate(reference_site, 32)
     assert [decision.orders_per_hour for decision in rates] == [gentle, gentle, 3000]
+    assert ["easing in" in decision.reason for decision in rates] == [True, True, False]
 
 
 def test_packers_gone_from_a_running_line_is_not_a_stop(reference_site):

@@ -3,11 +3,15 @@
 import gzip
 import json
 import resource
+import time
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
+from controller import clock
+from controller.core import Memory
 from controller.journal import JournalReader, JournalWriter, is_journal, last_record
 from controller.metrics import Metrics
 from controller.replay import replay
@@ -68,6 +72,25 @@ def test_a_live_run_is_journalled_and_replays_exactly(rig, capsys):
     assert outcome["replayed_orders_per_hour"] < outcome["recorded_orders_per_hour"]
 
 
+def test_restarts_reloads_and_steps_of_the_clock_replay_exactly(rig, monkeypatch):
+    rig.broker()
+    with feeding(rig.client()):
+        with rig.new_daemon(speed=FAST) as daemon:
+            daemon.snapshots.next(lambda s: s.state.trust.stillness.live)
+            daemon.reload()
+            first = daemon.snapshots.items[0].site
+            daemon.snapshots.next(lambda s: s.site is not first)
+        with rig.new_daemon(speed=FAST) as daemon:
+            before = daemon.sees().inputs.now
+            wall = time.time
+            monkeypatch.setattr(clock, "time", Mock(wraps=time, time=lambda: wall() + 1e6))
+            for _ in range(2):
+                daemon.snapshots.next(lambda s: s.inputs.now > before + 1e6)
+    for path in (rig.state_dir, *(rig.state_dir / "journal").iterdir()):
+        outcome = replay(Setup.load(rig.site_file, rig.tables_dir), JournalReader(path))
+        assert outcome.decisions > outcome.different == 0
+
+
 def test_a_journal_of_another_site_is_refused(rig, records):
     elsewhere = [record.model_copy(update={"site": "other"}) for record in records]
     with pytest.raises(InputError, match="site 'other'"):
@@ -97,7 +120,7 @@ def test_a_copy_reads_the_same_however_it_was_saved(tmp_path, records, saved):
 
 @pytest.mark.parametrize(
     ("content", "complaint"),
-    [(b"time,in_transit\n", "no decisions"), (b'{"journal": 2}', "Upgrade"), (None, "cannot be")],
+    [(b"time,in_transit\n", "no decisions"), (b'{"journal": 3}', "Upgrade"), (None, "cannot be")],
 )
 def test_what_is_not_a_readable_journal_is_explained(tmp_path, content, complaint):
     if content:
@@ -160,7 +183,7 @@ def test_files_rotate_and_the_oldest_go(tmp_path, records):
     (tmp_path / "notes.txt").write_text("not ours")
     with JournalWriter(tmp_path, Metrics(), file_bytes=10_000, kept_bytes=40_000) as journal:
         for sequence in range(100):
-            journal.append(records[0].model_copy(update={"sequence": sequence}))
+            journal.append(records[0].model_copy(update={"sequence": sequence}), Memory())
     kept = [record.sequence for record in JournalReader(tmp_path)]
     assert 0 < kept[0] < 95
     assert kept == list(range(kept[0], 100))

@@ -5,6 +5,7 @@ import ssl
 from pathlib import Path
 
 import pytest
+from structlog.testing import capture_logs
 
 from controller.mqtt import Broker
 from controller.options import Options, state_directory
@@ -12,6 +13,7 @@ from policies import InputError, load_site
 from policies.site.mqtt import Mqtt
 from tests.support.mosquitto import make_certificates
 from tests.support.rig import COUNTS, FAST, READING, SETPOINT, fetch
+from tests.support.tables import line_tables, ramp_tables
 
 PASSWORD = "s3cret pässword"
 
@@ -131,3 +133,26 @@ def test_a_wrong_password_is_explained_and_a_reload_brings_the_right_one(rig, mo
     monkeypatch.setenv("WAVELESS_MQTT_PASSWORD", PASSWORD)
     daemon.reload()
     daemon.until_ready()
+
+
+def test_a_changed_assumption_is_an_alarm_until_the_tables_are_solved_again(rig):
+    rig.broker()
+    daemon = rig.daemon(speed=FAST)
+    assert daemon.metric("alarm", alarm="assumptions_changed") == 0
+    rig.configure("[variation]\npace_sd = 0.05")
+    daemon.reload()
+    assert "variation.pace_sd" in daemon.alarm("assumptions_changed")
+    assert daemon.metric("alarm", alarm="assumptions_changed") == 1
+    line_tables(load_site(rig.site_file)).save(rig.tables_dir)
+    daemon.reload()
+    daemon.snapshots.next(lambda s: "assumptions_changed" not in s.alarms)
+
+
+def test_chain_tables_get_a_notice_at_the_start_and_at_each_reload(rig):
+    ramp_tables(load_site(rig.site_file)).save(rig.tables_dir)
+    rig.broker()
+    with capture_logs() as events, rig.new_daemon(speed=FAST) as daemon:
+        first = daemon.snapshots.next().site
+        daemon.reload()
+        daemon.snapshots.next(lambda s: s.site is not first)
+    assert [event["event"] for event in events].count("solve_again") == 2

@@ -7,7 +7,7 @@ from controller.page import Page
 from controller.page.ahead import one_more_packer
 from controller.snapshot import Notice
 from tests.support.decisions import STEADY
-from tests.support.tables import made_up_certificate, ramp_tables
+from tests.support.tables import line_tables, made_up_certificate, ramp_tables
 from tests.support.watched import WatchedDesk
 
 
@@ -129,3 +129,11 @@ def test_one_more_packer_is_the_slope_between_certificates(reference_site, packe
         for count, throughput in {32: 1920, 36: 2000, 38: 2001, 40: 2007}.items()
     }
     assert one_more_packer(replace(tables, by_packers=by_packers), packers).sentence == sentence
+
+
+@pytest.mark.parametrize(("made", "model"), [(line_tables, "line"), (ramp_tables, "chain")])
+def test_the_model_of_the_tables_is_shown(reference_site, made, model):
+    view = WatchedDesk(reference_site, tables=made(reference_site)).flowing(1)
+    assert view.one_more_packer.source.startswith(f"The {model} model's")
+    assert ("Solve again" in (view.tables_notice or "")) == (model == "chain")
+    assert view.alarms == []

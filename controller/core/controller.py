@@ -1,0 +1,124 @@
+"""The decision function with its memory: what the daemon, replay and simulations all drive."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import SupportsFloat
+
+from controller.core import chain_tables, reasons
+from controller.core.arguments import as_seconds, read_counts, read_staffing
+from controller.core.decider import Decider
+from controller.core.decision import Decision, Mode
+from controller.core.inputs import Inputs
+from controller.core.memory import Memory
+from policies.site import Site
+from policies.tables import Tables
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoint:
+    """What to release until the next step, and why."""
+
+    batch_size: int
+    orders_per_hour: float
+    mode: Mode
+    """A string: "optimal", "fallback", "manual" or "paused"."""
+    reason: str
+    """One plain sentence."""
+    alarms: tuple[str, ...]
+    """The names of those that are up. `Controller.alarms` has a sentence for each."""
+    valid_until: datetime
+    """If no newer setpoint has come by then, the batch size must go to 0."""
+
+
+class Controller:
+    """The daemon's own core for one line. It uses no network, files or clock.
+
+    It raises InputError for tables that the daemon would refuse: those of other site values and,
+    unless `require_budget` is off for a trial, those that miss the site's risk budget. A site that
+    runs a constant or CONWIP rule needs no tables. `copy.copy` gives an independent controller.
+    """
+
+    def __init__(
+        self, site: Site, tables: Tables | None = None, *, require_budget: bool = True
+    ) -> None:
+        self.site = site
+        self.tables = tables if site.daemon.policy == "optimal" else None
+        self._tables_alarms: dict[str, str] = {}
+        if self.tables:
+            self.tables.check_site(site)
+            if require_budget:
+                self.tables.check_commandable()
+            self._tables_alarms = reasons.assumptions(self.tables.changed_assumptions(site))
+        self.notice = chain_tables.notice(self.tables)
+        """Advice about the tables that is no alarm, if there is any."""
+        self.memory = Memory()
+        self.decision: Decision | None = None
+        """The latest."""
+        self._decider = Decider(site, self.tables)
+        self._inputs = Inputs(0.0)
+
+    @property
+    def alarms(self) -> dict[str, str]:
+        """A sentence for each alarm that is up, by name."""
+        return self._tables_alarms | (self.decision.alarms if self.decision else {})
+
+    def step(
+        self,
+        now: datetime,
+        *,
+        in_transit: SupportsFloat | None,
+        incomplete_chutes: SupportsFloat | None,
+        complete_chutes: SupportsFloat | None,
+        packers: SupportsFloat,
+        pickers: SupportsFloat | None = None,
+        released_total: SupportsFloat | None = None,
+        packed_total: SupportsFloat | None = None,
+    ) -> Setpoint:
+        """Return the setpoint for the counts taken at `now`. Call it once a period.
+
+        If a count is None there is no new reading, and the last holds until it is stale. A count
+        that no line can have, such as -1 or NaN, is of bad quality and brings the fallback.
+        Any other wrong argument raises InputError, and changes nothing.
+        """
+        time = as_seconds(now)
+        stages = in_transit, incomplete_chutes, complete_chutes
+        counts = read_counts(time, stages, (released_total, packed_total)) or self._inputs.counts
+        decision = self.decide(Inputs(time, counts, read_staffing(packers, pickers)))
+        # In UTC, since a sum of local times is an hour out when the clocks change.
+        valid_until = now.astimezone(UTC) + timedelta(seconds=decision.valid_seconds)
+        return Setpoint(
+            decision.batch_size,
+            decision.orders_per_hour,
+            decision.mode,
+            decision.reason,
+            tuple(sorted(self.alarms)),
+            valid_until,
+        )
+
+    def decide(self, inputs: Inputs) -> Decision:
+        """Like `step`, for a shell that also has a staffing plan and operators' commands."""
+        self.decision, self.memory = self._decider.decide(self.memory, inputs)
+        self._inputs = inputs
+        return self.decision
+
+    def give_up(self, cause: str) -> Decision:
+        """Release nothing in place of a decision that failed, and start with a clean memory."""
+        self.memory = Memory()
+        self.decision = Decision(
+            mode=Mode.FALLBACK,
+            orders_per_hour=0.0,
+            batch_size=0,
+            reason=f"Releasing nothing: {cause}.",
+            valid_seconds=self.site.daemon.valid_seconds(self.site),
+            packers=0,
+            pickers=0,
+            level=None,
+            alarms={"decision_failed": f"No setpoint but zero is safe: {cause}."},
+        )
+        return self.decision
+
+    def take_over_from(self, other: "Controller") -> None:
+        """Carry on between two decisions of a controller with other settings or tables."""
+        same_curve = self.site.picking == other.site.picking
+        self.memory = other.memory if same_curve else other.memory.for_a_new_model()
+        self.decision, self._inputs = other.decision, other._inputs

@@ -1,10 +1,10 @@
-"""The plant's wandering pace, as it shows in the counts."""
+"""The plant's wandering pace, as it shows in the counts and scans."""
 
 import numpy as np
 import pytest
 
 from sim_harness.plant import Conditions, Plant
-from tests.support.plants import changed, one_level, sampled
+from tests.support.plants import changed, one_level, order_times, sampled
 
 CREW = Conditions(packers=14, pickers=40)
 VARIATION = {"pace_sd": 0.1, "memory_minutes": 240}
@@ -36,12 +36,13 @@ def test_steps_and_stops_do_not_change_the_wander(small_site):
 
 
 def test_each_stage_wanders_by_itself_as_the_site_says(large_site):
-    x, y, z, released, _ = sampled(Plant(large_site), 40_000, 400, Conditions(400, 200), 20)[:, 5:]
-    flow = np.diff(released)
-    # By Little's law, a stage's count over the flow is its time.
-    times = np.log([x[1:] / flow, y[1:] / flow, z[1:] / flow, 1 / flow])
-    counting_noise = np.array([1 / x.mean(), 1 / y.mean(), 1 / z.mean(), 0])
-    assert np.sqrt(times.var(axis=1) - counting_noise) == pytest.approx([0.1] * 4, rel=0.12)
+    plant = Plant(large_site, record_scans=True)
+    plant.advance(40_000, 100, Conditions(400, 50))
+    passages = order_times(plant)
+    span = (passages[0] // 20).astype(int)
+    totals = [*(np.bincount(span, stage) for stage in np.diff(passages, axis=0)), [20] * 2000]
+    times = np.log([total[:1990] / np.bincount(span)[:1990] for total in totals])
+    assert times.std(axis=1) == pytest.approx([0.1] * 4, rel=0.12)
     assert np.abs(np.corrcoef(times) - np.eye(4)).max() < 0.25
     a_memory_later = np.corrcoef(times[3, 12:], times[3, :-12])[0, 1]
     assert a_memory_later == pytest.approx(np.exp(-1), abs=0.12)

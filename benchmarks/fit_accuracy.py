@@ -1,17 +1,24 @@
 """How well a fit to the plant's log recovers the site, and how its tables run that plant.
 
 Seeded, and not timed. A log comes from a sweep of the load, as `waveless sample` writes it, or
-from a line that the true site's tables hold steady.
+from a line that the true site's tables hold steady. `--random-sites` shows instead how well the
+wander of the pace comes back.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import tomlkit
+
+from benchmarks.sites import random_site
 from policies import load_site
 from policies.fitting.fit import Fit, fit_site
 from policies.fitting.site_file import BaseFile
+from policies.fitting.spells import LEAST_SD
 from policies.site import Site, example_path
+from policies.site.line import Variation
 from policies.solver import solve
 from sim_harness.logs import simulate_logs, write_scans
 from sim_harness.loop import DaemonControl, Loop
@@ -50,13 +57,42 @@ def recovery(site: Site, fit: Fit) -> str:
     )
 
 
+def wander_recovery(sites: int, pace_sd: float) -> str:
+    """Fit a sweep of each random site at this wander, from a site file that states none."""
+    found, errors = [], []
+    for seed in range(sites):
+        site = random_site(seed)
+        values = site.model_dump(mode="json", exclude_unset=True, exclude={"variation"})
+        wandering = site.model_copy(update={"variation": Variation(pace_sd=pace_sd)})
+        plant, _ = simulate_logs(wandering, LOG_DAYS, seed, breaks=True)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "site.toml").write_text(tomlkit.dumps(values))
+            fit = fit_plant(plant, Path(folder, "site.toml"))
+        found.append(fit.measures.variation)
+        errors.append(fit.site.packing.minutes_per_order / site.packing.minutes_per_order - 1)
+    told = [each for each in found if each.told]
+    spreads = [each.pace_sd for each in told]
+    inside = sum(each.pace_sd_low <= max(pace_sd, LEAST_SD) <= each.pace_sd_high for each in found)
+    return (
+        f"wander {pace_sd:.0%}: {len(told)} of {sites} logs tell it, as {np.median(spreads):.1%} "
+        f"({min(spreads):.1%} to {max(spreads):.1%}) with a memory of "
+        f"{np.median([each.memory_minutes for each in told]):.0f} minutes; {inside} intervals hold "
+        f"it; packing {np.mean(errors):+.1%} on average"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--site", type=Path, default=example_path("reference"))
     parser.add_argument("--packers", type=int, nargs="*", help="default: the most; none: no tables")
     parser.add_argument("--seeds", type=int, default=3, help="sweeps to fit")
     parser.add_argument("--days", type=int, default=20, help="days to run each set of tables")
+    parser.add_argument("--random-sites", type=int, help="fit the wander of so many, and stop")
     options = parser.parse_args()
+    if options.random_sites:
+        for pace_sd in (0.0, 0.05):
+            print(wander_recovery(options.random_sites, pace_sd), flush=True)
+        return
     site = load_site(options.site)
     print(f"true edges {[round(level.from_items) for level in site.congestion[1:]]}")
     sweeps = []

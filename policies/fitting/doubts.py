@@ -7,7 +7,9 @@ import numpy as np
 from policies.fitting.coverage import WorkingLoad
 from policies.fitting.measures import Measures
 from policies.fitting.scan_log import FAULTS, ScanLog
+from policies.fitting.variation import FittedVariation
 from policies.fitting.zones import LEAST_ITEMS, MOST_ZONES
+from policies.site.line import MOST_PACE_SD
 
 _WORRYING_ERROR = 0.05
 _WORRYING_SHARE = 0.02
@@ -63,6 +65,27 @@ def about_values(measures: Measures) -> Iterator[str]:
         )
     if measures.packing is None:
         yield "The log's packer ids do not show the packing cycle. The site file's value is kept."
+
+
+def about_variation(variation: FittedVariation) -> Iterator[str]:
+    """Warn of a wander that the log does not pin down, or that no site file can hold."""
+    if not variation.told:
+        outcome = (
+            "The site file's value is below that, so the estimate replaces it"
+            if variation.written
+            else "The site file's [variation] is kept"
+        )
+        yield (
+            "The log is too short or thin to tell how far the pace wanders: anything from "
+            f"{variation.pace_sd_low:.1%} to {variation.pace_sd_high:.1%} fits it. {outcome}. "
+            "Use a longer log."
+        )
+    if variation.written and variation.pace_sd > MOST_PACE_SD:
+        yield (
+            f"The pace wanders by {variation.pace_sd:.0%}, but a site file allows "
+            f"{MOST_PACE_SD:.0%} at most, so certificates will understate the risk. Look for a "
+            "breakdown or a change of equipment in the log, and fit a stretch without one."
+        )
 
 
 def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:

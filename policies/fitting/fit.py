@@ -46,7 +46,7 @@ def fit_site(
     log = read_scan_log(scan_log, scans, part_of(progress, 0.0, 0.7))
     progress("finding levels", 0.8)
     journeys = trace_journeys(log)
-    measures = measure(log, journeys)
+    measures = measure(log, journeys, base.site.variation)
     if measures.packing is None and not base.has_packing_cycle:
         raise InputError(
             f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
@@ -60,6 +60,7 @@ def fit_site(
     warnings = (
         *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
+        *doubts.about_variation(measures.variation),
         *doubts.about_log(log, base.site.packing.packers[0]),
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )

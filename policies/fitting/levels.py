@@ -8,15 +8,20 @@ is both large enough to matter and beyond chance, and no level is narrower than 
 The controller's load, E[M]·(X + Y/2), only estimates the items on the conveyors, which blurs an
 edge that those items cause. So the search is also run on the log's exact item count. If that
 explains the times better, its levels are kept and their edges put on the controller's scale.
+
+A slow spell would pass for a level, and hide a real one. So the cuts are placed on times from which
+the wandering pace has been taken out, and means and changes come from the model in `spells.py`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from policies.fitting.intervals import Estimate, Tally
 from policies.fitting.orders import Flags, Floats, Ints
+from policies.fitting.spells import Estimate, Spells, Stays, Wander, likeliest
 
 MOST_LEVELS = 7
 LEAST_CHANGE = 0.03
@@ -24,8 +29,8 @@ LEAST_CHANGE = 0.03
 _BINS = 1000
 _FIRST_CUTS = 2 * MOST_LEVELS
 _LEAST_ORDERS = 100
-# In 95% margins. About 4.4 standard errors, since the cut is the best of many that were tried.
-_BEYOND_CHANCE = 2.2
+# In standard errors. So many, because the cut is the best of many that were tried.
+_BEYOND_CHANCE = 4.4
 # In units of the load's noise, sqrt(load · E[M]). A narrower level is just a blurred edge.
 _NARROWEST = 2.5
 _RATIO_WINDOW = 0.1
@@ -41,6 +46,12 @@ class Journeys:
     load: Floats
     items_under_way: Floats
     mean_items: float
+
+    @cached_property
+    def stays(self) -> tuple[Stays, Stays]:
+        """The stays on the way to the chute, and in it."""
+        to_chute = self.time_to_chute
+        return Stays(to_chute, self.released), Stays(self.dwell, self.released, waited=to_chute)
 
 
 @dataclass(frozen=True)
@@ -61,14 +72,19 @@ class Leveling:
     levels: tuple[Level, ...]
     level_of: Ints
     clear: Flags
+    spells: tuple[Spells, ...]
+    """The models of time-to-chute and of dwell at these levels."""
+    slowness: tuple[Floats, ...]
+    """The factors by which the wandering pace stretched each order's two times."""
 
 
 def find_levels(journeys: Journeys) -> Leveling:
     """Return as many levels as the orders support."""
-    on_load, on_items = (
-        _Search(journeys, journeys.load),
-        _Search(journeys, journeys.items_under_way),
-    )
+    measures = journeys.load, journeys.items_under_way
+    wanders, steady_times = _without_wander(journeys, measures)
+    on_load, on_items = (_Search(journeys, measure, steady_times) for measure in measures)
+    for search in (on_load, on_items):
+        search.prune(wanders)
     if on_items.score() > on_load.score() + on_load.price_of_a_cut:
         measure, edges = journeys.items_under_way, on_items.edges()
         from_items = [_as_load(edge, journeys) for edge in edges]
@@ -77,17 +93,16 @@ def find_levels(journeys: Journeys) -> Leveling:
         from_items = edges
     level_of, count = np.searchsorted(edges, measure, "right"), len(edges) + 1
     clear = _clear_of_edges(measure, edges, level_of, journeys.mean_items)
-    to_chute, dwell = (
-        Tally.of(times[clear], journeys.released[clear], level_of[clear], count).estimates()
-        for times in (journeys.time_to_chute, journeys.dwell)
-    )
+    spells = tuple(Spells(stays, level_of, measure, clear) for stays in journeys.stays)
+    means = [stage.means() for stage in spells]
+    to_chute, dwell = (stage.estimates() for stage in means)
     orders, hours = np.bincount(level_of), np.bincount(level_of, hours_each(journeys))
     starts = _rising([0, *map(round, from_items)])
     levels = (
         Level(starts[g], to_chute[g], dwell[g], int(orders[g]), float(hours[g]))
         for g in range(count)
     )
-    return Leveling(tuple(levels), level_of, clear)
+    return Leveling(tuple(levels), level_of, clear, spells, tuple(m.slowness for m in means))
 
 
 def hours_each(journeys: Journeys) -> Floats:
@@ -96,26 +111,54 @@ def hours_each(journeys: Journeys) -> Floats:
     return hours
 
 
-class _Search:
-    """The cuts between bins of one measure of congestion."""
+def _without_wander(
+    journeys: Journeys, measures: Sequence[Floats]
+) -> tuple[list[Wander], list[Floats]]:
+    """Return the wander of the two times, and the times as they would have been at a steady pace.
 
-    def __init__(self, journeys: Journeys, measure: Floats) -> None:
-        self._mean_items = journeys.mean_items
+    With too many levels on both measures at once, no real edge is taken for a change of pace.
+    """
+    times = [stays.minutes for stays in journeys.stays]
+    first, second = (_Search(journeys, measure, times).level_of() for measure in measures)
+    _, groups = np.unique(first * (_FIRST_CUTS + 1) + second, return_inverse=True)
+    wanders, steady_times = [], []
+    for stays in journeys.stays:
+        spells = Spells(stays, groups, journeys.load)
+        wanders.append(likeliest([spells]))
+        steady_times.append(stays.minutes / spells.means(wanders[-1]).slowness)
+    return wanders, steady_times
+
+
+class _Search:
+    """The cuts between bins of one measure of congestion. It starts with too many."""
+
+    def __init__(self, journeys: Journeys, measure: Floats, times: Sequence[Floats]) -> None:
+        self._journeys, self._measure = journeys, measure
         self._bounds = np.linspace(measure.min(), measure.max() + 1, _BINS + 1)
-        bins = np.searchsorted(self._bounds, measure, "right") - 1
-        times = journeys.time_to_chute, journeys.dwell
-        self._tallies = [Tally.of(each, journeys.released, bins, _BINS) for each in times]
-        moments = np.array([tally.moments.sum(axis=1) for tally in self._tallies])
-        running = np.pad(moments.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-        self._counts, self._totals = running[0, 0], running[:, 1].T
+        self._bins = np.searchsorted(self._bounds, measure, "right") - 1
+        sums = [np.bincount(self._bins, weights, _BINS) for weights in (None, *times)]
+        running = np.pad(np.cumsum(sums, axis=1), ((0, 0), (1, 0)))
+        self._counts, self._totals = running[0], running[1:].T
         self._shapes = np.array([each.mean() ** 2 / (each.var() + 1e-9) for each in times])
         self.price_of_a_cut = 1.5 * float(np.log(len(measure)))
         self._cuts = [0, _BINS]
         self._grow()
-        self._prune()
 
     def edges(self) -> list[float]:
         return [float(self._bounds[cut]) for cut in self._cuts[1:-1]]
+
+    def level_of(self) -> Ints:
+        return np.searchsorted(self._cuts[1:], np.arange(_BINS), "right")[self._bins]
+
+    def prune(self, wanders: Sequence[Wander]) -> None:
+        """Take cuts away until the rest are beyond doubt, given how the two times wander."""
+        while len(self._cuts) > 2:
+            gains = self._settle()
+            doubtful = self._doubtful(wanders)
+            if not doubtful.any() and len(gains) < MOST_LEVELS:
+                return
+            weakest = np.argmin(np.where(doubtful, gains, np.inf) if doubtful.any() else gains)
+            del self._cuts[1 + int(weakest)]
 
     def score(self) -> float:
         """Return the quasi-likelihood less Schwarz's price for each level."""
@@ -145,15 +188,6 @@ class _Search:
                 return
             self._cuts = sorted([*self._cuts, cut])
 
-    def _prune(self) -> None:
-        while len(self._cuts) > 2:
-            gains = self._settle()
-            doubtful = self._doubtful()
-            if not doubtful.any() and len(gains) < MOST_LEVELS:
-                return
-            weakest = np.argmin(np.where(doubtful, gains, np.inf) if doubtful.any() else gains)
-            del self._cuts[1 + int(weakest)]
-
     def _settle(self) -> Floats:
         """Move each cut to its best place between its neighbours, and return what each gains."""
         gains = np.zeros(len(self._cuts) - 2)
@@ -162,16 +196,16 @@ class _Search:
                 gains[index], self._cuts[index + 1] = self._best_cut(*self._cuts[index::2][:2])
         return gains
 
-    def _doubtful(self) -> Flags:
+    def _doubtful(self, wanders: Sequence[Wander]) -> Flags:
         """Mark each cut that changes neither time convincingly, or that bounds a narrow level."""
         convincing = np.zeros(len(self._cuts) - 2, dtype=bool)
-        for tally in self._tallies:
-            levels = tally.joined(self._cuts[:-1])
-            means, margins = levels.means(), levels.margins()
-            by_chance = _BEYOND_CHANCE * np.hypot(margins[:-1], margins[1:])
+        level_of = self.level_of()
+        for stays, wander in zip(self._journeys.stays, wanders, strict=True):
+            levels = Spells(stays, level_of, self._measure).means(wander)
+            means, by_chance = levels.means, _BEYOND_CHANCE * levels.change_errors()
             convincing |= np.abs(np.diff(means)) > np.maximum(by_chance, LEAST_CHANGE * means[:-1])
         edges = np.array(self.edges())
-        narrow = np.diff(edges) < _NARROWEST * _noise(edges[1:], self._mean_items)
+        narrow = np.diff(edges) < _NARROWEST * _noise(edges[1:], self._journeys.mean_items)
         doubtful: Flags = ~convincing | np.append(narrow, False) | np.append(False, narrow)
         return doubtful
 

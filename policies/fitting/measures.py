@@ -8,7 +8,9 @@ import numpy as np
 from policies.fitting.levels import Journeys, Level, find_levels
 from policies.fitting.packing import PackingCycle, fit_packing
 from policies.fitting.scan_log import LeftOut, ScanLog
+from policies.fitting.variation import FittedVariation, fit_variation
 from policies.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
+from policies.site.line import Variation
 
 _COVERED_QUANTILES = (0.005, 0.995)
 
@@ -32,6 +34,7 @@ class Measures:
     zones: tuple[FittedZone, ...]
     dwell_checks: tuple[DwellCheck, ...]
     packing: PackingCycle | None
+    variation: FittedVariation
 
 
 def trace_journeys(log: ScanLog) -> Journeys:
@@ -53,14 +56,17 @@ def trace_journeys(log: ScanLog) -> Journeys:
     )
 
 
-def measure(log: ScanLog, journeys: Journeys) -> Measures:
-    """Fit order sizes, levels, zones and the packing cycle."""
+def measure(log: ScanLog, journeys: Journeys, stated: Variation) -> Measures:
+    """Fit order sizes, levels, zones, the packing cycle, and the wander against that `stated`."""
     sizes, counts = np.unique(log.scanned.orders.size[log.used], return_counts=True)
     size_shares = dict(zip(sizes.tolist(), (counts / counts.sum()).tolist(), strict=True))
     leveling = find_levels(journeys)
     zone_times = ZoneTimes(log, journeys, leveling)
     has_zones = 0 < len(zone_times.names) <= MOST_ZONES
     lightest, heaviest = np.quantile(journeys.load, _COVERED_QUANTILES)
+    spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
+    if packing := fit_packing(log):
+        spells["packing"] = packing.spells
     return Measures(
         rows=log.scanned.rows,
         orders_used=len(journeys.released),
@@ -76,7 +82,8 @@ def measure(log: ScanLog, journeys: Journeys) -> Measures:
         levels=leveling.levels,
         zones=zone_times.fit() if has_zones else (),
         dwell_checks=zone_times.check_dwell(size_shares) if has_zones else (),
-        packing=fit_packing(log),
+        packing=packing.cycle if packing else None,
+        variation=fit_variation(spells, stated),
     )
 
 

@@ -10,12 +10,13 @@ a tick, so the first kind seem up to h/2 too short, and agreement allows for tha
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from policies.fitting.intervals import Estimate, estimate_mean
 from policies.fitting.orders import Floats
 from policies.fitting.scan_log import ScanLog, successive_packs
+from policies.fitting.spells import Estimate, Spells, Stays
 
 _LEAST_CYCLES = 50
 # A cycle this many times the mean holds a packer's own pause. Leaving those out takes under 0.01%
@@ -34,7 +35,14 @@ class PackingCycle:
     cycles: int
 
 
-def fit_packing(log: ScanLog) -> PackingCycle | None:
+class Packing(NamedTuple):
+    """The cycle, and the model of the cycles that it rests on."""
+
+    cycle: PackingCycle
+    spells: Spells
+
+
+def fit_packing(log: ScanLog) -> Packing | None:
     """Return the packing cycle, or None if the log's packer ids do not show it."""
     orders = log.scanned.orders
     earlier, later = successive_packs(orders)
@@ -51,8 +59,8 @@ def fit_packing(log: ScanLog) -> PackingCycle | None:
     every, sure = (_cycle(minutes[kind], began[kind], tick / 60) for kind in (counted, waiting))
     if every is None or sure is None:
         return every
-    known = sure.minutes_per_order
-    excess, chance = every.minutes_per_order.mean - known.mean, _DISAGREEMENT * known.margin
+    known = sure.cycle.minutes_per_order
+    excess, chance = every.cycle.minutes_per_order.mean - known.mean, _DISAGREEMENT * known.margin
     return every if -chance <= excess <= chance + tick / 60 / 2 else sure
 
 
@@ -62,13 +70,15 @@ def _tick_seconds(times: Floats) -> int:
     return 0 if np.any(seconds % 1) else int(np.gcd.reduce(seconds.astype(np.int64), initial=60))
 
 
-def _cycle(minutes: Floats, began: Floats, tick_minutes: float) -> PackingCycle | None:
+def _cycle(minutes: Floats, began: Floats, tick_minutes: float) -> Packing | None:
     if np.count_nonzero(minutes) < _LEAST_CYCLES:
         return None
     usual = minutes[minutes <= np.quantile(minutes[minutes > 0], 0.99)].mean()
     working = minutes < _PAUSE_MEANS * usual + tick_minutes
     if np.count_nonzero(minutes[working]) < _LEAST_CYCLES:
         return None
-    minutes, began = minutes[working], began[working]
-    spread = float(np.sqrt(max(minutes.var() - tick_minutes**2 / 6, 0)) / minutes.mean())
-    return PackingCycle(estimate_mean(minutes, began), spread, len(minutes))
+    spells = Spells(Stays(minutes[working], began[working]))
+    means = spells.means()
+    steady = minutes[working] / means.slowness
+    spread = float(np.sqrt(max(steady.var() - tick_minutes**2 / 6, 0)) / steady.mean())
+    return Packing(PackingCycle(means.estimates()[0], spread, len(steady)), spells)

@@ -18,9 +18,9 @@ from tomlkit.items import AoT, Comment, Item, Table, Whitespace
 from policies.errors import InputError
 from policies.files import read_text
 from policies.fitting.batch_curve import CurvePoint
-from policies.fitting.intervals import Estimate
 from policies.fitting.levels import Level
 from policies.fitting.measures import Measures
+from policies.fitting.spells import Estimate
 from policies.fitting.zones import FittedZone
 from policies.site import Site
 from policies.toml_model import check_model, parse_toml
@@ -65,6 +65,13 @@ class BaseFile:
             cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
             _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
             _put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
+        if (variation := measures.variation).written:
+            section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
+            about = "95% interval {:.3f} to {:.3f}".format(*ends)
+            _put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
+            if variation.shown:
+                memory = f"{section.memory_minutes:g}"
+                _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
         if curve:
             _put(document, "picking", "curve", _curve(curve), "from the history of picking")
         if max_items:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.delays import EULER_GAMMA
-from policies.fitting.intervals import Estimate, estimate_mean
 from policies.fitting.levels import Journeys, Leveling
 from policies.fitting.orders import Flags, Floats, Ints
 from policies.fitting.scan_log import ScanLog
+from policies.fitting.spells import Estimate
 from policies.line.transit import Transit
 
 MOST_ZONES = 500
@@ -51,13 +51,17 @@ class DwellCheck:
 
 
 class ZoneTimes:
-    """The transit times of the fitted orders' items."""
+    """The transit times of the fitted orders' items, with the wandering pace taken out."""
 
     def __init__(self, log: ScanLog, journeys: Journeys, leveling: Leveling) -> None:
         items = log.scanned.items
         known = log.used[items.order] & (items.zone >= 0)
         self._journey: Ints = (np.cumsum(log.used) - 1)[items.order[known]]
-        self._minutes = log.clock.minutes(items.arrived[known]) - journeys.released[self._journey]
+        minutes = log.clock.minutes(items.arrived[known]) - journeys.released[self._journey]
+        # At a steady pace: the conveyors' applies up to the order's first item, the dwell's after.
+        first = journeys.time_to_chute[self._journey]
+        conveyor, dwell = (slowness[self._journey] for slowness in leveling.slowness)
+        self._minutes = first / conveyor + (minutes - first) / dwell
         counts = np.bincount(items.zone[known], minlength=len(items.zone_names))
         self.names = tuple(name for name, n in zip(items.zone_names, counts, strict=True) if n)
         self._shares = counts[counts > 0] / max(counts.sum(), 1)
@@ -77,7 +81,8 @@ class ZoneTimes:
 
     def check_dwell(self, size_shares: Mapping[int, float]) -> tuple[DwellCheck, ...]:
         """Check each level that has enough orders both in the held-out quarter and outside it."""
-        released, dwell = self._journeys.released, self._journeys.dwell
+        released = self._journeys.released
+        dwell = self._journeys.dwell / self._leveling.slowness[1]
         stretch = (released - released[0]) // _STRETCH_MINUTES
         held_out = stretch % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
         transit, checks = self._transit(self._leveling.clear & ~held_out), []
@@ -86,7 +91,7 @@ class ZoneTimes:
             checked = within & held_out
             count = int(checked.sum())
             if min(count, (within & ~held_out).sum()) >= _LEAST_CHECKED_ORDERS:
-                seen = estimate_mean(dwell[checked], released[checked])
+                seen = Estimate.of(dwell[checked].mean(), dwell[checked].std() / np.sqrt(count))
                 _, predicted = transit.order_means(size_shares, level)
                 checks.append(DwellCheck(level, predicted, seen, count))
         return tuple(checks)

@@ -9,10 +9,10 @@ import pytest
 from policies.errors import InputError
 from policies.fitting.batch_curve import fit_batch_curve
 from policies.fitting.fit import fit_site
-from policies.fitting.intervals import estimate_mean
 from policies.fitting.levels import Journeys, find_levels
 from policies.fitting.scan_log import read_scan_log
 from policies.fitting.site_file import BaseFile
+from policies.fitting.spells import Spells, Stays
 from policies.site.scans import Scans
 from tests.support.scan_logs import (
     MEAN_ITEMS,
@@ -346,7 +346,8 @@ def test_intervals_cover_the_truth_when_orders_close_in_time_are_alike(shared):
     random, minutes, covered = np.random.default_rng(0), np.linspace(0, 4319, 4000), 0
     for _ in range(200):
         shifts = 1 + shared * random.standard_normal(18)
-        estimate = estimate_mean(random.gamma(4, shifts[(minutes // 240).astype(int)] / 4), minutes)
+        times = random.gamma(4, shifts[(minutes // 240).astype(int)] / 4)
+        [estimate] = Spells(Stays(times, minutes)).means().estimates()
         covered += estimate.low < 1 < estimate.high
         assert estimate.margin < 0.04 + shared
     assert covered >= 184

@@ -40,6 +40,22 @@ def test_three_days_of_the_reference_plant_give_its_levels_within_3_percent(
         assert level.model_dump() == pytest.approx(true.model_dump(), rel=0.03)
     assert result["breaks"] == 9
     assert result["working_loads"][0]["covered"]
+    assert result["variation"]["told"]
+    assert load_site(fitted).variation.pace_sd < 0.005
+
+
+def test_the_templates_wander_comes_back_from_its_sample(tmp_path, capsys):
+    site, scans, fitted = (tmp_path / name for name in ("site.toml", "scans.csv", "fitted.toml"))
+    assert waveless("init", site) == waveless("sample", site, "--out", scans) == 0
+    assert waveless("fit", scans, "--site", site, "--out", fitted) == 0
+    true, found = load_site(site), load_site(fitted)
+    assert true.variation.pace_sd == 0.05
+    assert found.variation.pace_sd == pytest.approx(0.05, abs=0.01)
+    assert 60 < found.variation.memory_minutes < 240
+    assert f"The pace wanders by {found.variation.pace_sd:.1%}" in capsys.readouterr().out
+    # Its packers cannot keep up with a load that reaches the second level.
+    [level] = found.congestion
+    assert level.model_dump() == pytest.approx(true.congestion[0].model_dump(), rel=0.04)
 
 
 def test_tables_solved_from_a_fit_run_the_plant_within_1_percent(folder, small_site, small_tables):

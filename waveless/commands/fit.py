@@ -14,8 +14,9 @@ from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, Ti
 
 if TYPE_CHECKING:
     from policies.fitting.fit import Fit
-    from policies.fitting.intervals import Estimate
     from policies.fitting.measures import Measures
+    from policies.fitting.spells import Estimate
+    from policies.fitting.variation import FittedVariation
 
 
 def command(
@@ -35,7 +36,7 @@ def command(
     encoding: Encoding = None,
     decimal_mark: DecimalMark = None,
 ) -> None:
-    """Fit order sizes, congestion levels, zones and the packing cycle to a scan log."""
+    """Fit order sizes, congestion levels, zones, packing and the pace's wander to a scan log."""
     from policies.fitting.fit import fit_site
     from policies.fitting.site_file import BaseFile
 
@@ -78,10 +79,25 @@ def _print_summary(fit: "Fit") -> None:
     say(f"Orders have {measures.mean_items:.2f} items, from {len(measures.zones)} zones.")
     if packing := measures.packing:
         say(f"Packing takes {_spelt(packing.minutes_per_order, 3)} minutes an order.")
+    say(_about_wander(measures.variation))
     if fit.curve:
         say(f"The batch-size curve has {len(fit.curve)} points.")
     if measures.dwell_checks:
         say(_checks_table(measures))
+
+
+def _about_wander(variation: "FittedVariation") -> str:
+    interval = f"95% interval {variation.pace_sd_low:.1%} to {variation.pace_sd_high:.1%}"
+    if not variation.written:
+        return f"The log cannot tell how far the pace wanders ({interval}): [variation] is kept."
+    if not variation.shown:
+        return f"The pace is steady, or nearly: it wanders by {variation.pace_sd:.1%} ({interval})."
+    calmer = " and ".join(variation.calmer_stages)
+    return (
+        f"The pace wanders by {variation.pace_sd:.1%} ({interval}), with a memory of about "
+        f"{variation.memory_minutes:,.0f} minutes."
+        + (f" It wanders less in {calmer}, but this figure is used for all." if calmer else "")
+    )
 
 
 def _levels_table(measures: "Measures") -> Table:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -15,6 +15,7 @@ from policies.files import write_atomically
 from policies.progress import Progress, silent
 from policies.site import Site
 from policies.tables import Tables
+from sim_harness.budgets import FALSE_ALARM, Evidence, Finding, clean_chances, judge
 from sim_harness.loop import DaemonControl
 from sim_harness.processes import in_processes
 from sim_harness.scenario import DAY_MINUTES
@@ -26,20 +27,47 @@ _DAYS_A_LINE = 20
 
 
 @dataclass(frozen=True, kw_only=True)
+class Result(Trial):
+    """One staffing level's trial, with what the verdict needs and the certificate's throughput."""
+
+    certified_orders_per_hour: float | None
+    """None if this staffing has no certificate of its own."""
+    episodes: int
+    """Gridlocks with causes of their own, which began in the `periods_at_risk`."""
+    periods_at_risk: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stress:
-    """The plant's figures for some tables. A budget is missed if a measured risk is over it."""
+    """The plant's figures for some tables. A budget is missed if they are over it beyond chance."""
 
     format_version: int = FORMAT_VERSION
     model: str = "plant"
     site: str
     tables: str
+    tables_model: str
     seed: int
     gridlock_budget: float
     disruption_budget: float | None
-    results: tuple[Trial, ...]
+    results: tuple[Result, ...]
     missed: tuple[str, ...]
     unproven: tuple[str, ...]
     """What so short a trial cannot show, although no budget was missed."""
+    false_alarm: float = FALSE_ALARM
+    detectable_gridlock_risk: float | None
+    detectable_disruption_risk: float | None
+    """The least risks that would have failed 19 times in 20, at any level; None if none would."""
+    days_to_test_budget: int
+    runs_to_test_budget: int | None
+    """As many as show the budgets to be met, if none has a gridlock."""
+
+
+class _Test(NamedTuple):
+    """One part of the verdict, and its evidence in words."""
+
+    disruption: str | None
+    evidence: Evidence
+    seen: str
 
 
 class _Line(NamedTuple):
@@ -71,17 +99,34 @@ def stress(
         for done, (line, tally) in enumerate(zip(lines, finished, strict=True), start=1):
             tallies[line.packers].add(tally)
             progress(f"{line.packers} packers", done / len(lines))
-    results = tuple(tally.trial(site, count) for count, tally in tallies.items())
-    missed = tuple(miss for result in results for miss in _misses(site, result))
+    results = tuple(_result(site, tables, count, tally) for count, tally in tallies.items())
+    return verdict(site, tables, seed, results)
+
+
+def verdict(site: Site, tables: Tables, seed: int, results: Sequence[Result]) -> Stress:
+    """Judge the results of all staffing levels together."""
+    budget, disruption_budget = site.control.gridlock_risk, site.control.disruption_risk
+    tests = [test for result in results for test in _tests(site, result)]
+    findings = list(zip(tests, judge([test.evidence for test in tests]), strict=True))
+    missed = tuple(
+        f"{test.seen}, over the budget of {test.evidence.budget:g} beyond chance."
+        for test, finding in findings
+        if finding.missed
+    )
     return Stress(
         site=site.name,
         tables=tables.id,
+        tables_model=tables.model,
         seed=seed,
-        gridlock_budget=site.control.gridlock_risk,
-        disruption_budget=site.control.disruption_risk,
-        results=results,
+        gridlock_budget=budget,
+        disruption_budget=disruption_budget,
+        results=tuple(results),
         missed=missed,
-        unproven=() if missed else _unproven(site, results),
+        unproven=() if missed else (*_unproven(site, results), *_within_chance(tests)),
+        detectable_gridlock_risk=_detectable([f for test, f in findings if not test.disruption]),
+        detectable_disruption_risk=_detectable([f for test, f in findings if test.disruption]),
+        days_to_test_budget=_days_to_test(site),
+        runs_to_test_budget=clean_chances(disruption_budget) if disruption_budget else None,
     )
 
 
@@ -114,41 +159,56 @@ def _run_line(site: Site, tables: Tables, line: _Line) -> Tally:
     return run_line(site, DaemonControl(site, tables), *line)
 
 
-def _misses(site: Site, result: Trial) -> list[str]:
-    budget, disruption_budget = site.control.gridlock_risk, site.control.disruption_risk
-    misses = []
-    if result.gridlock_risk > budget:
-        misses.append(
-            f"{result.packers} packers, undisturbed: {result.gridlock_risk:.1e} of periods in "
-            f"gridlock, over the budget of {budget:g}."
-        )
-    for name, seen in result.disruptions.items():
-        if disruption_budget is not None and seen.risk > disruption_budget:
-            misses.append(
-                f"{result.packers} packers, {name}: {seen.gridlocked} of {seen.runs} runs "
-                f"gridlocked, over the budget of {disruption_budget:g}."
-            )
-    return misses
+def _result(site: Site, tables: Tables, packers: int, tally: Tally) -> Result:
+    certificate = tables.certificate(packers) if packers in tables.certified else None
+    return Result(
+        **vars(tally.trial(site, packers)),
+        certified_orders_per_hour=certificate.orders_per_hour if certificate else None,
+        episodes=tally.sums["episodes"],
+        periods_at_risk=tally.sums["periods_at_risk"],
+    )
 
 
-def _unproven(site: Site, results: Sequence[Trial]) -> tuple[str, ...]:
+def _tests(site: Site, result: Result) -> Iterator[_Test]:
+    yield _Test(
+        None,
+        Evidence(result.episodes, result.periods_at_risk, site.control.gridlock_risk),
+        f"{result.packers} packers, undisturbed: a gridlock began in {result.episodes:,} of "
+        f"{result.periods_at_risk:,} periods",
+    )
+    if (budget := site.control.disruption_risk) is not None:
+        for name, risk in result.disruptions.items():
+            seen = f"{risk.gridlocked:,} of {risk.runs:,} runs gridlocked"
+            evidence = Evidence(risk.gridlocked, risk.runs, budget)
+            yield _Test(name, evidence, f"{result.packers} packers, {name}: {seen}")
+
+
+def _detectable(findings: Sequence[Finding]) -> float | None:
+    risks = [finding.detectable_risk for finding in findings if finding.detectable_risk]
+    return max(risks) if risks and len(risks) == len(findings) else None
+
+
+def _within_chance(tests: Sequence[_Test]) -> Iterator[str]:
+    for _, (gridlocks, chances, budget), seen in tests:
+        if gridlocks > budget * chances:
+            yield f"{seen}. That is over the budget of {budget:g}, but may be chance."
+
+
+def _unproven(site: Site, results: Sequence[Trial]) -> Iterator[str]:
     budget, disruption_budget = site.control.gridlock_risk, site.control.disruption_risk
-    notes = []
     if (bound := max(result.gridlock_risk_upper for result in results)) > budget:
-        days = _clean_trials(budget) * site.control.period_minutes / DAY_MINUTES
-        notes.append(
+        yield (
             f"These days show only that gridlock risk is under {bound:.1e}. "
-            f"To show {budget:g} takes {math.ceil(days):,} days without a gridlock."
+            f"To show {budget:g} takes {_days_to_test(site):,} days without a gridlock."
         )
     bounds = [seen.risk_upper for result in results for seen in result.disruptions.values()]
     if disruption_budget is not None and (bound := max(bounds, default=1.0)) > disruption_budget:
-        notes.append(
+        yield (
             f"These runs show only that the risk after a disruption is under {bound:.2g}. To show "
-            f"{disruption_budget:g} takes {_clean_trials(disruption_budget):,} clean runs."
+            f"{disruption_budget:g} takes {clean_chances(disruption_budget):,} clean runs."
         )
-    return tuple(notes)
 
 
-def _clean_trials(risk: float) -> int:
-    """How many trials without a failure put the 95% bound under `risk`."""
-    return math.ceil(math.log(0.05) / math.log1p(-risk))
+def _days_to_test(site: Site) -> int:
+    periods = clean_chances(site.control.gridlock_risk)
+    return math.ceil(periods * site.control.period_minutes / DAY_MINUTES)

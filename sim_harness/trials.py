@@ -1,16 +1,18 @@
 """What a controller does on the plant: in steady running, and after each standard disruption.
 
 One line runs undisturbed, day after day. Between days it is copied, and the copy is disrupted
-with a new seed and watched until its counts are back in their usual range, or for two days if they
-are not. What comes later is steady running again, which the days themselves measure.
+with a new seed and watched for the two days that a certificate's disruption risk covers.
 """
 
 import copy
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaincinv, stdtrit
 
 from policies.chain import share_upper
@@ -19,7 +21,11 @@ from policies.line.steady import settling_minutes
 from policies.progress import Progress, silent
 from policies.site import Site
 from sim_harness.loop import Control, History, Loop
+from sim_harness.plant.sorter import CLEARING_SECONDS
 from sim_harness.scenario import DAY_MINUTES, DISRUPTIONS, Scenario, disruption
+
+# After this many of its memories a slow spell has lost 95% of its strength.
+_MEMORIES_TO_FORGET = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +57,35 @@ class Trial:
     disruptions: dict[str, DisruptionRisk]
 
 
+class Episodes:
+    """Counts the gridlocks that had causes of their own, and the periods in which one could begin.
+
+    The certificate's line runs on through a full sorter, whereas the plant may jam, stop and be
+    cleared. So it is the beginnings of gridlocks that can be set against a budget, not their
+    length. An episode takes in whatever follows until the line has forgotten its cause.
+    """
+
+    def __init__(self, site: Site) -> None:
+        minutes = CLEARING_SECONDS / 60 + settling_minutes(site)
+        if site.variation.pace_sd:
+            minutes += _MEMORIES_TO_FORGET * site.variation.memory_minutes
+        self._length = math.ceil(minutes / site.control.period_minutes)
+        self._periods_left = 0
+
+    def count(self, gridlocked: NDArray[np.bool_]) -> tuple[int, int]:
+        """Take the next periods. Return the episodes that began, and the periods at risk."""
+        episodes = at_risk = 0
+        for stuck in gridlocked:
+            if self._periods_left:
+                self._periods_left -= 1
+                continue
+            at_risk += 1
+            if stuck:
+                episodes += 1
+                self._periods_left = self._length
+        return episodes, at_risk
+
+
 @dataclass
 class Tally:
     """Sums over days and runs. Those of independent lines can be added up."""
@@ -60,12 +95,15 @@ class Tally:
     lost: Counter[str] = field(default_factory=Counter)
     peak_busy_chutes: int = 0
 
-    def add_day(self, day: History) -> None:
+    def add_day(self, day: History, episodes: Episodes) -> None:
+        began, at_risk = episodes.count(day.gridlocked_seconds > 0)
         self.throughputs.append(day.throughput)
         self.sums.update(
             periods=len(day.minutes),
             gridlocked_periods=int(np.count_nonzero(day.gridlocked_seconds)),
             gridlocks=int(day.gridlocks.sum()),
+            episodes=began,
+            periods_at_risk=at_risk,
             busy_chutes=int(day.busy_chutes.sum()),
             in_transit=int(day.in_transit.sum()),
         )
@@ -125,13 +163,13 @@ def run_line(
     seeds = _seeds(*seed, packers)
     loop = Loop(site, copy.copy(control), Scenario(packers=packers), next(seeds))
     loop.run(2 * settling_minutes(site))
-    tally = Tally()
+    tally, episodes = Tally(), Episodes(site)
     for day in range(1, days + 1):
-        tally.add_day(history := loop.run(DAY_MINUTES))
-        while tally.sums["runs"] < runs * day // days:
+        tally.add_day(loop.run(DAY_MINUTES), episodes)
+        for start in islice(_starts(loop, seeds), runs * day // days - tally.sums["runs"]):
             tally.sums["runs"] += 1
             for name in DISRUPTIONS:
-                tally.lost[name] += _gridlocks_after(loop, name, history, next(seeds))
+                tally.lost[name] += _gridlocks_after(start, name, next(seeds))
         progress(f"{packers} packers, day {day:,} of {days:,}", day / days)
     tally.peak_busy_chutes = loop.plant.peak_busy_chutes
     return tally
@@ -150,25 +188,18 @@ def _risk(gridlocked: int, runs: int) -> DisruptionRisk:
     )
 
 
-def _gridlocks_after(steady: Loop, name: str, normal: History, seed: int) -> bool:
-    event = disruption(name, steady.warehouse.minutes)
-    loop = steady.branch(seed, event)
-    settling = settling_minutes(loop.plant.site)
-    watched = loop.run(event.until_minutes - event.at_minutes + settling)
-    while not watched.gridlocked_seconds.any():
-        if _within(watched, normal) or loop.warehouse.minutes >= event.at_minutes + WATCH_MINUTES:
-            return False
-        watched = loop.run(settling / 2)
-    return True
+def _starts(steady: Loop, seeds: Iterator[int]) -> Iterator[Loop]:
+    """The line, then a copy at the end of each further day: runs from one moment share its luck."""
+    yield steady
+    spare = steady.branch(next(seeds))
+    while True:
+        spare.run(DAY_MINUTES)
+        yield spare
 
 
-def _within(watched: History, normal: History) -> bool:
-    """Whether the line has ended up within the range of its last undisturbed day."""
-    usual = normal.in_transit, normal.incomplete_chutes, normal.complete_chutes
-    return all(
-        column.min() <= count <= column.max()
-        for count, column in zip(watched.end[:3], usual, strict=True)
-    )
+def _gridlocks_after(steady: Loop, name: str, seed: int) -> bool:
+    loop = steady.branch(seed, disruption(name, steady.warehouse.minutes))
+    return bool(loop.run(WATCH_MINUTES).gridlocked_seconds.any())
 
 
 def _half_width(days: list[float]) -> float | None:

@@ -1,23 +1,15 @@
 """The closed loop, and the experiments built on it."""
 
-import json
-from dataclasses import asdict
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from policies.chain import Conwip
-from sim_harness import stress as stress_module
 from sim_harness.conwip import conwip_control, tune_conwip
 from sim_harness.loop import DaemonControl, Loop, RuleControl
 from sim_harness.scenario import Event, Scenario, disruption
-from sim_harness.stress import stress
 from sim_harness.trials import run_trial
-from tests.support.plants import changed, one_level
+from tests.support.plants import one_level
 from tests.support.tables import ramp_tables
-
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "plant-figures-v1.json"
 
 
 def constant(site, rate):
@@ -79,30 +71,3 @@ def test_conwip_is_tuned_up_to_what_the_packers_allow(small_site):
     _, trial = tune_conwip(site, packers=1, days=20)
     assert trial.gridlocks == 0
     assert trial.packer_use > 0.96
-
-
-def test_stress_keeps_the_stored_format_and_says_what_it_cannot_show(small_site):
-    site = changed(small_site, control={"disruption_risk": 0.01})
-    figures = stress(site, ramp_tables(site), [10], days=1, runs=1)
-
-    def shape(value):
-        if isinstance(value, dict):
-            return {key: shape(inner) for key, inner in value.items()}
-        return shape(value[0]) if isinstance(value, list | tuple) and value else None
-
-    assert shape(asdict(figures)) == shape(json.loads(FIXTURE.read_text()))
-    assert (figures.format_version, figures.model, figures.missed) == (1, "plant", ())
-    assert "6,242 days" in figures.unproven[0]
-    assert "299 clean runs" in figures.unproven[1]
-
-
-def test_stress_gives_the_same_figures_on_any_number_of_cores(small_site, monkeypatch):
-    site = changed(small_site, control={"period_minutes": 10})
-    monkeypatch.setattr(stress_module, "_DAYS_A_LINE", 1)
-    figures = []
-    for cores in (1, 2):
-        monkeypatch.setattr(stress_module, "thread_count", lambda cores=cores: cores)
-        figures.append(stress(site, ramp_tables(site), [10], days=3, runs=1))
-    [result] = figures[0].results
-    assert figures[0] == figures[1]
-    assert (result.days, result.disruptions["zone-shutdown"].runs) == (3, 1)

@@ -48,6 +48,8 @@ class Replay:
     recorded_releases: list[str] = field(default_factory=list)
     decisions: int = 0
     different: int = 0
+    different_batches: int = 0
+    """Those of them that would have sent the line another batch size."""
     unexplained: int = 0
     """Decisions that differ although these very tables and this release made them."""
     causes: dict[Cause, int] = field(default_factory=dict)
@@ -73,6 +75,7 @@ class Replay:
         if replayed != recorded:
             cause = self._cause(record, after_gap)
             self.different += 1
+            self.different_batches += replayed.batch_size != recorded.batch_size
             self.unexplained += cause is Cause.UNEXPLAINED
             self.causes[cause] = self.causes.get(cause, 0) + 1
             # However many others there are, the one that fails the replay must be seen.

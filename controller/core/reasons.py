@@ -31,7 +31,7 @@ def sentence(batch: Batch, cause: str) -> str:
     amount = f"{batch.orders_per_hour:,.0f} orders an hour" if batch.size else "nothing"
     limit = f", {batch.limit}" if batch.limit else ""
     if batch.size and batch.trim != 1:
-        cause += f"; the batch-size curve is trimmed to the pickers' pace, {batch.trim:.1%} of it"
+        cause += f"; the batch-size curve is trimmed to {batch.trim:.1%} for the pickers' pace"
     return f"Releasing {amount}{limit}: {cause}."
 
 

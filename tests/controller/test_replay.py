@@ -115,6 +115,7 @@ def test_other_tables_are_shown_the_lines_answer_to_the_recorded_batches(lines, 
     lower = {w: Table(t.grid.scaled(0.7), t.certificate) for w, t in tables.by_packers.items()}
     outcome = replayed(lines, replace(tables, by_packers=lower))
     assert outcome.causes == {"tables": DECISIONS}
+    assert outcome.different_batches == DECISIONS
     assert all(d.replayed.trim == d.recorded.trim for d in outcome.first_differences)
 
 

@@ -37,6 +37,8 @@ def controller(small_site, tables):
 def test_the_public_names():
     assert set(waveless.__all__) == {*policies.__all__, "Controller", "Setpoint", "solve"}
     assert all(getattr(waveless, name) is getattr(policies, name) for name in policies.__all__)
+    assert all(hasattr(waveless, name) and name in dir(waveless) for name in waveless.__all__)
+    assert not hasattr(waveless, "Decider")
 
 
 def test_the_documented_example_runs_and_loads_nothing_heavy(small_site_file, tables, tmp_path):

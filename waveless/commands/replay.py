@@ -1,5 +1,6 @@
 """waveless replay"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,7 +62,8 @@ def _print(outcome: "Replay") -> None:
         print(f"All {outcome.decisions:,} decisions are reproduced exactly ({outcome.tables}).")
         return
     print(
-        f"{outcome.different:,} of {outcome.decisions:,} decisions differ with {outcome.tables}.\n"
+        f"{outcome.different:,} of {outcome.decisions:,} decisions differ with {outcome.tables}, "
+        f"{outcome.different_batches:,} of them in the batch size.\n"
         f"Mean setpoint: {outcome.recorded_orders_per_hour:,.0f} orders an hour recorded, "
         f"{outcome.replayed_orders_per_hour:,.0f} replayed from the same counts."
     )
@@ -93,10 +95,13 @@ def _row(difference: "Difference") -> tuple[str, ...]:
         return f"{decision.mode.value} {rate}, batch {decision.batch_size}"
 
     recorded, replayed = brief(difference.recorded), brief(difference.replayed)
+    if replayed == recorded:
+        before, after = asdict(difference.recorded), asdict(difference.replayed)
+        replayed = f"other {', '.join(key for key in before if before[key] != after[key])}"
     return (
         f"{difference.time:%Y-%m-%d %H:%M:%S}",
         str(difference.sequence),
         recorded,
-        "the same but for details: see --json" if replayed == recorded else replayed,
+        replayed,
         difference.cause.value,
     )

@@ -1,8 +1,21 @@
+"""Chain tables, really solved, on the plant."""
+
 import pytest
 
 from controller.core.chain_tables import line_limits
+from policies.solver import solve
 from sim_harness.loop import DaemonControl, RuleControl
 from sim_harness.trials import run_trial
+
+
+@pytest.fixture(scope="module")
+def small_tables(small_site):
+    return solve(small_site, [14], model="chain")
+
+
+@pytest.fixture(scope="module")
+def reference_tables(reference_site):
+    return solve(reference_site, [32], model="chain")
 
 
 def test_busy_packers_are_given_their_capacity_and_room_to_catch_up(

@@ -47,7 +47,7 @@ def test_slow_pickers_are_given_a_larger_batch(reference_site):
     picked = 0.8 * curve.rate(decision.batch_size, 120)
     assert picked == pytest.approx(decision.orders_per_hour, rel=0.03)
     assert "drift_picking" in decision.alarms
-    assert f"trimmed to the pickers' pace, {decision.trim:.1%} of it" in decision.reason
+    assert f"trimmed to {decision.trim:.1%} for the pickers' pace" in decision.reason
 
 
 def test_a_shadow_learns_no_trim_from_batches_that_nobody_obeys(reference_site):

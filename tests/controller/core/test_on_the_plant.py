@@ -1,10 +1,11 @@
-"""The core in the closed loop with the item-level plant, on really solved tables."""
+"""The core in the closed loop with the item-level plant, mostly on really solved tables."""
 
 import pytest
 
 from benchmarks.faults import FAULTS, run_faults
 from sim_harness.loop import DaemonControl, Loop
 from sim_harness.scenario import Event, Scenario
+from tests.support.tables import line_tables
 
 HOURS = 60
 
@@ -56,3 +57,33 @@ def test_a_sound_line_is_never_doubted(small_site, small_tables, packers):
     for _ in range(480):
         loop.run(small_site.control.period_minutes)
         assert control.decision.mode == "optimal"
+
+
+def test_in_steady_running_the_rate_is_the_line_tables_own(small_site):
+    tables = line_tables(small_site)
+    run = Loop(small_site, DaemonControl(small_site, tables), Scenario(packers=14)).run(8 * HOURS)
+    counts = zip(run.in_transit, run.incomplete_chutes, run.complete_chutes, strict=True)
+    assert run.orders_per_hour.tolist() == [tables.rate(14, *stages) for stages in counts]
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ({"sensor": "silent"}, "the counts are out of date"),
+        ({"sensor": "frozen"}, "held down until the counts move"),
+        ({"stop": True, "at_minutes": 0, "for_minutes": 6}, "easing in after a stop"),
+        ({"pickers": 8}, "to what 8 pickers can reach"),
+        ({"picking": 1.3}, "the batch-size curve is trimmed"),
+    ],
+)
+def test_each_safeguard_of_line_tables_is_named_in_the_reason(small_site, event, words):
+    """Early in the fill from empty, when the table asks for more than any safeguard allows."""
+    control = DaemonControl(small_site, line_tables(small_site))
+    scenario = Scenario(packers=14, events=[Event(**{"at_minutes": 4} | event)])
+    loop = Loop(small_site, control, scenario)
+    reasons = []
+    for _ in range(30):
+        loop.run(small_site.control.period_minutes)
+        reasons.append(control.decision.reason)
+    assert [words in reason for reason in reasons].index(True) > 0
+    assert loop.plant.gridlocks == 0

@@ -15,6 +15,7 @@ from controller.monitor import STAGES, Monitor
 from policies.line.steady import settling_minutes
 from policies.site import Site, example_path, load_site
 from policies.site.calendar import Calendar
+from policies.site.line import Variation
 from policies.solver import solve
 from policies.tables import Tables, load_tables
 from sim_harness.loop import DaemonControl, History, Loop
@@ -45,13 +46,17 @@ class Line:
         line.loop.run(settling_minutes(site))
         return line
 
+    def drifting(self, minutes: float) -> Iterator[set[str]]:
+        """Run on, and yield for each period the stages whose drift alarm is up."""
+        for _ in range(math.ceil(minutes / self.period) + 1):
+            self.loop.run(self.period)
+            alarms = self.daemon.decision.alarms if self.daemon.decision else {}
+            yield {stage for stage in STAGES if f"drift_{stage}" in alarms}
+
     def alarms(self, minutes: float) -> Iterator[tuple[float, str]]:
         """Run on, and yield the minutes since now and the stage of each drift alarm raised."""
         standing: set[str] = set()
-        for step in range(math.ceil(minutes / self.period) + 1):
-            self.loop.run(self.period)
-            alarms = self.daemon.decision.alarms if self.daemon.decision else {}
-            drifting = {stage for stage in STAGES if f"drift_{stage}" in alarms}
+        for step, drifting in enumerate(self.drifting(minutes)):
             yield from ((step * self.period, stage) for stage in sorted(drifting - standing))
             standing = drifting
 
@@ -76,20 +81,29 @@ def with_shifts(site: Site) -> Site:
 
 
 def false_alarms(site: Site, tables: Tables, days: int) -> None:
-    cases = {f"{w} packers": (site, Scenario(packers=w)) for w in site.packing.packers}
+    cases = {f"{w} packers": (site, Scenario(packers=w)) for w in tables.certified}
     cases["shifts and breaks"] = with_shifts(site), Scenario()
     for seed, (label, (line_site, scenario)) in enumerate(cases.items()):
         line = Line.empty(line_site, tables, scenario, seed)
-        stages = Counter(stage for _, stage in line.alarms(days * DAY))
-        print(f"  {label}: {stages.total()} false alarms in {days} days {dict(stages) or ''}")
+        periods = [(up, line.daemon.memory.monitor.trim) for up in line.drifting(days * DAY)]
+        alarmed, trimmed = np.mean([(bool(up), trim != 1) for up, trim in periods], axis=0)
+        stages = Counter(stage for up, _ in periods for stage in up)
+        print(
+            f"  {label}, {days} days: an alarm in {alarmed:.2%} of periods, a trim in "
+            f"{trimmed:.2%}, {line.loop.plant.gridlocks} gridlocks {dict(stages) or ''}"
+        )
+
+
+def drift_event(at_minutes: float, stage: str, factor: float) -> Event:
+    key = "conveyor" if stage == "conveyors" else stage
+    return Event.model_validate({"at_minutes": at_minutes, key: factor})
 
 
 def minutes_to_flag(line: Line, stage: str, factor: float, seed: int) -> tuple[float, bool]:
     """How long a lasting drift goes unflagged, and whether another stage is named first."""
-    key = "conveyor" if stage == "conveyors" else stage
-    event = Event.model_validate({"at_minutes": line.loop.plant.minutes, key: factor})
+    event = drift_event(line.loop.plant.minutes, stage, factor)
     misnamed = False
-    for minutes, named in Line(line.loop.branch(seed, event)).alarms(4 * TARGET_MINUTES):
+    for minutes, named in Line(line.loop.branch(seed, event)).alarms(DAY):
         if named == stage:
             return minutes, misnamed
         misnamed = True
@@ -165,14 +179,18 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=30, help="of each false-alarm case")
     parser.add_argument("--runs", type=int, default=20, help="of each drift")
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    parser.add_argument(
+        "--pace-sd", type=float, default=0, help="the wander that the site declares"
+    )
     options = parser.parse_args()
     site = load_site(example_path(options.site))
+    site = site.model_copy(update={"variation": Variation(pace_sd=options.pace_sd)})
     tables = load_tables(options.tables) if options.tables else solve(site)
 
     print(f"{site.name} (made up), on the plant")
     if "false-alarms" in options.only:
         false_alarms(site, tables, options.days)
-    for packers in site.packing.packers:
+    for packers in tables.certified:
         if "detection" in options.only:
             detection(site, tables, packers, options.runs)
         if "trim" in options.only:

@@ -7,6 +7,7 @@ import numpy as np
 
 from policies.line.stocks import Stocks
 from policies.site import Site, example_path, load_site
+from policies.site.line import Variation
 from sim_harness import loop
 from sim_harness.logs import simulate_logs
 from sim_harness.validation import History, Reading, validate
@@ -49,9 +50,11 @@ def report(site: Site, runs: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20, help="one-day histories of each site")
-    runs = parser.parse_args().runs
+    parser.add_argument("--pace-sd", type=float, default=0, help="the wander that each declares")
+    options = parser.parse_args()
+    wander = {"variation": Variation(pace_sd=options.pace_sd)}
     for name in ("reference", "small"):
-        report(load_site(example_path(name)), runs)
+        report(load_site(example_path(name)).model_copy(update=wander), options.runs)
 
 
 if __name__ == "__main__":

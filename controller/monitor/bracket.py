@@ -26,8 +26,9 @@ from policies.line.mean import MeanLine, UnderWay
 from policies.line.stocks import Stocks
 
 # The model's times have a squared coefficient of variation near 1/4, and memoryless ones of 1.
-# Fixed times, with 0, are therefore a third as far from the model on the other side.
-_TOWARDS_FIXED_TIMES = 1 / 3
+# Times as regular as a conveyor's, with 1/10, are then a fifth as far from it on the other side.
+_TOWARDS_REGULAR_TIMES = 1 / 5
+# A line that is first seen while it fills or drains can hold half more or less than a steady one.
 _DOUBT_AT_START = 0.5
 # Times that are memoryless have this dispersion. More regular ones have less.
 _DISPERSION = 1.0
@@ -87,8 +88,8 @@ class Leeway:
             reach = max(abs(other.if_lighter), abs(other.if_heavier)) + telling
             floor = least if abs(other.excess) <= reach else 0.0
             most = min(max(implied, floor), most)
-        fixed = predicted + _TOWARDS_FIXED_TIMES * (predicted - self.memoryless)
-        fewer, more = sorted((max(fixed, 0.0), max(self.memoryless, 0.0)))
+        regular = predicted + _TOWARDS_REGULAR_TIMES * (predicted - self.memoryless)
+        fewer, more = sorted((max(regular, 0.0), max(self.memoryless, 0.0)))
         return fewer * max(0.0, 1 + least - self.doubt_below), more * (1 + most + self.doubt_above)
 
 

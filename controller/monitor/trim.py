@@ -33,14 +33,15 @@ class Trim:
     minutes: float = 0.0
     """The time that the two sums cover."""
     wander: float = 0.0
-    """The standard deviation that the declared wander gives their ratio."""
+    """The standard deviation of the pickers' mean pace in that time, as declared."""
     change: Watch = field(default_factory=Watch)
 
     @property
     def factor(self) -> float:
         """The ratio, shrunk to exactly 1 for as long as chance and wander would explain it."""
-        error, orders = self.released - self.promised, max(self.promised, 1.0)
-        explained = hypot(_chance(orders), _DEVIATIONS_OF_WANDER * self.wander * orders)
+        error, chance = self.released - self.promised, _chance(max(self.promised, 1.0))
+        # It is the time for an order that wanders, and that is promised over released.
+        explained = hypot(chance, _DEVIATIONS_OF_WANDER * self.wander * self.released)
         if abs(error) <= explained:
             return 1.0
         return 1 + error * (1 - (explained / error) ** 4) / self.promised

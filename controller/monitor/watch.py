@@ -21,10 +21,10 @@ from policies.line.wander import mean_pace_sd
 from policies.site.line import Variation
 
 _ALARM_SCORE = 10.0
-# Eight sums are looked at in every period, and an alarm stays up for a while. At this many standard
-# deviations some alarm is up in about 0.2% of periods. It is under √(2·10), so with a steady pace
-# the score alone decides.
-_DEVIATIONS_OF_WANDER = 4.0
+# Every period is a new chance to raise an alarm, and it then stays up for hours. At this many
+# standard deviations, wander keeps one up in under 0.2% of periods. It is below √(2·10), so with a
+# steady pace the score alone decides.
+_DEVIATIONS_OF_WANDER = 4.4
 # An alarm's score rises no further than this or the score that raised it, so that it can clear.
 _HIGHEST_SCORE = 15.0
 # However many orders there are, the drift sought takes this long to raise the alarm.

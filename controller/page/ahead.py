@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cache
 from math import hypot
 
 from controller.core import Counts, Mode, Staffing
@@ -37,6 +38,7 @@ def forecast(snapshot: Snapshot, history: History) -> tuple[ForecastPoint, ...]:
     policy = Policy(snapshot.site, snapshot.tables)
     planner = Planner(snapshot.site, policy.horizon_minutes)
 
+    @cache
     def outlook_at(minutes: float) -> Outlook:
         inputs = replace(snapshot.inputs, now=snapshot.inputs.now + 60 * minutes)
         outlook = planner.outlook(inputs)

@@ -14,8 +14,8 @@ The extra half is for the queue at the packers, which only the policy corrects, 
 *The means* are taken to be uncertain by 2%, and by more near the edge of a congestion level, which
 shows as the sorter's contents turn over.
 
-*Wander.* The path is run again for each stage, with that stage's pace off by what `[variation]`
-allows. The four are independent, so their effects add as squares.
+*Wander.* The path is run again with each stage in turn as slow, and as fast, as `[variation]`
+allows. The stages are independent, so their effects on each side of the path add as squares.
 """
 
 from collections.abc import Callable, Iterator
@@ -75,33 +75,31 @@ class Forecast:
         staffing = [
             self.packers_at((step + 0.5) * period) for step in range(ceil(minutes / period))
         ]
-        paths = [
-            self._path(under_way, stocks, staffing, factors)
-            for factors in (_Factors(), *self._filling_factors())
+        path = list(self._path(under_way, stocks, staffing, _Factors()))
+        strayed = [
+            [busy for busy, _ in self._path(under_way, stocks, staffing, factors)]
+            for factors in self._wandered()
         ]
         points = []
-        for step, ((busy, moves), *strayed) in enumerate(zip(*paths, strict=True)):
+        for step, (busy, moves) in enumerate(path):
             settled = _SETTLED_VARIANCE_A_CHUTE * max(busy, 1.0)
             turned_over = -expm1(-moves / settled)
-            margin = _DEVIATIONS_FOR_95_PERCENT * hypot(
-                sqrt(settled * turned_over), error * busy * turned_over
-            )
-            if strayed:
-                # A pace does not stay off. What counts is its mean while today's orders are about.
-                lasting = mean_pace_sd(site.variation, min(step * period, sum(means)))
-                effect = hypot(*(other - busy for other, _ in strayed))
-                margin = hypot(margin, effect * lasting / site.variation.pace_sd)
-            band = (min(max(0.0, busy + side * margin), site.sorter.chutes) for side in (-1, 0, 1))
+            deviation = hypot(sqrt(settled * turned_over), error * busy * turned_over)
+            margin = _DEVIATIONS_FOR_95_PERCENT * deviation
+            # A pace does not stay off. What counts is its mean while the same orders are about.
+            lasting = mean_pace_sd(site.variation, min(step * period, sum(means)))
+            effects = [(other[step] - busy) * lasting / site.variation.pace_sd for other in strayed]
+            low = busy - hypot(margin, *(effect for effect in effects if effect < 0))
+            high = busy + hypot(margin, *(effect for effect in effects if effect > 0))
+            band = (min(max(0.0, chutes), site.sorter.chutes) for chutes in (low, busy, high))
             points.append(ForecastPoint(step * period, *band))
         return tuple(points)
 
-    def _filling_factors(self) -> list[_Factors]:
-        """Each stage in turn at the edge of its wander, on the side that fills the sorter."""
+    def _wandered(self) -> list[_Factors]:
+        """Each stage in turn at either end of 95% of its wander, if there is any."""
         off = _DEVIATIONS_FOR_95_PERCENT * self.site.variation.pace_sd
-        if not off:
-            return []
-        quicker = [_Factors(picking=1 - off), _Factors(conveyors=1 - off)]
-        return [*quicker, _Factors(dwell=1 + off), _Factors(packing=1 + off)]
+        ends = (1 - off, 1 + off) if off else ()
+        return [_Factors(**{stage: end}) for stage in _Factors._fields for end in ends]
 
     def _path(
         self, under_way: UnderWay, stocks: Stocks, staffing: list[int], factors: _Factors

@@ -12,7 +12,7 @@ from controller.monitor.trim import Trim
 from policies.picking import BatchCurve
 from policies.site.drift import Drift
 from policies.site.line import Variation
-from tests.support.lines import SPREADS, chain_line, observations, order_line
+from tests.support.lines import SPREADS, chain_line, observations, order_line, wandering
 
 
 def swinging(minute):
@@ -106,6 +106,32 @@ def test_the_trim_follows_the_pickers_within_its_limit(small_site, speed, trim):
     readings = picked_at(small_site, speed)
     assert states(small_site, readings)[-1].trim == pytest.approx(trim, abs=0.05)
     assert ever_raised(small_site, readings) == {"drift_picking"}
+
+
+@pytest.mark.parametrize(("speed", "trim"), [(1.08, 1), (0.92, 1), (1.25, 1.25), (0.75, 0.75)])
+def test_the_trim_follows_only_what_is_beyond_the_wander(small_site, speed, trim):
+    readings = picked_at(small_site, speed)
+    assert states(small_site, readings)[-1].trim != 1
+    trimmed = states(wandering(small_site, 0.05), readings)[-1].trim
+    assert trimmed == pytest.approx(trim, abs=0.05 * (trim != 1))
+
+
+@pytest.mark.parametrize(("memory_minutes", "raised"), [(10, {"drift_dwell"}), (1440, set())])
+def test_a_drift_within_the_wanders_reach_is_flagged_once_it_outlasts_it(
+    small_site, memory_minutes, raised
+):
+    site = wandering(small_site, 0.1, memory_minutes)
+    assert ever_raised(site, line(with_times(small_site, dwell=1.25))) == raised
+
+
+def test_a_state_carries_over_to_a_site_file_with_other_times(small_site):
+    mended = with_times(small_site, dwell=1.3)
+    readings, monitor = line(mended), Monitor(mended)
+    state = states(small_site, readings[:60])[-1]
+    assert set(monitor.alarms(state)) == {"drift_dwell"}
+    *_, state = accumulate(readings[60:], monitor.observe, initial=state)
+    assert monitor.alarms(state) == {}
+    assert state.ratios["dwell"] == pytest.approx(1, abs=0.03)
 
 
 def test_the_trim_needs_evidence(small_site):

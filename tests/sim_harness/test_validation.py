@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from benchmarks.validation import as_history, with_times
+from benchmarks.wander import settled_loop
 from controller import core
 from controller.journal import Record
 from policies.errors import InputError
@@ -12,7 +13,7 @@ from sim_harness.logs import simulate_logs, write_history, write_scans
 from sim_harness.validation import read_history, render_report, validate
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
-from tests.support.lines import SPREADS, chain_line, order_line
+from tests.support.lines import SPREADS, chain_line, order_line, wandering
 from tests.support.tables import ramp_tables
 
 HEADER = "minutes,in_transit,incomplete_chutes,complete_chutes,released_total"
@@ -96,6 +97,22 @@ def test_other_lines_pass_when_right_and_fail_when_dwell_is_off(small_site, kind
     rate_only = without(history, "released_total", "packed_total")
     assert validate(with_times(small_site, dwell=1 / 1.2), rate_only).verdict.outcome == "fail"
     assert validate(with_times(small_site, dwell=1.2), history).verdict.outcome == "fail"
+
+
+def test_a_few_slow_hours_fail_a_site_file_only_if_its_wander_cannot_explain_them(small_site):
+    history = order_line(with_times(small_site, dwell=1.13), hours=5, rate=swinging, packers=14)
+    steady, loose = (validate(wandering(small_site, sd), history) for sd in (0, 0.05))
+    assert (steady.verdict.outcome, loose.verdict.outcome) == ("fail", "too little data")
+
+
+def test_a_wandering_plant_passes_within_bands_that_allow_for_it(reference_site):
+    site = wandering(reference_site, 0.05)
+    history = as_history(settled_loop(site, packers=32, seed=0).run(2 * 1440))
+    validation = validate(site, history)
+    assert validation.verdict.outcome == "pass"
+    for series in validation.one_step["corrected"].accuracy().values():
+        assert series.spread == pytest.approx(1, abs=0.2)
+    assert validate(with_times(site, dwell=1.2), history).verdict.outcome == "fail"
 
 
 def test_one_wrong_level_fails_although_the_average_is_near(small_site):

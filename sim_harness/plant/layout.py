@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Records = NDArray[Any]
+Wheels = NDArray[np.int32]
 
 NONE = -1
 """The end of a list, or a time that has not come yet."""
@@ -63,7 +64,7 @@ class State(NamedTuple):
     wander: NDArray[np.float64]
     items: Records
     orders: Records
-    wheels: NDArray[np.int32]
+    wheels: Wheels
     idle_packers: NDArray[np.int32]
     item_scans: Records
     order_scans: Records

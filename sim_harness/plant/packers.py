@@ -24,11 +24,11 @@ def pack(state: State, physics: Physics, pace: Pace) -> None:
             line.first_complete = order.next
             order.packer = state.idle_packers[line.packers_busy]
             line.packers_busy += 1
-            bits = random_bits(state, PACKING)
+            bits = random_bits(state.streams, PACKING)
             cycle = pace.packing_seconds * physics.draws[PACKING_CYCLE, bits & DRAW_MASK]
-            done = line.worked + whole_seconds(state, cycle, bits >> DRAW_BITS)
-            order.next = swap(state, PACKED_ORDERS, done, index)
-        packed = swap(state, PACKED_ORDERS, line.worked, NONE)
+            done = line.worked + whole_seconds(state.wheels, cycle, bits >> DRAW_BITS)
+            order.next = swap(state.wheels, PACKED_ORDERS, done, index)
+        packed = swap(state.wheels, PACKED_ORDERS, line.worked, NONE)
         if packed == NONE:
             return
         while packed != NONE:

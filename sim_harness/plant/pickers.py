@@ -42,22 +42,23 @@ def start_walking(state: State, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
     if line.walk != pace.walk:
         line.walk = pace.walk
-        wait = physics.draws[EXPONENTIAL, random_bits(state, PICKING) & DRAW_MASK]
+        wait = physics.draws[EXPONENTIAL, random_bits(state.streams, PICKING) & DRAW_MASK]
         line.walkers_to_pass = int(wait * pace.walk)
 
 
 @step_kernel
 def pick(state: State, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
-    line.pickers_busy -= swap(state, FREED_PICKERS, line.worked, 0)
+    line.pickers_busy -= swap(state.wheels, FREED_PICKERS, line.worked, 0)
     walkers = max(pace.pickers - line.pickers_busy, 0) if line.clearing_left == 0 else 0
     # Each walker has the same chance of a pick, so skip straight to the next who finds one.
     while line.walkers_to_pass < walkers:
         walkers -= line.walkers_to_pass + 1
-        bits = random_bits(state, PICKING)
+        bits = random_bits(state.streams, PICKING)
         line.walkers_to_pass = int(physics.draws[EXPONENTIAL, bits & DRAW_MASK] * pace.walk)
         handling = pace.handling_seconds * (0.5 + fraction(bits >> DRAW_BITS))
-        count_in(state, FREED_PICKERS, line.worked + 1 + whole_seconds(state, handling, bits >> 36))
+        freed = line.worked + 1 + whole_seconds(state.wheels, handling, bits >> 36)
+        count_in(state.wheels, FREED_PICKERS, freed)
         line.pickers_busy += 1
         if line.picks_left == 0:
             line.picks_left = _release(state, physics)
@@ -72,7 +73,7 @@ def _release(state: State, physics: Physics) -> int:
     level = np.int64(0)
     for edge in physics.level_edges:
         level += line.items_under_way - line.items_delayed >= edge
-    kind, chance = np.int64(0), fraction(random_bits(state, ORDERS))
+    kind, chance = np.int64(0), fraction(random_bits(state.streams, ORDERS))
     for share_up_to in physics.size_cdf:
         kind += chance > share_up_to
     size: int = physics.sizes[kind]
@@ -95,7 +96,7 @@ def _send_items(state: State, zones: np.ndarray, physics: Physics, index: int) -
     least_delay = _least_delay(state, zones, physics, order.missing) if physics.delays else 0.0
     soonest = state.wheels.shape[1]
     for _ in range(order.missing):
-        bits = random_bits(state, ORDERS)
+        bits = random_bits(state.streams, ORDERS)
         zone = physics.zone_draws[bits & DRAW_MASK]
         gumbel = physics.draws[GUMBEL, (bits >> DRAW_BITS) & DRAW_MASK]
         transit = max(zones[zone, LOCATION] + zones[zone, SCALE] * gumbel, zones[zone, EARLIEST])
@@ -111,14 +112,14 @@ def _send_items(state: State, zones: np.ndarray, physics: Physics, index: int) -
         soonest = min(soonest, item.seconds)
         if delay > 0:
             line.items_delayed += 1
-            count_in(state, DELAYED_ITEMS, line.first_slot + delay)
+            count_in(state.wheels, DELAYED_ITEMS, line.first_slot + delay)
         if len(state.item_scans):
             scan = state.item_scans[item.row]
             scan.order, scan.zone, scan.released_at = order.row, zone, line.now + delay
         line.items_released += 1
     line.items_under_way += order.missing
     order.seconds = soonest
-    order.next = swap(state, FIRST_ITEMS, line.first_slot + soonest, index)
+    order.next = swap(state.wheels, FIRST_ITEMS, line.first_slot + soonest, index)
 
 
 @step_kernel
@@ -126,6 +127,7 @@ def _least_delay(state: State, zones: np.ndarray, physics: Physics, size: int) -
     """An order starts with its least delayed item. A dry run of the coming draws finds it."""
     before, least = state.streams[ORDERS], np.inf
     for _ in range(size):
-        least = min(least, zones[physics.zone_draws[random_bits(state, ORDERS) & DRAW_MASK], DELAY])
+        zone = physics.zone_draws[random_bits(state.streams, ORDERS) & DRAW_MASK]
+        least = min(least, zones[zone, DELAY])
     state.streams[ORDERS] = before
     return least

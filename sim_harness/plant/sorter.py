@@ -32,14 +32,14 @@ def convey(state: State, physics: Physics, pace: Pace) -> None:
     line.later_clock += speed * pace.later_speed
     while line.later_slot + 1 <= line.later_clock:
         line.later_slot += 1
-        item = swap(state, LATER_ITEMS, line.later_slot, NONE)
+        item = swap(state.wheels, LATER_ITEMS, line.later_slot, NONE)
         while item != NONE:
             item = _arrive(state, item)
     line.first_clock += speed * pace.first_speed
     while line.first_slot + 1 <= line.first_clock:
         line.first_slot += 1
-        line.items_delayed -= swap(state, DELAYED_ITEMS, line.first_slot, 0)
-        order = swap(state, FIRST_ITEMS, line.first_slot, NONE)
+        line.items_delayed -= swap(state.wheels, DELAYED_ITEMS, line.first_slot, 0)
+        order = swap(state.wheels, FIRST_ITEMS, line.first_slot, NONE)
         while order != NONE:
             order = _reach_sorter(state, order)
     if line.first_waiting != NONE:
@@ -64,7 +64,7 @@ def _reach_sorter(state: State, index: int) -> int:
             later = _arrive(state, later)
         else:
             due = line.later_slot + item.seconds - order.seconds
-            item.next, later = swap(state, LATER_ITEMS, due, later), item.next
+            item.next, later = swap(state.wheels, LATER_ITEMS, due, later), item.next
     return following
 
 
@@ -135,7 +135,7 @@ def clear(state: State) -> None:
         _clear_items(state, order.circling)
     line.items_circling = 0
     for slot in range(state.wheels.shape[1]):
-        _clear_items(state, swap(state, LATER_ITEMS, slot, NONE))
+        _clear_items(state, swap(state.wheels, LATER_ITEMS, slot, NONE))
 
 
 @step_kernel

@@ -1,12 +1,17 @@
-"""What every stage of the engine uses: compiled steps, random draws and the timing wheels."""
+"""What every stage of the engine uses: compiled steps, random draws and the timing wheels.
+
+These steps take one array, not the whole state: they are compiled many times over, and each array
+passed adds to that time.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from sim_harness.plant.layout import State
+from sim_harness.plant.layout import Wheels
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,10 +26,10 @@ def step_kernel(function: _Function) -> _Function:
 
 
 @step_kernel
-def random_bits(state: State, stream: int) -> int:
+def random_bits(streams: NDArray[np.uint64], stream: int) -> int:
     """63 random bits, by SplitMix64. The generator lives in the state, so copies replay exactly."""
-    state.streams[stream] += np.uint64(0x9E3779B97F4A7C15)
-    bits = state.streams[stream]
+    streams[stream] += np.uint64(0x9E3779B97F4A7C15)
+    bits = streams[stream]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1)))
@@ -36,21 +41,21 @@ def fraction(bits: int) -> float:
 
 
 @step_kernel
-def swap(state: State, wheel: int, second: int, new: int) -> int:
+def swap(wheels: Wheels, wheel: int, second: int, new: int) -> int:
     """Put `new` in a wheel's slot, and return what was there."""
-    slot = second & (state.wheels.shape[1] - 1)
-    old: int = state.wheels[wheel, slot]
-    state.wheels[wheel, slot] = new
+    slot = second & (wheels.shape[1] - 1)
+    old: int = wheels[wheel, slot]
+    wheels[wheel, slot] = new
     return old
 
 
 @step_kernel
-def count_in(state: State, wheel: int, second: int) -> None:
-    state.wheels[wheel, second & (state.wheels.shape[1] - 1)] += 1
+def count_in(wheels: Wheels, wheel: int, second: int) -> None:
+    wheels[wheel, second & (wheels.shape[1] - 1)] += 1
 
 
 @step_kernel
-def whole_seconds(state: State, seconds: float, bits: int) -> int:
+def whole_seconds(wheels: Wheels, seconds: float, bits: int) -> int:
     """Round up or down at random, which keeps the mean, to no more than a turn of the wheels."""
-    longest: int = state.wheels.shape[1] - 2
+    longest: int = wheels.shape[1] - 2
     return min(int(seconds + fraction(bits)), longest)

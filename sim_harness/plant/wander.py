@@ -23,7 +23,7 @@ from sim_harness.plant.steps import random_bits, step_kernel
 @step_kernel
 def wander(state: State, physics: Physics) -> None:
     """Move every stage's pace on by one step."""
-    bits = random_bits(state, WANDER)
+    bits = random_bits(state.streams, WANDER)
     for stage in range(len(state.wander)):
         shock = physics.wander_shock * physics.draws[NORMAL, bits & DRAW_MASK]
         state.wander[stage] = physics.wander_kept * state.wander[stage] + shock
@@ -33,8 +33,8 @@ def wander(state: State, physics: Physics) -> None:
 @step_kernel
 def present_pace(state: State, work: Work) -> Pace:
     """The pace of this work, with each stage as slow or fast as it has wandered to be."""
-    conveyor, dwell = _factor(state, CONVEYOR_STAGE), _factor(state, DWELL_STAGE)
-    packing, picking = _factor(state, PACKING_STAGE), _factor(state, PICKING_STAGE)
+    conveyor, dwell = _factor(state.wander[CONVEYOR_STAGE]), _factor(state.wander[DWELL_STAGE])
+    packing, picking = _factor(state.wander[PACKING_STAGE]), _factor(state.wander[PICKING_STAGE])
     walk_seconds = work.walk_seconds * picking
     return Pace(
         packers=work.packers,
@@ -49,6 +49,5 @@ def present_pace(state: State, work: Work) -> Pace:
 
 
 @step_kernel
-def _factor(state: State, stage: int) -> float:
-    deviation: float = state.wander[stage]
+def _factor(deviation: float) -> float:
     return max(1.0 + deviation, LEAST_TIME_FACTOR)

@@ -73,7 +73,7 @@ class Leveling:
     level_of: Ints
     clear: Flags
     spells: tuple[Spells, ...]
-    """The models of time-to-chute and of dwell at these levels."""
+    """The models of time-to-chute and of dwell, net of all that the load explains."""
     slowness: tuple[Floats, ...]
     """The factors by which the wandering pace stretched each order's two times."""
 
@@ -81,7 +81,12 @@ class Leveling:
 def find_levels(journeys: Journeys) -> Leveling:
     """Return as many levels as the orders support."""
     measures = journeys.load, journeys.items_under_way
-    wanders, steady_times = _without_wander(journeys, measures)
+    spells = _finest_spells(journeys, measures)
+    wanders = [likeliest([stage]) for stage in spells]
+    steady_times = [
+        stays.minutes / stage.means(wander).slowness
+        for stays, stage, wander in zip(journeys.stays, spells, wanders, strict=True)
+    ]
     on_load, on_items = (_Search(journeys, measure, steady_times) for measure in measures)
     for search in (on_load, on_items):
         search.prune(wanders)
@@ -93,8 +98,7 @@ def find_levels(journeys: Journeys) -> Leveling:
         from_items = edges
     level_of, count = np.searchsorted(edges, measure, "right"), len(edges) + 1
     clear = _clear_of_edges(measure, edges, level_of, journeys.mean_items)
-    spells = tuple(Spells(stays, level_of, measure, clear) for stays in journeys.stays)
-    means = [stage.means() for stage in spells]
+    means = [Spells(stays, level_of, measure, clear).means() for stays in journeys.stays]
     to_chute, dwell = (stage.estimates() for stage in means)
     orders, hours = np.bincount(level_of), np.bincount(level_of, hours_each(journeys))
     starts = _rising([0, *map(round, from_items)])
@@ -111,22 +115,15 @@ def hours_each(journeys: Journeys) -> Floats:
     return hours
 
 
-def _without_wander(
-    journeys: Journeys, measures: Sequence[Floats]
-) -> tuple[list[Wander], list[Floats]]:
-    """Return the wander of the two times, and the times as they would have been at a steady pace.
+def _finest_spells(journeys: Journeys, measures: Sequence[Floats]) -> tuple[Spells, ...]:
+    """Return the models of the two times with too many levels, on both measures at once.
 
-    With too many levels on both measures at once, no real edge is taken for a change of pace.
+    No real edge is then taken for a change of pace, even one that is too slight to be kept.
     """
     times = [stays.minutes for stays in journeys.stays]
     first, second = (_Search(journeys, measure, times).level_of() for measure in measures)
     _, groups = np.unique(first * (_FIRST_CUTS + 1) + second, return_inverse=True)
-    wanders, steady_times = [], []
-    for stays in journeys.stays:
-        spells = Spells(stays, groups, journeys.load)
-        wanders.append(likeliest([spells]))
-        steady_times.append(stays.minutes / spells.means(wanders[-1]).slowness)
-    return wanders, steady_times
+    return tuple(Spells(stays, groups, journeys.load) for stays in journeys.stays)
 
 
 class _Search:

@@ -33,10 +33,9 @@ _DOUBT_AT_START = 0.5
 # Times that are memoryless have this dispersion. More regular ones have less.
 _DISPERSION = 1.0
 
-# A stage whose mean changes by less than this across an edge says little about the side.
+# A stage whose mean changes across an edge by less than this, or than it wanders, says little about
+# the side.
 _TELLING_STEP = 0.03
-# Nor does one whose own wander can hide the step, which takes this many standard deviations.
-_HIDING_DEVIATIONS = 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +79,7 @@ class Leeway:
         """The least and the most orders that are in order, given the other stage."""
         least, _, most = sorted((self.if_lighter, 0.0, self.if_heavier))
         if least < most:
-            telling = hypot(_TELLING_STEP, _HIDING_DEVIATIONS * pace_sd)
+            telling = hypot(_TELLING_STEP, pace_sd)
             other_step = other.if_heavier - other.if_lighter
             told = other.excess * other_step * (self.if_heavier - self.if_lighter)
             implied = (told + most * telling**2) / (other_step**2 + telling**2)

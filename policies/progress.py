@@ -13,3 +13,8 @@ def silent(step: str, done: float) -> None:
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     """Return a callback that maps a smaller job onto `start` to `end` of the whole."""
     return lambda step, done: progress(step, start + done * (end - start))
+
+
+def labelled(progress: Progress, label: str) -> Progress:
+    """Return a callback that puts `label` before each step."""
+    return lambda step, done: progress(f"{label}, {step}", float(done))

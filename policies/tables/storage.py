@@ -18,7 +18,7 @@ from policies.errors import InputError
 from policies.files import read_bytes, write_atomically
 from policies.tables.certificate import Certificate
 from policies.tables.grid import Axis, RateGrid
-from policies.tables.look_ahead import LookAhead
+from policies.tables.look_ahead import LeadTimes, LookAhead
 from policies.tables.table_set import Table, Tables
 
 FORMAT_VERSION = 2
@@ -83,7 +83,9 @@ def _encode(tables: Tables) -> bytes:
             for _, table in sorted(tables.by_packers.items())
         ],
     }
-    if ahead := tables.look_ahead:
+    if isinstance(ahead := tables.look_ahead, LeadTimes):
+        manifest["lead_times"] = vars(ahead)
+    elif ahead:
         grids = [[*pair, [entry(grid) for grid in stages]] for pair, stages in ahead.grids.items()]
         manifest["look_ahead"] = vars(ahead) | {"grids": grids}
     manifest |= {"axes": list(axes), "block_sizes": [len(block) for block in blocks]}
@@ -104,8 +106,10 @@ def _decode(body: bytes) -> Tables:
             entry["weights"] = tuple(map(tuple, entry["weights"]))
         return RateGrid(**entry)
 
-    look_ahead = None
-    if ahead := manifest.get("look_ahead"):
+    look_ahead: LeadTimes | LookAhead | None = None
+    if leads := manifest.get("lead_times"):
+        look_ahead = LeadTimes(tuple(leads["levels"]), tuple(map(tuple, leads["minutes"])))
+    elif ahead := manifest.get("look_ahead"):
         look_ahead = LookAhead(
             tuple(ahead["levels"]),
             tuple(ahead["minutes"]),

@@ -14,7 +14,7 @@ from policies.errors import InputError
 from policies.site import Site
 from policies.tables.certificate import Certificate
 from policies.tables.grid import Floats, RateGrid
-from policies.tables.look_ahead import LookAhead
+from policies.tables.look_ahead import LeadTimes, LookAhead
 from policies.tables.site_values import SiteValues, assumptions, differences, site_values
 
 _Counts = float | Sequence[float] | NDArray[Any]
@@ -36,16 +36,18 @@ class Tables:
     built_from: SiteValues
     method: str
     by_packers: Mapping[int, Table]
-    look_ahead: LookAhead | None = None
+    look_ahead: LeadTimes | LookAhead | None = None
     _stand_ins: dict[int, RateGrid] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def id(self) -> str:
         """A short name that changes whenever any rate does."""
         grids = [table.grid for _, table in sorted(self.by_packers.items())]
-        if self.look_ahead:
-            grids += [g for _, stages in sorted(self.look_ahead.grids.items()) for g in stages]
         digest = hashlib.sha256(repr(self.certified).encode())
+        if isinstance(self.look_ahead, LeadTimes):
+            digest.update(repr(self.look_ahead).encode())
+        elif self.look_ahead:
+            grids += [g for _, stages in sorted(self.look_ahead.grids.items()) for g in stages]
         for grid in grids:
             digest.update(repr((float(grid.top_rate), [axis[-1] for axis in grid.axes])).encode())
             digest.update(grid.packed_steps)

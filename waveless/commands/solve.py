@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from policies import Tables, load_site
+from policies import InputError, Tables, load_site
 from policies.files import check_writable
 from policies.tables import save_tables, tables_path
 from waveless.terminal import print_json, progress
@@ -17,6 +18,11 @@ from waveless.terminal import print_json, progress
 class Method(StrEnum):
     LATTICE = "lattice"
     PAPER = "paper"
+
+
+class Model(StrEnum):
+    LINE = "line"
+    CHAIN = "chain"
 
 
 def command(
@@ -33,6 +39,13 @@ def command(
     risk: Annotated[
         float | None, typer.Option(metavar="P", help="A gridlock budget in place of the site's.")
     ] = None,
+    model: Annotated[
+        Model | None,
+        typer.Option(
+            help="What to solve and certify for: the continuous line, or the paper's chain.",
+            show_default="line; chain with --method paper",
+        ),
+    ] = None,
     method: Annotated[
         Method, typer.Option(help="The paper's method is a baseline, and takes minutes a table.")
     ] = Method.LATTICE,
@@ -40,6 +53,8 @@ def command(
     json: Annotated[bool, typer.Option("--json", help="Print the certificates as JSON.")] = False,
 ) -> None:
     """Build policy tables with the most throughput within the site's gridlock budget."""
+    if method is Method.PAPER and model is Model.LINE:
+        raise InputError("--method paper solves the chain only. Leave out --model line.")
     site = load_site(site_file)
     check_writable(tables_path(out))
 
@@ -48,7 +63,7 @@ def command(
     from waveless.solve_summary import print_summary
 
     check_request(site, packers, risk)
-    solver: Callable[..., Tables] = solve
+    solver: Callable[..., Tables] = partial(solve, model=(model or Model.LINE).value)
     if method is Method.PAPER:
         from policies.paper import solve_paper
 
@@ -64,7 +79,7 @@ def command(
     print_json(
         {
             "site": site.name,
-            "model": "chain",
+            "model": tables.model,
             "method": tables.method,
             "id": tables.id,
             "tables": [asdict(c) | {"meets_budget": c.meets_budget} for c in certificates],

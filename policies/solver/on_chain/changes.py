@@ -12,6 +12,7 @@ from itertools import permutations
 
 from policies.progress import Progress
 from policies.site import Site
+from policies.solver.ladder import staffing_ladder
 from policies.solver.lattice import choose_lattice
 from policies.solver.operating_point import OperatingPoint, candidate_points
 from policies.solver.program import Prices, Program, first_prices
@@ -19,7 +20,6 @@ from policies.tables import RateGrid, Table
 from policies.tables.look_ahead import LookAhead
 
 _FINENESS = 0.1
-_MOST_LEVELS = 10
 _HORIZON_PASSAGES = 1.7
 _STAGES = 8
 _PRECISION = 0.02
@@ -36,7 +36,7 @@ def plan_changes(
     progress: Progress,
 ) -> LookAhead | None:
     """Return tables for changes between `listed` and evenly spaced staffing levels, if several."""
-    levels = _staffing_ladder(listed)
+    levels = staffing_ladder(listed)
     if len(levels) < 2:
         return None
     lattice = choose_lattice(site, top_point, _FINENESS, queue_room=site.sorter.chutes / 4)
@@ -65,19 +65,6 @@ def plan_changes(
             grids[before, after].append(program.next_grid(rewards, _PRECISION))
     minutes = tuple(stage * step_minutes for stage in stages)
     return LookAhead(levels, minutes, (steps + 1) * step_minutes, grids)
-
-
-def _staffing_ladder(listed: Sequence[int]) -> tuple[int, ...]:
-    """Return the largest and smallest counts, then those furthest from any yet taken."""
-    top = max(listed)
-    levels = {1, top}
-    for candidates, least_gap in ((listed, 1), (range(1, top), max(top // 10, 1))):
-        while len(levels) < _MOST_LEVELS:
-            gaps = {count: min(abs(count - level) for level in levels) for count in candidates}
-            if max(gaps.values(), default=0) < least_gap:
-                break
-            levels.add(max(gaps, key=gaps.__getitem__))
-    return tuple(sorted(levels))
 
 
 def _prices(site: Site, tables: Mapping[int, Table], point: OperatingPoint) -> Prices:

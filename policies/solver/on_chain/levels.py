@@ -13,9 +13,9 @@ from policies.errors import WavelessError
 from policies.progress import Progress
 from policies.site import Site
 from policies.solver.lattice import choose_lattice
+from policies.solver.on_chain.search import TableSearch
 from policies.solver.operating_point import OperatingPoint, candidate_points
 from policies.solver.program import Program, first_prices, risk_elasticity
-from policies.solver.on_chain.search import TableSearch
 from policies.tables import Table
 
 _MOST_SEARCHES = 5

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.progress import Progress, part_of, silent
+from policies.progress import Progress, labelled, part_of, silent
 from policies.site import Site
 from policies.solver.on_chain.changes import plan_changes
 from policies.solver.on_chain.levels import solve_level
-from policies.solver.limits import check_request
 from policies.solver.on_chain.staffing import borrow_table
 from policies.tables import Table, Tables
 from policies.tables.site_values import site_values
@@ -25,12 +24,7 @@ def solve_on_chain(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Tables:
-    """Build certified tables for every count up to the site's largest, and for changes of staffing.
-
-    With `packers`, build just those tables. `risk` replaces the site's gridlock budget. Raise
-    InputError for a request past the solver's limits, and WavelessError if a budget can't be met.
-    """
-    check_request(site, packers, risk)
+    """Return the tables that `solve` describes, for the chain."""
     budget = site.control.gridlock_risk if risk is None else risk
     listed = sorted(set(packers)) if packers else list(site.staffing_levels)
     others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
@@ -40,7 +34,7 @@ def solve_on_chain(
     solved: dict[int, Table] = {}
     borrowed: dict[int, Table] = {}
     for index, count in enumerate([*listed, *others]):
-        report = _labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
+        report = labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
         report("solving", 0)
         # Seeding by the count makes a table the same whichever others are solved with it.
         seeds = np.random.SeedSequence([seed, count])
@@ -56,7 +50,7 @@ def solve_on_chain(
             solved[count], _ = solve_level(site, count, budget, seeds, report, fineness)
 
     tables = solved | borrowed
-    report = _labelled(part_of(progress, marks[-1], 1), "looking ahead")
+    report = labelled(part_of(progress, marks[-1], 1), "looking ahead")
     look_ahead = None if packers else plan_changes(site, tables, listed, top_point, report)
     progress("done", 1)
     return Tables(
@@ -66,7 +60,3 @@ def solve_on_chain(
         by_packers=tables,
         look_ahead=look_ahead,
     )
-
-
-def _labelled(progress: Progress, label: str) -> Progress:
-    return lambda step, done: progress(f"{label}, {step}", float(done))

@@ -1,0 +1,59 @@
+"""Solve every staffing level of a site for the line, and the changes between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from policies.line.simulator.certification import Budgets
+from policies.line.simulator.runs import Line
+from policies.progress import Progress, labelled, part_of
+from policies.site import Site
+from policies.solver.on_line.changes import plan_changes
+from policies.solver.on_line.costs import with_costs
+from policies.solver.on_line.level import Solved, solve_level, solve_nearby
+from policies.solver.on_line.search import Search
+from policies.tables import Table, Tables
+from policies.tables.site_values import site_values
+
+_UNLISTED_EFFORT = 0.15
+"""A level that the site file does not list starts from its neighbours' tables."""
+
+
+def solve_on_line(
+    site: Site, packers: Sequence[int] | None, risk: float | None, seed: int, progress: Progress
+) -> Tables:
+    """Return the tables that `solve` describes, for the line."""
+    budgets = Budgets(risk or site.control.gridlock_risk, site.control.disruption_risk)
+    listed = sorted(set(packers or site.staffing_levels))
+    others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
+    work = [1] * len(listed) + [_UNLISTED_EFFORT] * len(others)
+    marks = np.cumsum([0, *work]) / sum(work) * (1 if packers else 0.9)
+
+    solved: dict[int, Solved] = {}
+    tables: dict[int, Table] = {}
+    for index, count in enumerate([*listed, *others]):
+        report = labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
+        # Seeding by the count makes a listed table the same whichever others are solved with it.
+        search = Search(Line(site, count), budgets, (seed, count, 1))
+        if count in listed:
+            solved[count] = solve_level(search, report)
+            report("what the budgets cost", 0.9)
+            tables[count] = with_costs(search.branch(9), solved[count])
+        else:
+            report("from its neighbours", 0)
+            nearest = [count + 1, *[fewer for fewer in listed if fewer < count][-1:]]
+            brief = replace(search, effort=_UNLISTED_EFFORT)
+            solved[count] = solve_nearby(brief, [solved[each] for each in nearest])
+            tables[count] = solved[count].table
+
+    report = labelled(part_of(progress, marks[-1], 1), "looking ahead")
+    look_ahead = None if packers else plan_changes(site, tables, budgets, seed, report)
+    progress("done", 1)
+    return Tables(
+        site_name=site.name,
+        built_from=site_values(site),
+        method="lattice",
+        by_packers=tables,
+        look_ahead=look_ahead,
+    )

@@ -1,0 +1,113 @@
+"""A quick look at a candidate: what it packs, and how large a sorter it would need.
+
+Candidates that are compared share a seed, so that they meet the same orders and the same wander.
+
+A short run cannot see a risk of one in a million. A *glance* extrapolates the peaks that it does
+see along a normal tail, which is enough to find a candidate's rough size. But a search led by
+glances finds the tables that fool them, those with a long tail of queues. So given a measure of
+danger, the steady risk is measured by a little splitting instead: noisy, but not fooled.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from policies.compiled import in_parallel
+from policies.disruptions import STANDARD_DISRUPTIONS
+from policies.line.simulator.certification import START, STEADY, Budgets
+from policies.line.simulator.danger import Danger
+from policies.line.simulator.risks import Splitting
+from policies.line.simulator.runs import WALKERS, Line, Simulation
+from policies.line.simulator.walkers import Seed
+from policies.solver.on_line.candidates import Candidate
+
+_TOP_FIFTH, _TOP_HUNDREDTH = 1.400, 2.665
+"""The means of those parts of a standard normal law."""
+_CHUTE_PRICE = 1.8
+"""Throughput charged for chutes that a candidate lacks, share for share. It is above what they
+would buy, which is little more than 1, so that the best candidate just fits."""
+_KINK = 0.006
+"""The share of the chutes over which that price sets in. A sharper one would only rank noise."""
+_PLAIN_SHARE = 0.3
+"""Of a trial's work, where splitting has the rest."""
+_HOLDING, _SWING = 0.01, 0.002
+"""Many tables tie on throughput. These prices on work in progress and on the rate's variance pick
+the leanest and steadiest, for a few hundredths of a percent."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    candidate: Candidate
+    orders_per_hour: float
+    chutes_needed: dict[str, float]
+    """By the name of each risk."""
+    score: float
+
+
+@dataclass(frozen=True)
+class Judge:
+    """What the trials of one comparison share."""
+
+    line: Line
+    budgets: Budgets
+    seed: Seed
+    seconds: float
+    """Of work for each."""
+    danger: Danger | None = None
+    corrections: Mapping[str, float] = field(default_factory=dict)
+    """The chutes to add for each risk, as closer measures have shown. Minus infinity skips one."""
+
+    def __call__(self, candidates: Sequence[Candidate]) -> list[Trial]:
+        return in_parallel(self._try, candidates)
+
+    def _try(self, candidate: Candidate) -> Trial:
+        line, budgets = self.line, self.budgets
+        seconds = self.seconds * (_PLAIN_SHARE if self.danger else 1)
+        grid = candidate.grid(line.site)
+        simulation = Simulation(line, grid, self.seed, seconds, pushed=budgets.recovers)
+        needed = {
+            name: self._chutes_needed(simulation, name, budget) + correction
+            for name, budget in budgets.by_name(line).items()
+            if (correction := self.corrections.get(name, 0.0)) > -math.inf
+        }
+        score = _score(simulation, candidate, max(needed.values(), default=1.0))
+        return Trial(candidate, simulation.throughput[0], needed, score)
+
+    def _chutes_needed(self, simulation: Simulation, name: str, budget: float) -> float:
+        if name == START:
+            return rare_peak(simulation.start.peak_busy_chutes, budget)
+        if name != STEADY:
+            upset = next(each for each in STANDARD_DISRUPTIONS if each.name == name)
+            return rare_peak(simulation.through(upset, WALKERS).peak_busy_chutes, budget)
+        share = self.budgets.in_steady_running(self.line)
+        if self.danger is None:
+            return _steady_peak(simulation, share)
+        splitting = Splitting(simulation, share, self.danger, ensembles=1)
+        return splitting.steady(self.seconds * (1 - _PLAIN_SHARE))[0].chutes_needed(share)
+
+
+def _score(simulation: Simulation, candidate: Candidate, chutes_needed: float) -> float:
+    lack = math.log(max(chutes_needed, 1) / simulation.line.site.sorter.chutes)
+    return (
+        math.log(max(simulation.throughput[0], 1e-9))
+        - _CHUTE_PRICE * _KINK * float(np.logaddexp(0, lack / _KINK))
+        - _HOLDING * math.log1p(sum(simulation.mean_counts))
+        - _SWING * float(simulation.steady.orders_per_hour.var()) / candidate.flow**2
+    )
+
+
+def rare_peak(peaks: NDArray[np.float32], chance: float) -> float:
+    """Guess the peak that a whole run passes with this chance, from [run, period] peaks."""
+    by_run = peaks.max(axis=1)
+    return float(by_run.mean() - by_run.std(ddof=1) * ndtri(chance))
+
+
+def _steady_peak(simulation: Simulation, share: float) -> float:
+    peaks = np.sort(simulation.steady.peak_busy_chutes, axis=None)
+    high, higher = (peaks[-len(peaks) // part :].mean(dtype=float) for part in (5, 100))
+    deviation = (higher - high) / (_TOP_HUNDREDTH - _TOP_FIFTH)
+    return float(higher + deviation * (-ndtri(share) - _TOP_HUNDREDTH))

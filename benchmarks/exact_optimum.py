@@ -106,7 +106,7 @@ def main() -> None:
 
     site = tiny_site(options.chutes, options.risk)
     best = exact_optimum(site, 2, most_orders=options.chutes + 8)
-    found = solve(site, [2]).certificate(2)
+    found = solve(site, [2], model="chain").certificate(2)
     print(
         f"exact optimum {best:.3f} orders an hour; table {found.orders_per_hour:.3f} "
         f"± {found.orders_per_hour_error:.3f} ({found.orders_per_hour / best - 1:+.2%}) at risk "

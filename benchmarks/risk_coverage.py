@@ -29,7 +29,7 @@ def main() -> None:
 
     site, packers = load_site(example_path("small")), 14
     rules: dict[str, Rule] = {
-        "table": solve(site, [packers], options.risk).policy(packers),
+        "table": solve(site, [packers], options.risk, model="chain").policy(packers),
         "CONWIP": Conwip(1200, 530),
         "constant": Conwip(725),
     }

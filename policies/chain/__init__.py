@@ -1,6 +1,7 @@
 """The exact integer chain: simulating a release rule on it, and certifying the result."""
 
-from policies.chain.certification import certify, share_upper
+from policies.bounds import share_upper
+from policies.chain.certification import certify
 from policies.chain.rules import Conwip, Rule
 from policies.chain.simulation import Paths, Simulation
 from policies.chain.splitting import Risk, gridlock_risk

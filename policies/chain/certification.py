@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.special import betaincinv
 
+from policies.bounds import share_upper
 from policies.chain.ceiling import throughput_ceiling
 from policies.chain.rules import Rule
 from policies.chain.simulation import Seed, Simulation
@@ -77,8 +77,3 @@ def steady_allowance(site: Site, disruption_budget: float | None) -> float:
     if disruption_budget is None:
         return 1.0
     return disruption_budget / 4 * site.control.period_minutes / WATCH_MINUTES
-
-
-def share_upper(lost: int, runs: int) -> float:
-    """Return the exact (Clopper-Pearson) one-sided 95% bound on a share."""
-    return 1.0 if lost == runs else float(betaincinv(lost + 1, runs - lost, 0.95))

@@ -10,8 +10,6 @@ from policies.solver.on_chain import solve_on_chain
 from policies.solver.on_line import solve_on_line
 from policies.tables import Tables
 
-_SOLVERS = {"line": solve_on_line, "chain": solve_on_chain}
-
 
 def solve(
     site: Site,
@@ -21,13 +19,17 @@ def solve(
     progress: Progress = silent,
     *,
     model: str = "line",
+    effort: float = 1.0,
 ) -> Tables:
     """Build certified tables for every count up to the site's largest, and for changes of staffing.
 
-    With `packers`, build just those tables. `risk` replaces the site's gridlock budget. Raise
-    InputError for a request past the solver's limits, and WavelessError if a budget can't be met.
+    With `packers`, build just those tables. `risk` replaces the site's gridlock budget. Less
+    `effort` is quicker on the line and just as safe, but may pack a little less. Raise InputError
+    for a request past the solver's limits, and WavelessError if a budget can't be met.
     """
-    if model not in _SOLVERS:
+    if model not in ("line", "chain"):
         raise InputError(f'model should be "line" or "chain", but is {model!r}.')
     check_request(site, packers, risk)
-    return _SOLVERS[model](site, packers, risk, seed, progress)
+    if model == "chain":
+        return solve_on_chain(site, packers, risk, seed, progress)
+    return solve_on_line(site, packers, risk, seed, progress, effort)

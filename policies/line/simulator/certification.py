@@ -1,151 +1,99 @@
 """Measure a table on the line against its budgets, and write down what it does."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
-from typing import Self
+import math
+from collections.abc import Collection
 
-from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES, Disruption
-from policies.line.simulator.model import FIRST, LAST
-from policies.line.simulator.risks import Splitting, Tail
+from policies.disruptions import WATCH_MINUTES
+from policies.line.simulator.budgets import START, STEADY, UPSETS, Budgets
+from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.runs import Line, Simulation
+from policies.line.simulator.steady_risk import SteadyRisk, Tail, steady_risk
+from policies.line.simulator.upsets import Counted, clean_runs, count
 from policies.tables import Certificate
 from policies.tables.site_values import assumptions
 
-STEADY, START = "steady", "start"
-"""With the disruptions' names, these name a table's risks."""
+Measures = dict[str, Tail | Counted]
 
-_DAY_MINUTES = 24 * 60
-_LEAST_ADDED, _MOST_ADDED = 1e-4, 1e-2
-"""Less is one gridlock in decades of daily starts, and slow to show. More would be noticed."""
-_LEAST_MORE_SECONDS, _MOST_SECONDS = 0.25, 6.0
-
-_Tails = tuple[Tail, ...]
+_LEAST_LOSSES = 10
+"""A risk near its budget gets at least the runs in which the budget would lose this many."""
+_LEAST_MORE_SECONDS, _MOST_SECONDS = 0.3, 5.0
 
 
-@dataclass(frozen=True)
-class Budgets:
-    """The risks that a table may run."""
-
-    gridlock: float
-    disruption: float | None
-    recovers: bool = True
-    """Whether it must also start safely from empty, and come back from a heavier level."""
-
-    def by_name(self, line: Line) -> dict[str, float]:
-        budgets = {STEADY: self.gridlock}
-        if self.recovers:
-            budgets[START] = self.for_a_change(line, line.recovery_periods)
-        if self.disruption is not None:
-            budgets |= {disruption.name: self.disruption for disruption in STANDARD_DISRUPTIONS}
-        return budgets
-
-    def for_a_change(self, line: Line, periods: int) -> float:
-        """A start or a change of staffing may add as much risk as a day of steady running has."""
-        added = min(max(self.gridlock * _DAY_MINUTES / line.period, _LEAST_ADDED), _MOST_ADDED)
-        return min(self.gridlock * periods + added, 0.5)
-
-    def in_steady_running(self, line: Line) -> float:
-        """Return the share of periods at which two days leave half the guard for a disruption."""
-        guard = (self.disruption or float("inf")) / 2 * line.period / WATCH_MINUTES
-        return min(self.gridlock, guard)
+def runs_for(line: Line, name: str, budget: float, seconds: float) -> int:
+    """Return the runs with which a certificate counts an upset that is near its budget."""
+    affordable = line.periods_in(seconds) / line.periods_through(UPSETS[name])
+    return math.ceil(max(affordable, _LEAST_LOSSES / budget))
 
 
-@dataclass(frozen=True)
-class Risks:
-    """A table's tails by name, and how often a gridlock begins in steady running."""
+def certify(
+    simulation: Simulation, budgets: Budgets, near: Collection[str], seconds: float
+) -> tuple[Certificate, Measures]:
+    """The risks `near` their budgets get `seconds` of work each, and the rest what they need.
 
-    tails: dict[str, Tail]
-    hours_between_gridlocks: float
+    The bounds hold only if the simulation's seed played no part in choosing its table.
+    """
+    line, site, by_name = simulation.line, simulation.line.site, budgets.by_name(simulation.line)
+    steady = _resolved(simulation, by_name.pop(STEADY), seconds * (STEADY in near))
+    measures: Measures = {STEADY: steady.periods}
+    estimates, uppers = {}, {}
+    for name, budget in by_name.items():
+        # The rest of a disruption's two days is steady running.
+        minutes = WATCH_MINUTES - line.periods_through(UPSETS[name]) * line.period
+        windows = max(minutes, 0) / 60 / steady.window_hours * (name != START)
+        left = max(budget - windows * steady.windows.upper, budget / 4)
+        counted = None if name in near else count(simulation, UPSETS[name], clean_runs(left))
+        if counted is None or counted.upper > left:
+            counted = count(simulation, UPSETS[name], runs_for(line, name, left, seconds))
+        measures[name] = counted
+        estimates[name] = min(counted.estimate + windows * steady.windows.estimate, 1.0)
+        uppers[name] = min(counted.upper + windows * steady.windows.upper, 1.0)
+    estimates.pop(START, None)
 
-    @classmethod
-    def of(
-        cls,
-        simulation: Simulation,
-        budgets: Budgets,
-        seconds: Mapping[str, float],
-        *,
-        resolve: bool,
-    ) -> Self:
-        """Measure each risk that has a budget, with the work that `seconds` gives for its name.
-
-        With `resolve`, one that seems well within its budget gets what more it takes to show that.
-        """
-        line, by_name = simulation.line, budgets.by_name(simulation.line)
-        least = budgets.in_steady_running(line)
-        splitting = Splitting(simulation, least)
-
-        def measured(name: str, budget: float, measure: Callable[[float], _Tails]) -> _Tails:
-            work = seconds[name]
-            while True:
-                tails = measure(work)
-                unclear = tails[0].estimate < budget / 3 and tails[0].upper > budget
-                if not (resolve and unclear and work < _MOST_SECONDS):
-                    return tails
-                work = max(3 * work, _LEAST_MORE_SECONDS)
-
-        def through(disruption: Disruption, work: float) -> _Tails:
-            periods, budget = line.periods_through(disruption), by_name[disruption.name]
-            upset = splitting.through(line.script(disruption), periods, budget, work)
-            # The rest of the two days is steady running.
-            rest = max(WATCH_MINUTES / line.period - periods, 0) / splitting.window_periods
-            return (upset.plus(window, times=rest),)
-
-        share, window = measured(STEADY, least, splitting.steady)
-        measures: dict[str, Callable[[float], _Tails]] = {
-            START: lambda work: (splitting.from_empty(by_name[START], work),),
-            **{each.name: partial(through, each) for each in STANDARD_DISRUPTIONS},
-        }
-        tails = {STEADY: share} | {
-            name: measured(name, by_name[name], measure)[0]
-            for name, measure in measures.items()
-            if name in by_name
-        }
-        window_hours = splitting.window_periods * line.period / 60
-        return cls(tails, window_hours / (window.estimate or window.upper))
-
-
-def certificate_of(simulation: Simulation, risks: Risks, budgets: Budgets) -> Certificate:
-    """The bounds hold only if the simulation's seed played no part in choosing its table."""
-    line, site, (x, y, z) = simulation.line, simulation.line.site, simulation.mean_counts
-    throughput, error = simulation.throughput
-    upsets = {name: tail for name, tail in risks.tails.items() if name not in (STEADY, START)}
-    start = risks.tails.get(START)
-    return Certificate(
+    (throughput, error), (x, y, z) = simulation.throughput, simulation.mean_counts
+    gridlocks_an_hour = (steady.windows.estimate or steady.windows.upper) / steady.window_hours
+    certificate = Certificate(
         packers=line.packers,
         model="line",
         orders_per_hour=throughput,
         orders_per_hour_error=error,
-        orders_per_hour_ceiling=_ceiling(line, budgets.gridlock),
+        orders_per_hour_ceiling=max(_ceiling(line, budgets.gridlock), throughput),
         rate_standard_deviation=float(simulation.steady.orders_per_hour.std(dtype=float)),
         sorter_use=min((y + z) / site.sorter.chutes, 1.0),
         packer_use=min(throughput / site.packing_capacity(line.packers), 1.0),
         cycle_minutes=60 * (x + y + z) / throughput if throughput else 0.0,
         risk_budget=budgets.gridlock,
-        gridlock_risk=risks.tails[STEADY].estimate,
-        gridlock_risk_upper=risks.tails[STEADY].upper,
-        hours_between_gridlocks=risks.hours_between_gridlocks,
-        start_budget=budgets.by_name(line).get(START),
-        start_risk_upper=start.upper if start else None,
+        gridlock_risk=steady.periods.estimate,
+        gridlock_risk_upper=steady.periods.upper,
+        hours_between_gridlocks=1 / gridlocks_an_hour,
+        start_budget=by_name.get(START),
+        start_risk_upper=uppers.pop(START, None),
         disruption_budget=budgets.disruption,
-        disruption_risk={name: tail.estimate for name, tail in upsets.items()},
-        disruption_risk_upper={name: tail.upper for name, tail in upsets.items()},
+        disruption_risk=estimates,
+        disruption_risk_upper=uppers,
         assumes=assumptions(site),
     )
+    return certificate, measures
+
+
+def _resolved(simulation: Simulation, budget: float, seconds: float) -> SteadyRisk:
+    """Give a risk that seems well within its budget what more work it takes to show that."""
+    danger = learn_danger(simulation, budget)
+    while True:
+        risk = steady_risk(simulation, danger, budget, seconds)
+        unclear = risk.periods.estimate < budget / 3 and risk.periods.upper > budget
+        if not unclear or seconds >= _MOST_SECONDS:
+            return risk
+        seconds = max(3 * seconds, _LEAST_MORE_SECONDS)
 
 
 def _ceiling(line: Line, risk: float) -> float:
     """Return the least of what packers, pickers and, by Little's law, the chutes could pass."""
-    site = line.site
-    dwell = (line.model.orders[..., LAST] - line.model.orders[..., FIRST]).mean(axis=1).min()
-    stay = float(dwell) * line.period / line.model.steps + site.packing.minutes_per_order
+    site, model = line.site, line.model
+    dwell = min(level.chute_dwell_minutes for level in site.congestion)
     limits = (
         site.packing_capacity(line.packers),
-        float(line.model.batch_releases[line.model.most_batch])
-        * line.model.steps
-        * 60
-        / line.period,
-        60 * site.sorter.chutes / (1 - risk) / stay,
+        float(model.batch_releases[model.most_batch]) * model.steps * 60 / line.period,
+        60 * site.sorter.chutes / (1 - risk) / (dwell + site.packing.minutes_per_order),
     )
     # Times that wander about their mean let a little more through: E[1/(1 + x)] < 1 + 2σ².
     return min(limits) * (1 + 2 * site.variation.pace_sd**2)

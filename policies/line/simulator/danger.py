@@ -4,7 +4,8 @@ Most of what fills the sorter is decided when orders are released, so the busy c
 say little. A regression on the rings and the wander predicts the peak in each of the coming spans.
 Let d be its excess over the usual peak in standard deviations, R² the share of variance that it
 explains, and z the rarity sought in normal deviations. On a linear line with normal noise, the
-chance of such a peak is then exp(z·d − z²·R²/2) times the usual one. Danger is the largest exponent.
+chance of such a peak is then exp(z·d − z²·R²/2) times the usual one. Each span ahead is a
+*route* to gridlock with such an exponent, and danger is the largest of them.
 
 A poor measure of danger makes splitting noisy, but never biased.
 """
@@ -29,7 +30,7 @@ class Danger(NamedTuple):
     stride: int
     """Periods in a span. Walkers are sorted once in each."""
     routes: Floats
-    """[span, route, feature]: a route gives one exponent. The last span's hold for good."""
+    """[route, feature]: each route gives one exponent."""
 
 
 @bare_kernel
@@ -48,7 +49,7 @@ def survey(
         for span in range(len(peaks)):
             describe(model, stride, line, ring, features[span, walker])
             peak = 0
-            for period in range(span * stride, (span + 1) * stride):
+            for period in range(stride):
                 peak = max(peak, run_period(model, rules, script, period, line, ring)[1])
             peaks[span, walker] = peak
 

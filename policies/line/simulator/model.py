@@ -133,10 +133,8 @@ def _pool(site: Site, transit: Transit, step_minutes: float) -> NDArray[np.float
         mean_first, mean_dwell = stated.time_to_chute_minutes, stated.chute_dwell_minutes
         orders[:, FIRST] = first * mean_first / first.mean() / step_minutes
         orders[:, LAST] = orders[:, FIRST] + dwell * mean_dwell / dwell.mean() / step_minutes
-        along = (np.add.reduceat(times, starts) / sizes - first) / dwell
-        orders[:, MIDDLE] = orders[:, FIRST] + along.clip(0, 1) * (
-            orders[:, LAST] - orders[:, FIRST]
-        )
+        along = np.clip((np.add.reduceat(times, starts) / sizes - first) / dwell, 0, 1)
+        orders[:, MIDDLE] = (1 - along) * orders[:, FIRST] + along * orders[:, LAST]
         orders[:, PICKS] = picks / picks.mean()
         # Real pickers put items on at an even pace, so an order counts by its share of their time.
         orders[:, ITEMS] = np.rint(_ITEM_UNITS * orders[:, PICKS])
@@ -144,11 +142,10 @@ def _pool(site: Site, transit: Transit, step_minutes: float) -> NDArray[np.float
 
 
 def _items_a_load(pool: NDArray[np.float32]) -> Floats:
-    """By Little's law, the items under way for each unit of X + Y/2, in steady flow at each level."""
+    """By Little's law, the items under way for each unit of X + Y/2, at each level."""
     item_steps = (pool[..., ITEMS] * pool[..., MIDDLE]).mean(axis=1, dtype=float)
-    return np.asarray(
-        2 * item_steps / (pool[..., FIRST] + pool[..., LAST]).mean(axis=1, dtype=float)
-    )
+    load_steps = (pool[..., FIRST] + pool[..., LAST]).mean(axis=1, dtype=float) / 2
+    return np.asarray(item_steps / load_steps)
 
 
 def _repeated(values: list[int], shares: Floats | list[float], count: int) -> NDArray[np.intp]:

@@ -13,14 +13,14 @@ from policies.line.simulator.dynamics import walk
 from policies.line.simulator.model import model_of
 from policies.line.simulator.rules import rules_of
 from policies.line.simulator.walkers import Seed, Walkers
-from policies.line.steady import reachable_loads
+from policies.line.steady import reachable_loads, steady_flow
 from policies.site import Site
 from policies.tables.grid import Floats, RateGrid
 
 WALKERS = 32
 
 _STEP_NANOSECONDS, _ORDER_NANOSECONDS = 130, 7
-"""About what the simulator takes. Work is planned by these, so that no result depends on a clock."""
+"""About what the simulator takes. Work is planned by these, so no result depends on a clock."""
 _JOURNEYS_TO_RECOVER = 2.5
 """By then a start's or a disruption's peak, and its echo a journey later, have passed."""
 _PUSH_TIME_TO_CHUTE = 1.4
@@ -61,9 +61,7 @@ class Line:
         wander = site.variation.memory_minutes / self.period if site.variation.pace_sd else 0.0
         self.memory_periods = math.ceil(max(self.journey_periods, wander))
         self.recovery_periods = math.ceil(_JOURNEYS_TO_RECOVER * self.journey_periods)
-        orders = (
-            heaviest / site.mean_items / (journey - level.chute_dwell_minutes / 2) * self.period
-        )
+        orders = steady_flow(site, heaviest)[0] * self.period / 60
         self._period_seconds = 1e-9 * (
             _STEP_NANOSECONDS * self.model.steps + _ORDER_NANOSECONDS * orders
         )
@@ -72,9 +70,9 @@ class Line:
         """Return how many periods of one walker take about this long on one core."""
         return seconds / self._period_seconds
 
-    def periods_through(self, disruption: Disruption) -> int:
-        """Return the periods from a disruption's start until the line is steady again."""
-        periods = disruption.minutes / self.period + self.recovery_periods
+    def periods_through(self, disruption: Disruption | None) -> int:
+        """Return the periods from a disruption's start, or from empty, until the line is steady."""
+        periods = (disruption.minutes if disruption else 0) / self.period + self.recovery_periods
         return math.ceil(min(periods, WATCH_MINUTES / self.period))
 
     def script(self, disruption: Disruption | None = None) -> Floats:
@@ -89,7 +87,7 @@ class Line:
             0,
         ]
         steps = math.ceil(disruption.minutes / self.period * self.model.steps - 1e-9)
-        return np.array([disturbed] * steps + [normal])
+        return np.repeat([disturbed, normal], [steps, 1], axis=0)
 
     def run(
         self, grids: Sequence[RateGrid], script: Floats, walkers: Walkers, periods: int

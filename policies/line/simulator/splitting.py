@@ -34,22 +34,16 @@ class Ensemble(NamedTuple):
 
     @classmethod
     def of(cls, start: Walkers, per_bin: int, least_weight: float) -> "Ensemble":
-        """Return an ensemble of these walkers, with equal weights."""
+        """Return these walkers with equal weights, and as many free places as they could need."""
         count = len(start.lines)
-        return cls(start, np.full(count, 1 / count), per_bin, least_weight).copy()
-
-    def copy(self) -> "Ensemble":
-        """Return the same walkers, followed by as many free places as they could come to need."""
-        alive = np.flatnonzero(self.weights)
-        places = len(alive) + _BINS * (self.per_bin + 1)
 
         def with_room(part: NDArray[Any]) -> NDArray[Any]:
-            roomy = np.zeros((places, *part.shape[1:]), part.dtype)
-            roomy[: len(alive)] = part[alive]
+            roomy = np.zeros((count + _BINS * (per_bin + 1), *part.shape[1:]), part.dtype)
+            roomy[:count] = part
             return roomy
 
-        walkers = Walkers(*map(with_room, self.walkers))
-        return self._replace(walkers=walkers, weights=with_room(self.weights))
+        weights = with_room(np.full(count, 1 / count))
+        return cls(Walkers(*map(with_room, start)), weights, per_bin, least_weight)
 
     def watch(
         self, model: Model, rules: Rules, script: Floats, danger: Danger, periods: int
@@ -59,7 +53,7 @@ class Ensemble(NamedTuple):
         self.walkers.lines["record"] = -1
         tallies = np.zeros((2, 2 * model.chutes + 2))
         scratch = _Scratch(
-            np.empty(danger.routes.shape[2]),
+            np.empty(danger.routes.shape[1]),
             np.empty(len(self.weights), np.int64),
             np.empty((2, _BINS)),
         )
@@ -88,8 +82,7 @@ def _evolve(
     """Tally the weight of each period's peak, and each rise in a walker's record peak."""
     weights, most = ensemble.weights, tallies.shape[1] - 1
     for first in range(0, periods, danger.stride):
-        routes = danger.routes[min(first // danger.stride, len(danger.routes) - 1)]
-        end = _sort(model, danger.stride, routes, ensemble, scratch)
+        end = _sort(model, danger, ensemble, scratch)
         for walker in range(_resample(ensemble, end, scratch)):
             line, ring = ensemble.walkers.lines[walker], ensemble.walkers.rings[walker]
             for period in range(first, min(first + danger.stride, periods) * (weights[walker] > 0)):
@@ -142,9 +135,9 @@ def _resample(ensemble: Ensemble, end: int, scratch: _Scratch) -> int:
 
 
 @bare_kernel
-def _sort(model: Model, stride: int, routes: Floats, ensemble: Ensemble, scratch: _Scratch) -> int:
+def _sort(model: Model, danger: Danger, ensemble: Ensemble, scratch: _Scratch) -> int:
     """Bin each walker by its danger. Return the end of the places in use."""
-    (lines, rings), features, end = ensemble.walkers, scratch.features, 0
+    (lines, rings), (stride, routes), features, end = ensemble.walkers, danger, scratch.features, 0
     for walker in range(len(lines)):
         if ensemble.weights[walker] > 0:
             describe(model, stride, lines[walker], rings[walker], features)

@@ -13,9 +13,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from policies.compiled import in_parallel
-from policies.line.simulator.certification import Budgets
+from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.dynamics import PACKERS, RULE
-from policies.line.simulator.risks import Splitting
 from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.progress import Progress
 from policies.site import Site
@@ -30,7 +29,8 @@ _HORIZON_JOURNEYS = 1.4
 _LEADS = 10
 _TIE = 2e-3
 """Of the orders in a run. Among leads this near the best, the most cautious is kept."""
-_CHECK_SECONDS = 0.15
+_MARGIN = 100
+"""Peaks are extrapolated from a few runs, so they aim this many times under the budget."""
 
 
 def plan_changes(
@@ -44,9 +44,8 @@ def plan_changes(
     for before in levels:
         progress(f"from {before} packers", len(rows) / len(levels))
         steady = Simulation(Line(site, before), tables[before].grid, (seed, before, 3), 0)
-        splitting = Splitting(steady, budgets.in_steady_running(top))
         changes = [_Change(steady, after, tables[after].grid, top) for after in levels]
-        rows.append(tuple(in_parallel(partial(_lead_minutes, splitting, budgets), changes)))
+        rows.append(tuple(in_parallel(partial(_lead_minutes, budgets), changes)))
     return LeadTimes(levels, tuple(rows))
 
 
@@ -86,22 +85,16 @@ class _Change:
         return float(paths.packed.sum(axis=1).mean()), rare_peak(paths.peak_busy_chutes, budget)
 
 
-def _lead_minutes(splitting: Splitting, budgets: Budgets, change: _Change) -> float:
+def _lead_minutes(budgets: Budgets, change: _Change) -> float:
     line = change.steady.line
     if change.packers == line.packers:
         return 0.0
     falls, budget = change.packers < line.packers, budgets.for_a_change(line, change.periods)
     # The most cautious comes first.
     leads = sorted({round(lead) for lead in np.linspace(0, change.horizon, _LEADS)}, reverse=falls)
-    packed, needed = np.array([change.glance(lead, budget) for lead in leads]).T
+    packed, needed = np.array([change.glance(lead, budget / _MARGIN) for lead in leads]).T
     # Steady tables use up their budget, so even the most cautious lead may seem to need more.
     fits = np.logical_and.accumulate(needed <= max(line.site.sorter.chutes, *needed[:2]))
     chosen = int(np.argmax(packed >= (1 - _TIE) * packed[fits].max()))
-    while chosen > 0:
-        script = change.script(leads[chosen])
-        tail = splitting.through(script, change.periods, budget, _CHECK_SECONDS, change.grids)
-        if tail.estimate <= budget / 2:
-            break
-        chosen -= 1
     # The daemon acts at its first decision within the lead, up to a period late.
     return (leads[chosen] + falls) * line.period

@@ -2,29 +2,31 @@
 
 from dataclasses import replace
 
-from policies.line.simulator.certification import START, STEADY
+from policies.line.simulator.budgets import START, STEADY
 from policies.line.simulator.runs import Line
 from policies.site.line import MOST_GRIDLOCK_RISK, Variation
 from policies.solver.on_line.level import Solved
 from policies.solver.on_line.search import Search
-from policies.solver.on_line.sizing import near_binding, sized_roughly
+from policies.solver.on_line.sizing import sized
 from policies.tables import Table
 
 _LOOSER = 100
-_SECONDS = 0.06
+_SECONDS, _ROUGH = 0.05, 0.25
+"""These figures are only reported, so they get little of the work."""
 
 
 def with_costs(search: Search, solved: Solved) -> Table:
     """Return the table with the costs in its certificate. A budget that does not bind is free."""
     line, budgets, winner = search.line, search.budgets, solved.winner
-    binding, packed = near_binding(line.site, winner), search.throughput(winner.candidate, _SECONDS)
+    binding, packed = winner.near_binding(line.site), search.throughput(winner.candidate, _SECONDS)
 
     def gain(eased: Search) -> float:
-        start = eased.branch(1).best_start([winner.candidate], sizes=(0, 1, 2, 3))
+        start = eased.branch(1).best_start([winner.candidate])
         better = eased.branch(2).improve(start, (0.8, 0.5), generations=3, glancing=True)
-        return max(eased.throughput(sized_roughly(eased.branch(3), better), _SECONDS) - packed, 0.0)
+        better = sized(eased.branch(3), better, _ROUGH).candidate
+        return max(eased.throughput(better, _SECONDS) - packed, 0.0)
 
-    risk = guard = wander = None
+    guard = wander = None
     if budgets.disruption is not None:
         unguarded = replace(search, budgets=replace(budgets, disruption=None))
         guard = gain(unguarded) if binding - {STEADY, START} else 0.0

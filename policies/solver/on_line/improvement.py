@@ -22,7 +22,7 @@ _KNOBS = 10
 _SIZE_STEP, _PLACE_STEP = 0.4, 0.5
 _HEADROOM_STEP, _WIDTH_STEP, _WEIGHT_STEP = 0.5, 0.5, 0.3
 _FINE_HEADROOM = 0.03
-"""Below this the headroom moves in steps of its own size, since a top rate that binds is delicate."""
+"""Below this the headroom moves in even, small steps: a top rate that binds is delicate."""
 
 
 def improved(candidate: Candidate, judge: Judge, noise: float, steps: Sequence[float]) -> Candidate:

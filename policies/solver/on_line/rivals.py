@@ -4,11 +4,13 @@ import math
 from typing import Literal
 
 from policies.chain import Conwip
-from policies.line.simulator.certification import Budgets
+from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
 from policies.site import Site
-from policies.solver.on_line.level import prove, tuned_rival
+from policies.solver.on_line.level import tuned_rival
+from policies.solver.on_line.proposals import steady_flows
 from policies.solver.on_line.search import Search
+from policies.solver.on_line.sizing import certified
 from policies.tables import Table
 
 
@@ -28,6 +30,7 @@ def tune_rival(
     control = site.control
     budgets = Budgets(risk or control.gridlock_risk, control.disruption_risk, recovers=False)
     search = Search(Line(site, packers), budgets, (seed, packers, 2), effort)
-    table = prove(search, tuned_rival(search, kind))[0]
+    size = tuned_rival(search.branch(1), kind, steady_flows(site, packers), work=1.0)
+    table = certified(search.branch(2), size)[0]
     limit = round(table.grid.axes[0][-1]) if kind == "conwip" else math.inf
     return Conwip(table.grid.top_rate, limit), table

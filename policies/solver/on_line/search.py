@@ -1,13 +1,13 @@
 """The search for the best candidate from some starts, on one line and within its budgets."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from policies.compiled import in_parallel
-from policies.line.simulator.certification import STEADY, Budgets
+from policies.line.simulator.budgets import STEADY, Budgets
 from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.walkers import Seed
@@ -15,12 +15,15 @@ from policies.solver.on_line.candidates import Candidate
 from policies.solver.on_line.improvement import improved
 from policies.solver.on_line.trials import Judge, Trial
 
-_TRIAL_SECONDS, _GLANCE_SECONDS = 0.025, 0.004
-_SIZES = (-4, -2, -1, 0, 1)
-"""In units of noise, against flows that leave little room for it."""
-_FINALISTS = 4
+_TRIAL_SECONDS, _SPARE_TRIAL_SECONDS, _GLANCE_SECONDS = 0.025, 0.012, 0.004
+"""With splitting; where steady running has chutes to spare, and needs none; and at a glance."""
+_MOST_SIZE_STEPS = 20
+_OVERFLOW = 1.05
+"""Past this many times the sorter's size, a start is shrunk whatever its noisy score says."""
+_FINALISTS, _CONTENDING = 4, 0.025
+"""At most this many starts, within this share of the best at a glance, get a closer look."""
 _FAR_FROM_BINDING = 3.0
-"""In units of noise. No step of the search brings such a risk to its budget."""
+"""In units of the line's noise."""
 
 
 @dataclass(frozen=True)
@@ -43,17 +46,22 @@ class Search:
     def throughput(self, candidate: Candidate, seconds: float) -> float:
         return self.simulate(candidate, seconds).throughput[0]
 
-    def glance(self, candidates: Sequence[Candidate], work: float = 1.0) -> list[Trial]:
-        return Judge(self.line, self.budgets, self.seed, work * _GLANCE_SECONDS)(candidates)
+    def glance(
+        self, candidates: Sequence[Candidate], work: float = 1.0, skipped: Collection[str] = ()
+    ) -> list[Trial]:
+        judge = Judge(self.line, self.budgets, self.seed, work * _GLANCE_SECONDS, None, skipped)
+        return judge(candidates)
 
-    def best_start(self, starts: Sequence[Candidate], sizes: Sequence[float] = _SIZES) -> Candidate:
-        """Find each start's size at a glance, and judge the few that lead by their real tails."""
+    def far_risks(self, trial: Trial) -> set[str]:
+        """Return the risks that no nearby candidate brings to their budgets."""
         site = self.line.site
-        sized = [
-            _best(self.glance([start.scaled(math.exp(size * start.noise(site))) for size in sizes]))
-            for start in starts
-        ]
-        leaders = sorted(sized, key=lambda trial: -trial.score)[:_FINALISTS]
+        far = site.sorter.chutes * (1 - _FAR_FROM_BINDING * trial.candidate.noise(site))
+        return {name for name, needed in trial.chutes_needed.items() if needed < far}
+
+    def best_start(self, starts: Sequence[Candidate]) -> Candidate:
+        """Find each start's size at a glance, and judge the few that lead by their real tails."""
+        sized = sorted(in_parallel(self._best_size, starts), key=lambda trial: -trial.score)
+        leaders = [each for each in sized[:_FINALISTS] if each.score > sized[0].score - _CONTENDING]
         if len(leaders) == 1:
             return leaders[0].candidate
         return _best(in_parallel(self.branch(1)._fitted, leaders)).candidate
@@ -67,27 +75,41 @@ class Search:
         glancing: bool = False,
     ) -> Candidate:
         """Improve on a start, with steps that shrink from the first of `steps` to the second."""
-        noise, chutes = start.noise(self.line.site), self.line.site.sorter.chutes
-        glanced = self.branch(1).glance([start], work=4)[0].chutes_needed
-        far = chutes * (1 - _FAR_FROM_BINDING * noise)
-        skipped = {n: -math.inf for n, needed in glanced.items() if needed < far and n != STEADY}
-        if glancing:
-            judge = Judge(self.line, self.budgets, self.seed, _GLANCE_SECONDS, None, skipped)
-        else:
-            judge = self._judge(start, skipped)
-        return improved(start, judge, noise, np.geomspace(*steps, generations).tolist())
+        judge = self._judge(self.branch(1).glance([start], work=2)[0], glancing=glancing)
+        sizes = np.geomspace(*steps, generations).tolist()
+        return improved(start, judge, start.noise(self.line.site), sizes)
 
-    def _judge(self, like: Candidate, corrections: Mapping[str, float]) -> Judge:
-        danger = learn_danger(self.simulate(like, 0), self.budgets.in_steady_running(self.line))
-        seconds = _TRIAL_SECONDS * self.effort
-        return Judge(self.line, self.budgets, self.seed, seconds, danger, corrections)
+    def _best_size(self, start: Candidate) -> Trial:
+        """Step down in size, or else up, for as long as that scores better."""
+        best, step = self.glance([start])[0], math.exp(start.noise(self.line.site))
+        for factor in (1 / step, step):
+            for _ in range(_MOST_SIZE_STEPS):
+                trial = self.glance([best.candidate.scaled(factor)])[0]
+                overflows = max(best.chutes_needed.values()) > _OVERFLOW * self.line.model.chutes
+                if trial.score <= best.score and not overflows:
+                    break
+                best = trial
+            if best.candidate != start:
+                break
+        return best
+
+    def _judge(self, like: Trial, *, glancing: bool = False) -> Judge:
+        far = self.far_risks(like)
+        seconds, danger = _GLANCE_SECONDS, None
+        if not glancing and STEADY in far:
+            seconds = _SPARE_TRIAL_SECONDS * self.effort
+        elif not glancing:
+            budget = self.budgets.in_steady_running(self.line)
+            seconds = _TRIAL_SECONDS * self.effort
+            danger = learn_danger(self.simulate(like.candidate, 0), budget)
+        return Judge(self.line, self.budgets, self.seed, seconds, danger, far - {STEADY})
 
     def _fitted(self, glanced: Trial) -> Trial:
-        """Judge a start closely, at the size at which it fits the sorter if it does not as it is."""
-        judge = self._judge(glanced.candidate, {})
+        """Judge a start closely, and again at the size that fits the sorter if it does not."""
+        judge = self._judge(glanced)
         judge = replace(judge, seconds=3 * judge.seconds)
         trial = judge([glanced.candidate])[0]
-        share = self.line.site.sorter.chutes / max(trial.chutes_needed.values())
+        share = self.line.site.sorter.chutes / max(*trial.chutes_needed.values(), 1)
         return _best([trial, *judge([trial.candidate.scaled(share)] if share < 1 else [])])
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.line.simulator.certification import Budgets
+from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
 from policies.progress import Progress, labelled, part_of
 from policies.site import Site
@@ -21,7 +21,12 @@ _UNLISTED_EFFORT = 0.15
 
 
 def solve_on_line(
-    site: Site, packers: Sequence[int] | None, risk: float | None, seed: int, progress: Progress
+    site: Site,
+    packers: Sequence[int] | None,
+    risk: float | None,
+    seed: int,
+    progress: Progress,
+    effort: float,
 ) -> Tables:
     """Return the tables that `solve` describes, for the line."""
     budgets = Budgets(risk or site.control.gridlock_risk, site.control.disruption_risk)
@@ -35,7 +40,7 @@ def solve_on_line(
     for index, count in enumerate([*listed, *others]):
         report = labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
         # Seeding by the count makes a listed table the same whichever others are solved with it.
-        search = Search(Line(site, count), budgets, (seed, count, 1))
+        search = Search(Line(site, count), budgets, (seed, count, 1), effort)
         if count in listed:
             solved[count] = solve_level(search, report)
             report("what the budgets cost", 0.9)
@@ -43,7 +48,7 @@ def solve_on_line(
         else:
             report("from its neighbours", 0)
             nearest = [count + 1, *[fewer for fewer in listed if fewer < count][-1:]]
-            brief = replace(search, effort=_UNLISTED_EFFORT)
+            brief = replace(search, effort=_UNLISTED_EFFORT * effort)
             solved[count] = solve_nearby(brief, [solved[each] for each in nearest])
             tables[count] = solved[count].table
 

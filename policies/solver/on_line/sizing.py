@@ -5,15 +5,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from policies.errors import WavelessError
-from policies.line.simulator.certification import Risks, certificate_of
-from policies.line.simulator.risks import Tail
-from policies.line.simulator.runs import Simulation
+from policies.line.simulator.budgets import STEADY, UPSETS
+from policies.line.simulator.certification import Measures, certify, runs_for
+from policies.line.simulator.pilot import learn_danger
+from policies.line.simulator.steady_risk import Tail, steady_risk
+from policies.line.simulator.upsets import count
 from policies.site import Site
 from policies.solver.on_line.candidates import Candidate
 from policies.solver.on_line.search import Search
 from policies.tables import Table
 
-_MOST_STEPS, _MOST_CERTIFICATES = 12, 6
+_PROOF_SECONDS, _SIZING_SECONDS = 2.0, 0.6
+"""Of work on one core, at full effort, for the risks that are near their budgets."""
+_PLAIN_SHARE = 0.1
+"""Of that work, for the plain run that measures throughput."""
+_MOST_STEPS, _MOST_CERTIFICATES = 8, 6
 _WORTH_HAVING = 3e-4
 """A smaller share of throughput than this is not worth more risk."""
 
@@ -22,17 +28,13 @@ _LONGEST_STEP = 2.0
 _SHORT_STEP = 0.25
 """A shorter step lands closer than a new measurement could tell."""
 _NEAR = 0.6
-"""A risk this near to binding gets a full share of the work. The others get the least there is."""
+"""A risk that needs this nearly all the chutes may bind."""
 
 _LEAST_SLOPE, _MOST_SLOPE = 0.8, 20.0
 """Of the chutes needed against the size, share for share. It is steep where packers are swamped."""
-_ERRORS_OF_ROOM = 4.0
-"""Standard errors to stay under a budget: 2.6 for the bound, and the rest so as to seldom miss."""
-_LEAST_AIM, _MOST_AIM = 0.2, 0.85
-_ROUGH_SECONDS, _ROUGH_RATIO = 0.2, 0.3
-"""The work of a rough sizing, and a certificate's error against its own."""
-_PLAIN_SHARE = 0.1
-"""Of the work, for the plain run that measures throughput."""
+_ERRORS_OF_ROOM = 3.7
+"""Standard errors to stay under a budget: up to 2.6 for the bound, and the rest to seldom miss."""
+_LEAST_AIM, _MOST_AIM = 0.25, 0.85
 
 
 @dataclass(frozen=True)
@@ -41,52 +43,40 @@ class Sized:
     chutes_needed: Mapping[str, float]
     """By the name of each risk, as last measured."""
 
+    def near_binding(self, site: Site) -> set[str]:
+        near = site.sorter.chutes * (1 - _NEAR * self.candidate.noise(site))
+        return {name for name, chutes in self.chutes_needed.items() if chutes > near}
 
-def sized(search: Search, candidate: Candidate, seconds: float, proof_seconds: float) -> Sized:
-    """Return the size that a certificate with `proof_seconds` of work should just pass."""
+
+def sized(search: Search, candidate: Candidate, share: float = 1.0) -> Sized:
+    """Return the size that a certificate should just pass. A small `share` of the work is rough."""
     noise = candidate.noise(search.line.site)
-    needed = search.glance([candidate], work=4)[0].chutes_needed
-    longest = _LONGEST_STEP * noise
-    last_step = 0.0
+    longest, last_step = _LONGEST_STEP * noise, 0.0
     for number in range(1, _MOST_STEPS + 1):
-        # The first measurement only finds the way, so it gets less of the work.
-        work = seconds / 3 if number == 1 else seconds
-        risks = _measure(search.branch(number), Sized(candidate, needed), work)[1]
-        needed = _chutes_needed(search, risks, math.sqrt(work / proof_seconds))
-        step = _step(search, candidate, needed, longest)
-        if (
-            step * last_step < 0
-        ):  # Whole batches and limits make jumps, which it must not bounce on.
+        branch = search.branch(number)
+        needed = _measured(branch, candidate, share)
+        step = _step(branch, candidate, needed, longest)
+        if step * last_step < 0:  # Whole batches and limits make jumps, not to be bounced on.
             longest = abs(last_step) / 2
             step = math.copysign(min(abs(step), longest), step)
         candidate, last_step = candidate.scaled(math.exp(step)), step
-        if step == 0 or (abs(step) < _SHORT_STEP * noise and number > 1):
+        if abs(step) < _SHORT_STEP * noise / math.sqrt(share):
             break
     return Sized(candidate, needed)
 
 
-def sized_roughly(search: Search, candidate: Candidate) -> Candidate:
-    """Take one step towards the size that fits, for a figure that is only reported."""
-    size = Sized(candidate, search.glance([candidate])[0].chutes_needed)
-    needed = _chutes_needed(search, _measure(search, size, _ROUGH_SECONDS)[1], _ROUGH_RATIO)
-    longest = _LONGEST_STEP * candidate.noise(search.line.site)
-    return candidate.scaled(math.exp(_step(search, candidate, needed, longest)))
-
-
-def near_binding(site: Site, size: Sized) -> set[str]:
-    """Return the names of the risks that are near their budgets."""
-    near = site.sorter.chutes * (1 - _NEAR * size.candidate.noise(site))
-    return {name for name, chutes in size.chutes_needed.items() if chutes > near}
-
-
-def certified(search: Search, size: Sized, seconds: float) -> tuple[Table, Sized]:
+def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
     """Certify on fresh seeds. After a miss, shrink the candidate and certify it afresh."""
+    site, seconds = search.line.site, _PROOF_SECONDS * search.effort
+    noise = size.candidate.noise(site)
     for number in range(1, _MOST_CERTIFICATES + 1):
-        simulation, risks = _measure(search.branch(number), size, seconds, resolve=True)
-        certificate = certificate_of(simulation, risks, search.budgets)
+        simulation = search.branch(number).simulate(size.candidate, _PLAIN_SHARE * seconds)
+        near = size.near_binding(site)
+        each = seconds / max(len(near), 1)
+        certificate, measures = certify(simulation, search.budgets, near, each)
         if certificate.meets_budget:
             return Table(simulation.grid, certificate), size
-        needed, noise = _chutes_needed(search, risks, 1.0), size.candidate.noise(search.line.site)
+        needed = _with_room(search, measures, 1.0)
         step = _step(search, size.candidate, needed, _LONGEST_STEP * noise)
         # Each further miss shrinks it by more, in case the risk hardly answers to the size.
         step = min(step, -_SHORT_STEP * noise * (2 ** (number - 1) - 0.8))
@@ -98,42 +88,54 @@ def certified(search: Search, size: Sized, seconds: float) -> tuple[Table, Sized
     )
 
 
-def _measure(
-    search: Search, size: Sized, seconds: float, resolve: bool = False
-) -> tuple[Simulation, Risks]:
-    close = near_binding(search.line.site, size)
-    simulation = search.simulate(size.candidate, _PLAIN_SHARE * seconds)
-    shares = {name: seconds / len(close) if name in close else 0.0 for name in size.chutes_needed}
-    return simulation, Risks.of(simulation, search.budgets, shares, resolve=resolve)
+def _measured(search: Search, candidate: Candidate, share: float) -> dict[str, float]:
+    """Return the chutes needed for each risk: at a glance if far from binding, else measured."""
+    line, glanced = search.line, search.glance([candidate], work=2)[0]
+    close = glanced.chutes_needed.keys() - search.far_risks(glanced)
+    seconds = share * _SIZING_SECONDS * search.effort / max(len(close), 1)
+    simulation, measures = search.simulate(candidate, 0), Measures()
+    for name, budget in search.budgets.by_name(line).items():
+        if name == STEADY and name in close:
+            danger = learn_danger(simulation, budget)
+            measures[name] = steady_risk(simulation, danger, budget, seconds).periods
+        elif name in close:
+            runs = line.periods_in(seconds) / line.periods_through(UPSETS[name])
+            measures[name] = count(simulation, UPSETS[name], math.ceil(runs))
+    error_ratio = math.sqrt(seconds / (_PROOF_SECONDS * search.effort))
+    return glanced.chutes_needed | _with_room(search, measures, error_ratio)
 
 
-def _chutes_needed(search: Search, risks: Risks, error_ratio: float) -> dict[str, float]:
-    """Leave room under each budget for a bound whose error is `error_ratio` times these tails'."""
+def _with_room(search: Search, measures: Measures, error_ratio: float) -> dict[str, float]:
+    """Return the chutes needed, with room under each budget for the certificate's bound.
 
-    def needed(tail: Tail, budget: float) -> float:
-        aim = math.exp(-_ERRORS_OF_ROOM * error_ratio * tail.relative_error(budget))
-        return tail.chutes_needed(budget * min(max(aim, _LEAST_AIM), _MOST_AIM))
-
-    budgets = search.budgets.by_name(search.line)
-    return {name: needed(tail, budgets[name]) for name, tail in risks.tails.items()}
+    The certificate's splitting has `error_ratio` times the error of that in `measures`.
+    """
+    line, budgets, needed = search.line, search.budgets.by_name(search.line), {}
+    for name, measure in measures.items():
+        budget = budgets[name]
+        if isinstance(measure, Tail):
+            error = error_ratio * measure.relative_error(budget)
+        else:
+            runs = runs_for(line, name, budget, _PROOF_SECONDS * search.effort / 2)
+            error = 1 / math.sqrt(budget * runs)
+        aim = min(max(math.exp(-_ERRORS_OF_ROOM * error), _LEAST_AIM), _MOST_AIM)
+        needed[name] = measure.chutes_needed(aim * budget)
+    return needed
 
 
 def _step(
     search: Search, candidate: Candidate, needed: Mapping[str, float], longest: float
 ) -> float:
     """Return the logarithm of the factor that would make the candidate just fit, if worth it."""
-    site = search.line.site
-    binding, probe = max(needed, key=needed.__getitem__), candidate.noise(site) / 2
-    smaller, larger = search.glance(
-        [candidate.scaled(math.exp(s)) for s in (-probe, probe)], work=4
-    )
-    rise = math.log(max(larger.chutes_needed[binding], 1) / max(smaller.chutes_needed[binding], 1))
-    slope = min(max(rise / (2 * probe), _LEAST_SLOPE), _MOST_SLOPE)
-    step = min(
-        max(math.log(site.sorter.chutes / max(needed[binding], 1)) / slope, -longest), longest
-    )
+    site, binding = search.line.site, max(needed, key=needed.__getitem__)
+    probe, others = candidate.noise(site) / 2, needed.keys() - {binding, STEADY}
+    probes = [candidate.scaled(math.exp(step)) for step in (-probe, probe)]
+    low, high = (max(each.chutes_needed[binding], 1) for each in search.glance(probes, 3, others))
+    slope = min(max(math.log(high / low) / (2 * probe), _LEAST_SLOPE), _MOST_SLOPE)
+    step = math.log(site.sorter.chutes / max(needed[binding], 1)) / slope
+    step = min(max(step, -longest), longest)
     if step > 0:
-        now, grown = search.glance([candidate, candidate.scaled(math.exp(step))], work=8)
+        now, grown = search.glance([candidate, candidate.scaled(math.exp(step))], 6, UPSETS)
         if grown.orders_per_hour < now.orders_per_hour * (1 + _WORTH_HAVING):
             return 0.0
     return step

@@ -9,19 +9,18 @@ danger, the steady risk is measured by a little splitting instead: noisy, but no
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from policies.compiled import in_parallel
-from policies.disruptions import STANDARD_DISRUPTIONS
-from policies.line.simulator.certification import START, STEADY, Budgets
+from policies.line.simulator.budgets import STEADY, UPSETS, Budgets
 from policies.line.simulator.danger import Danger
-from policies.line.simulator.risks import Splitting
 from policies.line.simulator.runs import WALKERS, Line, Simulation
+from policies.line.simulator.steady_risk import steady_risk
 from policies.line.simulator.walkers import Seed
 from policies.solver.on_line.candidates import Candidate
 
@@ -58,8 +57,8 @@ class Judge:
     seconds: float
     """Of work for each."""
     danger: Danger | None = None
-    corrections: Mapping[str, float] = field(default_factory=dict)
-    """The chutes to add for each risk, as closer measures have shown. Minus infinity skips one."""
+    skipped: Collection[str] = ()
+    """Upsets that are too far from their budgets to be worth running."""
 
     def __call__(self, candidates: Sequence[Candidate]) -> list[Trial]:
         return in_parallel(self._try, candidates)
@@ -70,24 +69,23 @@ class Judge:
         grid = candidate.grid(line.site)
         simulation = Simulation(line, grid, self.seed, seconds, pushed=budgets.recovers)
         needed = {
-            name: self._chutes_needed(simulation, name, budget) + correction
+            name: self._chutes_needed(simulation, name, budget)
             for name, budget in budgets.by_name(line).items()
-            if (correction := self.corrections.get(name, 0.0)) > -math.inf
+            if name not in self.skipped
         }
-        score = _score(simulation, candidate, max(needed.values(), default=1.0))
+        score = _score(simulation, candidate, max(needed.values()))
         return Trial(candidate, simulation.throughput[0], needed, score)
 
     def _chutes_needed(self, simulation: Simulation, name: str, budget: float) -> float:
-        if name == START:
-            return rare_peak(simulation.start.peak_busy_chutes, budget)
         if name != STEADY:
-            upset = next(each for each in STANDARD_DISRUPTIONS if each.name == name)
-            return rare_peak(simulation.through(upset, WALKERS).peak_busy_chutes, budget)
-        share = self.budgets.in_steady_running(self.line)
+            upset = UPSETS[name]
+            runs = simulation.through(upset, WALKERS) if upset else simulation.start
+            return rare_peak(runs.peak_busy_chutes, budget)
         if self.danger is None:
-            return _steady_peak(simulation, share)
-        splitting = Splitting(simulation, share, self.danger, ensembles=1)
-        return splitting.steady(self.seconds * (1 - _PLAIN_SHARE))[0].chutes_needed(share)
+            return _steady_peak(simulation, budget)
+        seconds = self.seconds * (1 - _PLAIN_SHARE)
+        risk = steady_risk(simulation, self.danger, budget, seconds, ensembles=1)
+        return risk.periods.chutes_needed(budget)
 
 
 def _score(simulation: Simulation, candidate: Candidate, chutes_needed: float) -> float:

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from rich import box
@@ -13,6 +14,14 @@ from waveless.terminal import out
 
 _COLUMNS_A_TABLE = 4
 _HOURS_A_YEAR = 8766
+_AT_LIMIT = 0.98
+
+_NAMES = {"optimal": "tuned table", "conwip": "CONWIP", "constant": "constant rate"}
+_COSTS = {
+    "the wander": "wander_cost_orders_per_hour",
+    "the risk budget": "risk_cost_orders_per_hour",
+    "the guard": "guard_cost_orders_per_hour",
+}
 
 _Row = tuple[str, Callable[[Certificate], str]]
 
@@ -22,7 +31,8 @@ def print_summary(site: Site, tables: Tables, directory: Path) -> None:
     shown = site.staffing_levels if tables.look_ahead else tables.certified
     certificates = [tables.certificate(packers) for packers in shown]
     out.print(
-        f"Tables {tables.id} for {site.name}, as simulated on the chain model", soft_wrap=True
+        f"Tables {tables.id} for {site.name}, as simulated on the {tables.model} model",
+        soft_wrap=True,
     )
     for start in range(0, len(certificates), _COLUMNS_A_TABLE):
         out.print(_table(site, certificates[start : start + _COLUMNS_A_TABLE]))
@@ -45,9 +55,13 @@ def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
     yield "orders an hour", lambda c: f"{c.orders_per_hour:,.1f} ± {c.orders_per_hour_error:.1f}"
     if baseline := site.baseline:
         yield "  against the baseline", lambda c: _gain(c.orders_per_hour, baseline.orders_per_hour)
-    yield "  best possible, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
+    if example.winner:
+        yield "winner", lambda c: _NAMES[c.winner or ""]
+        for kind, name in _NAMES.items():
+            yield f"  lead over {name}", partial(_lead_over, kind)
+    yield "best possible, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
     if example.orders_per_hour_lattice_ceiling is not None:
-        yield "  best on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
+        yield "best on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
     if example.duality_gap is not None:
         yield "  paper's bound θ·(β − c)", lambda c: f"{c.duality_gap or 0:.2%}"
     yield "rate's standard deviation", lambda c: f"{c.rate_standard_deviation:,.0f}"
@@ -58,13 +72,29 @@ def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
     yield "  95% bound", lambda c: f"{c.gridlock_risk_upper:.1e}"
     yield "  budget", lambda c: f"{c.risk_budget:g}" + ("" if c.meets_budget else " MISSED")
     yield "time between gridlocks", _time_between_gridlocks
+    if example.start_budget is not None:
+        yield "start from empty, 95% bound", lambda c: f"{c.start_risk_upper or 0:.2%}"
     if example.disruption_budget is not None:
         yield (
             "worst disruption, 95% bound",
             lambda c: f"{max(c.disruption_risk_upper.values()):.2%}",
         )
-    if example.guard_cost_orders_per_hour is not None:
-        yield "  the guard's cost an hour", lambda c: f"{c.guard_cost_orders_per_hour:.1f} orders"
+    for label, field in _COSTS.items():
+        if getattr(example, field) is not None:
+            yield f"{label} costs, an hour", partial(_cost, field)
+
+
+def _lead_over(kind: str, certificate: Certificate) -> str:
+    if kind == certificate.winner:
+        return "-"
+    if kind not in certificate.candidates:
+        return "not certified"
+    return f"{certificate.orders_per_hour / max(certificate.candidates[kind], 1e-9) - 1:+.2%}"
+
+
+def _cost(field: str, certificate: Certificate) -> str:
+    cost = getattr(certificate, field) or 0.0
+    return f"{cost:,.1f} ({cost / max(certificate.orders_per_hour + cost, 1e-9):.1%})"
 
 
 def _gain(value: float, base: float) -> str:
@@ -84,11 +114,18 @@ def _time_between_gridlocks(certificate: Certificate) -> str:
 
 
 def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
-    yield "The proved bound ignores noise and the conveyor limit. The lattice's is no proof."
+    if tables.model == "line":
+        yield from _what_is_assumed(site)
+    else:
+        yield "The proved bound ignores noise and the conveyor limit. The lattice's is no proof."
+        yield "A real line is not the chain. To steer one, solve without --model chain."
     top_rate = site.control.max_orders_per_hour
-    if fastest.orders_per_hour > 0.98 * top_rate:
+    if fastest.orders_per_hour > _AT_LIMIT * top_rate:
         yield f"The limit on throughput is control.max_orders_per_hour, which is {top_rate:,g}."
-    if (reach := BatchCurve(site).max_rate(site.picking.pickers)) < fastest.orders_per_hour:
+    reach = BatchCurve(site).max_rate(site.picking.pickers)
+    if tables.model == "line" and fastest.orders_per_hour > _AT_LIMIT * reach:
+        yield f"The limit on throughput is the {site.picking.pickers} pickers."
+    elif reach < fastest.orders_per_hour:
         yield (
             f"Warning: {site.picking.pickers} pickers can pick only about {reach:,.0f} orders an "
             "hour, and the daemon will cap the rate there. The figures above assume enough pickers."
@@ -104,3 +141,22 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
         tables.check_commandable()
     except InputError as refusal:
         yield f"The daemon will refuse these tables. {refusal}"
+
+
+def _what_is_assumed(site: Site) -> Iterator[str]:
+    variation = site.variation
+    pace = (
+        f"a pace that wanders by {variation.pace_sd:.1%} over {variation.memory_minutes:g} minutes"
+        if variation.pace_sd
+        else "a pace that never wanders"
+    )
+    yield (
+        f"The figures assume {pace}, {site.picking.pickers} pickers on the site's batch-size "
+        "curve, the daemon's batch limits, and orders that never run out."
+    )
+    if not variation.pace_sd:
+        yield "A real line's pace does wander. Set [variation], or let `waveless fit` estimate it."
+    yield (
+        "The risk budget's cost is against a budget 100 times as large. Costs come from a brief "
+        "search, and are good to about half a percent. The proved bound ignores noise."
+    )

@@ -11,6 +11,9 @@ from policies.progress import Progress
 from policies.tables import save_tables
 from sim_harness.plant import Conditions, Plant
 
+_EFFORT = 0.25
+"""Enough where packing is the limit, as it is in the demo. The certificate is as strict."""
+
 _ProgressBar = Callable[[str], AbstractContextManager[Progress]]
 
 
@@ -32,7 +35,7 @@ def _tables(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> T
     with progress(f"Solving the {site.name} site") as report:
         from policies.solver import solve  # slow to import, and a cached run can do without
 
-        tables = solve(site, packers=staffing, progress=report)
+        tables = solve(site, packers=staffing, progress=report, effort=_EFFORT)
     try:
         save_tables(tables, directory)
     except WavelessError as error:

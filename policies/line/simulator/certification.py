@@ -16,7 +16,8 @@ Measures = dict[str, Tail | Counted]
 
 _LEAST_LOSSES = 10
 """A risk near its budget gets at least the runs in which the budget would lose this many."""
-_LEAST_MORE_SECONDS, _MOST_SECONDS = 0.3, 5.0
+_MOST_LOOKS = 4
+"""At the steady risk, each with 2.5 times the work of the last."""
 
 
 def runs_for(line: Line, name: str, budget: float, seconds: float) -> int:
@@ -78,12 +79,12 @@ def certify(
 def _resolved(simulation: Simulation, budget: float, seconds: float) -> SteadyRisk:
     """Give a risk that seems well within its budget what more work it takes to show that."""
     danger = learn_danger(simulation, budget)
-    while True:
+    for _ in range(_MOST_LOOKS):
         risk = steady_risk(simulation, danger, budget, seconds)
-        unclear = risk.periods.estimate < budget / 3 and risk.periods.upper > budget
-        if not unclear or seconds >= _MOST_SECONDS:
-            return risk
-        seconds = max(3 * seconds, _LEAST_MORE_SECONDS)
+        if risk.periods.upper <= budget or risk.periods.estimate > budget / 3:
+            break
+        seconds = 2.5 * risk.seconds
+    return risk
 
 
 def _ceiling(line: Line, risk: float) -> float:

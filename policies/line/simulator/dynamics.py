@@ -54,6 +54,7 @@ from policies.line.simulator.walkers import (
     PICKING,
     WANDER_STREAM,
     Walkers,
+    advanced,
     fraction,
     mixed,
 )
@@ -184,24 +185,29 @@ def _release(
     model: Model, line: Any, ring: _Ring, level: int, releases: float, speed: float
 ) -> int:
     """Start the orders whose first pick falls in this step, and return their number."""
-    counter, picks, released = line.streams[ORDER_STREAM], line.picks_left, 0
-    mask, pace, earliest = model.slots - 1, speed / max(releases, 1e-9), line.completing_clock
+    pool, slots, mask = model.orders[_index(level)], _index(model.slots), _index(model.slots - 1)
+    state, picks, released, items = line.streams[ORDER_STREAM], line.picks_left, 0, 0
+    clock, pace, counts_items = line.opening_clock, speed / max(releases, 1e-9), line.counts_items
+    earliest, earliest_item = line.completing_clock, _item_clock(line)
     while picks < releases:
-        counter += GOLDEN
-        order = _index(mixed(counter) >> (63 - POOL_BITS))
-        start = line.opening_clock + picks * pace
-        last = max(start + model.orders[level, order, LAST], earliest)
-        ring[_index(int(start + model.orders[level, order, FIRST]) & mask)] += 1
-        ring[_index(model.slots + (int(last) & mask))] += 1
-        if line.counts_items:
-            middle = max(start + model.orders[level, order, MIDDLE], _item_clock(line))
-            size = int(model.orders[level, order, ITEMS])
-            ring[_index(2 * model.slots + (int(middle) & mask))] += size
-            line.items += size
-        picks += model.orders[level, order, PICKS]
+        state = advanced(state)
+        order, start = state >> _index(64 - POOL_BITS), clock + picks * pace
+        ring[_slot(start + pool[order, FIRST], mask)] += 1
+        ring[slots + _slot(max(start + pool[order, LAST], earliest), mask)] += 1
+        if counts_items:
+            size, middle = int(pool[order, ITEMS]), max(start + pool[order, MIDDLE], earliest_item)
+            ring[slots + slots + _slot(middle, mask)] += size
+            items += size
+        picks += pool[order, PICKS]
         released += 1
-    line.streams[ORDER_STREAM], line.picks_left = counter, picks - releases
+    line.streams[ORDER_STREAM], line.picks_left = state, picks - releases
+    line.items += items
     return released
+
+
+@inline_kernel
+def _slot(clock: float, mask: np.uint64) -> np.uint64:
+    return _index(int(clock)) & mask
 
 
 @inline_kernel
@@ -221,20 +227,20 @@ def _take(ring: _Ring, offset: int, slots: int, clock: float, speed: float, bits
 @inline_kernel
 def _pack(model: Model, line: Any, ring: _Ring, packers: int, cycle_factor: float) -> int:
     """Give every free packer a complete chute, and return the orders packed in this step."""
-    offset, mask = 3 * model.slots, model.packing_slots - 1
-    now, counter = _index(offset + (line.step & mask)), line.streams[PACKING_STREAM]
+    offset, mask = _index(3 * model.slots), _index(model.packing_slots - 1)
+    step, state, cycles = _index(line.step), line.streams[PACKING_STREAM], model.draws[CYCLE]
+    now = offset + (step & mask)
     waiting, packing = line.complete - line.packing, line.packing - ring[now]
     while waiting > 0 and packing < packers:
-        counter += GOLDEN
-        bits = mixed(counter)
-        cycle = cycle_factor * model.draws[CYCLE, _index(bits >> (63 - DRAW_BITS))]
-        steps = min(int(cycle + fraction(bits >> 32)), mask)
-        ring[_index(offset + ((line.step + steps) & mask))] += 1
+        state = advanced(state)
+        cycle = cycle_factor * cycles[state >> _index(64 - DRAW_BITS)]
+        steps = min(_index(int(cycle + fraction(np.int64(state >> _index(48 - DRAW_BITS))))), mask)
+        ring[offset + ((step + steps) & mask)] += 1
         waiting -= 1
         packing += steps > 0
     packed = int(ring[now])
     ring[now] = 0
-    line.streams[PACKING_STREAM], line.packing = counter, packing
+    line.streams[PACKING_STREAM], line.packing = state, packing
     line.complete -= packed
     line.step += 1
     return packed

@@ -19,9 +19,9 @@ from policies.tables.grid import Floats, RateGrid
 
 WALKERS = 32
 
-_STEP_NANOSECONDS, _ORDER_NANOSECONDS = 130, 7
+_STEP_NANOSECONDS, _ORDER_NANOSECONDS = 110, 7
 """About what the simulator takes. Work is planned by these, so no result depends on a clock."""
-_JOURNEYS_TO_RECOVER = 2.5
+_JOURNEYS_TO_RECOVER = 2
 """By then a start's or a disruption's peak, and its echo a journey later, have passed."""
 _PUSH_TIME_TO_CHUTE = 1.4
 """Conveyors this slow for a journey take a line over a level's edge, if its table lets them."""

@@ -64,6 +64,8 @@ class SteadyRisk:
     windows: Tail
     """Of the peak in `window_hours`, which is long enough to count an episode once."""
     window_hours: float
+    seconds: float
+    """The work that it took, which has a least amount."""
 
 
 def steady_risk(
@@ -79,7 +81,8 @@ def steady_risk(
     burn_in = _BURN_IN_MEMORIES * line.memory_periods
     window = _WINDOW_MEMORIES * line.memory_periods
     # More work goes into larger ensembles first, and then into more windows.
-    periods = line.periods_in(seconds) / ensembles / -(_BINS_A_DECADE * math.log10(_DEPTH * budget))
+    bins = -ensembles * _BINS_A_DECADE * math.log10(_DEPTH * budget)
+    periods = line.periods_in(seconds) / bins
     per_bin = round(min(max(periods / (burn_in + 3 * window), _LEAST_PER_BIN), _MOST_PER_BIN))
     windows = max(round((periods / per_bin - burn_in) / window), 1)
 
@@ -92,5 +95,6 @@ def steady_risk(
         )
 
     chances = np.array(in_parallel(measure, range(1, ensembles + 1)))
-    tails = (Tail(chances[:, kind], line.site.sorter.chutes) for kind in range(2))
-    return SteadyRisk(*tails, window_hours=window * line.period / 60)
+    by_period, by_window = (Tail(chances[:, kind], line.site.sorter.chutes) for kind in range(2))
+    work = bins * per_bin * (burn_in + windows * window) / line.periods_in(1)
+    return SteadyRisk(by_period, by_window, window * line.period / 60, work)

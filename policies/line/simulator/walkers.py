@@ -64,6 +64,12 @@ def mixed(counter: np.uint64) -> int:
 
 
 @inline_kernel
-def fraction(bits: int) -> float:
+def advanced(state: np.uint64) -> np.uint64:
+    """Step Knuth's 64-bit linear congruence. It is quicker, but only its high bits are random."""
+    return state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+
+
+@inline_kernel
+def fraction(bits: int | np.int64) -> float:
     """Return a uniform draw from the low 16 bits."""
-    return ((bits & 0xFFFF) + 0.5) / 0x10000
+    return (float(bits & 0xFFFF) + 0.5) / 0x10000

@@ -40,7 +40,8 @@ def plan_changes(
     levels = staffing_ladder(site.staffing_levels)
     if len(levels) < 2:
         return None
-    top, rows = Line(site, levels[-1]), []
+    top = Line(site, levels[-1])
+    rows: list[tuple[float, ...]] = []
     for before in levels:
         progress(f"from {before} packers", len(rows) / len(levels))
         steady = Simulation(Line(site, before), tables[before].grid, (seed, before, 3), 0)
@@ -97,4 +98,4 @@ def _lead_minutes(budgets: Budgets, change: _Change) -> float:
     fits = np.logical_and.accumulate(needed <= max(line.site.sorter.chutes, *needed[:2]))
     chosen = int(np.argmax(packed >= (1 - _TIE) * packed[fits].max()))
     # The daemon acts at its first decision within the lead, up to a period late.
-    return (leads[chosen] + falls) * line.period
+    return float(leads[chosen] + falls) * line.period

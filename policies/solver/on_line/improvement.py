@@ -55,14 +55,14 @@ def _moved(candidate: Candidate, move: Floats, noise: float) -> Candidate:
         incomplete_weight=candidate.incomplete_weight * math.exp(_WEIGHT_STEP * b),
         complete_weight=candidate.complete_weight * math.exp(_WEIGHT_STEP * c),
         open_orders=_shifted(candidate.open_orders, noise, *ramps[0:2]),
-        load=_shifted(candidate.load, 2 * noise, *ramps[2:4]),
-        in_transit=_shifted(candidate.in_transit, 3 * noise, *ramps[4:6]),
+        load=_shifted(candidate.load, noise, *ramps[2:4]),
+        one_count=_shifted(candidate.one_count, noise, *ramps[4:6]),
     )
 
 
 def _shifted(ramp: Ramp, noise: float, place: float, width: float) -> Ramp:
     if ramp == NO_RAMP:
         return ramp
-    return Ramp(
-        ramp.at * math.exp(_PLACE_STEP * noise * place), ramp.width * math.exp(_WIDTH_STEP * width)
-    )
+    # A gentle ramp must move further than a steep one to change the rate as much.
+    reach = _PLACE_STEP * max(noise, ramp.width / 3)
+    return Ramp(ramp.at * math.exp(reach * place), ramp.width * math.exp(_WIDTH_STEP * width))

@@ -18,8 +18,8 @@ from policies.solver.on_line.trials import Judge, Trial
 _TRIAL_SECONDS, _SPARE_TRIAL_SECONDS, _GLANCE_SECONDS = 0.025, 0.012, 0.004
 """With splitting; where steady running has chutes to spare, and needs none; and at a glance."""
 _MOST_SIZE_STEPS = 20
-_OVERFLOW = 1.05
-"""Past this many times the sorter's size, a start is shrunk whatever its noisy score says."""
+_CRAMPED = 0.95
+"""With less than this share of the chutes it needs, a start shrinks whatever its score says."""
 _FINALISTS, _CONTENDING = 4, 0.025
 """At most this many starts, within this share of the best at a glance, get a closer look."""
 _FAR_FROM_BINDING = 3.0
@@ -60,7 +60,10 @@ class Search:
 
     def best_start(self, starts: Sequence[Candidate]) -> Candidate:
         """Find each start's size at a glance, and judge the few that lead by their real tails."""
-        sized = sorted(in_parallel(self._best_size, starts), key=lambda trial: -trial.score)
+        glanced = self.glance(starts)
+        # A start that stays below its own level has its ramps in the wrong places.
+        placed = [trial for trial in glanced if trial.level >= trial.candidate.level] or glanced
+        sized = sorted(in_parallel(self._best_size, placed), key=lambda trial: -trial.score)
         leaders = [each for each in sized[:_FINALISTS] if each.score > sized[0].score - _CONTENDING]
         if len(leaders) == 1:
             return leaders[0].candidate
@@ -79,19 +82,27 @@ class Search:
         sizes = np.geomspace(*steps, generations).tolist()
         return improved(start, judge, start.noise(self.line.site), sizes)
 
-    def _best_size(self, start: Candidate) -> Trial:
-        """Step down in size, or else up, for as long as that scores better."""
-        best, step = self.glance([start])[0], math.exp(start.noise(self.line.site))
-        for factor in (1 / step, step):
+    def _room(self, trial: Trial) -> float:
+        return self.line.site.sorter.chutes / max(*trial.chutes_needed.values(), 1)
+
+    def _best_size(self, start: Trial) -> Trial:
+        """Step down in size, or else up, for as long as that scores better, and then by halves."""
+        best, step = start, start.candidate.noise(self.line.site)
+
+        def at(move: float) -> Trial:
+            skipped = self.far_risks(best) - {STEADY} if move < step else set()
+            trial = self.glance([best.candidate.scaled(math.exp(move))], skipped=skipped)[0]
+            return replace(trial, chutes_needed=best.chutes_needed | trial.chutes_needed)
+
+        for move in (-step, step):
             for _ in range(_MOST_SIZE_STEPS):
-                trial = self.glance([best.candidate.scaled(factor)])[0]
-                overflows = max(best.chutes_needed.values()) > _OVERFLOW * self.line.model.chutes
-                if trial.score <= best.score and not overflows:
+                trial = at(move)
+                if trial.score <= best.score and self._room(best) > _CRAMPED:
                     break
                 best = trial
-            if best.candidate != start:
+            if best is not start:
                 break
-        return best
+        return _best([best, at(-step / 2), at(step / 2)])
 
     def _judge(self, like: Trial, *, glancing: bool = False) -> Judge:
         far = self.far_risks(like)
@@ -109,7 +120,7 @@ class Search:
         judge = self._judge(glanced)
         judge = replace(judge, seconds=3 * judge.seconds)
         trial = judge([glanced.candidate])[0]
-        share = self.line.site.sorter.chutes / max(*trial.chutes_needed.values(), 1)
+        share = self._room(trial)
         return _best([trial, *judge([trial.candidate.scaled(share)] if share < 1 else [])])
 
 

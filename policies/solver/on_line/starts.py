@@ -11,7 +11,7 @@ from dataclasses import replace
 from policies.site import Site
 from policies.solver.on_line.candidates import Candidate, Ramp
 
-_STEERED, _STEADY = 0.45, 0.015
+_STEERED, _STEADY = 0.45, 0.01
 """The headroom of each family."""
 
 
@@ -37,11 +37,12 @@ def optimal_starts(
             replace(
                 plain,
                 headroom=_STEADY,
-                # The rate is seldom cut, so it must be cut early when chutes stop completing.
-                incomplete_weight=2.0,
-                open_orders=Ramp(1 + 1.5 * noise, 1.5 * noise),
-                load=Ramp(1 + noise, 4 * noise),
-                in_transit=Ramp(1 + 1.5 * noise, 4 * noise),
+                incomplete_weight=1.4,
+                open_orders=Ramp(1 + 2.5 * noise, 2 * noise),
+                load=Ramp(1 + noise, 6 * noise),
+                # The rate is seldom cut, so it must be cut at once when chutes stop completing.
+                one_count=Ramp(1 + 3.2 * noise, 1.3 * noise),
+                watches_chutes=True,
             )
         )
     return starts
@@ -52,11 +53,11 @@ def softened(site: Site, conwip: Candidate) -> Candidate:
     noise = conwip.noise(site)
     limit = Ramp(conwip.open_orders.at + 3 * noise, 5 * noise)
     ramp = Ramp(conwip.open_orders.at, noise / 2)
-    return replace(conwip, kind="optimal", open_orders=ramp, load=limit, in_transit=limit)
+    return replace(conwip, kind="optimal", open_orders=ramp, load=limit, one_count=limit)
 
 
 def _steered(site: Site, candidate: Candidate) -> Candidate:
     """The ramp on X begins in its usual range: without it the line would overshoot as it fills."""
     noise = candidate.noise(site)
-    load, in_transit = Ramp(1 + 4 * noise, 6 * noise), Ramp(1 + 2 * noise, 5 * noise)
-    return replace(candidate, headroom=_STEERED, load=load, in_transit=in_transit)
+    load, one_count = Ramp(1 + 4 * noise, 6 * noise), Ramp(1 + 2 * noise, 5 * noise)
+    return replace(candidate, headroom=_STEERED, load=load, one_count=one_count)

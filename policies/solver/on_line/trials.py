@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from policies.compiled import in_parallel
-from policies.line.simulator.budgets import STEADY, UPSETS, Budgets
+from policies.line.simulator.budgets import START, STEADY, UPSETS, Budgets
 from policies.line.simulator.danger import Danger
 from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.line.simulator.steady_risk import steady_risk
@@ -33,6 +33,8 @@ _KINK = 0.006
 """The share of the chutes over which that price sets in. A sharper one would only rank noise."""
 _PLAIN_SHARE = 0.3
 """Of a trial's work, where splitting has the rest."""
+_UPSET_SHARE = 0.4
+"""The work added for each disruption."""
 _HOLDING, _SWING = 0.01, 0.002
 """Many tables tie on throughput. These prices on work in progress and on the rate's variance pick
 the leanest and steadiest, for a few hundredths of a percent."""
@@ -42,6 +44,8 @@ the leanest and steadiest, for a few hundredths of a percent."""
 class Trial:
     candidate: Candidate
     orders_per_hour: float
+    level: int
+    """The congestion level at which the line ran."""
     chutes_needed: dict[str, float]
     """By the name of each risk."""
     score: float
@@ -74,13 +78,17 @@ class Judge:
             if name not in self.skipped
         }
         score = _score(simulation, candidate, max(needed.values()))
-        return Trial(candidate, simulation.throughput[0], needed, score)
+        level = line.site.level(*simulation.mean_counts[:2])
+        return Trial(candidate, simulation.throughput[0], level, needed, score)
 
     def _chutes_needed(self, simulation: Simulation, name: str, budget: float) -> float:
-        if name != STEADY:
-            upset = UPSETS[name]
-            runs = simulation.through(upset, WALKERS) if upset else simulation.start
-            return rare_peak(runs.peak_busy_chutes, budget)
+        if name == START:
+            return rare_peak(simulation.start.peak_busy_chutes, budget)
+        if upset := UPSETS.get(name):
+            # The first peak is the one that a candidate's shape decides.
+            periods = math.ceil(upset.minutes / self.line.period + self.line.journey_periods)
+            runs = max(round(self.line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
+            return rare_peak(simulation.through(upset, runs, periods).peak_busy_chutes, budget)
         if self.danger is None:
             return _steady_peak(simulation, budget)
         seconds = self.seconds * (1 - _PLAIN_SHARE)

@@ -1,17 +1,20 @@
 """A picture of a table: its release rate over X and Y + Z."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from policies.tables import Certificate, RateGrid, Table, Tables
+from policies.tables import Certificate, RateGrid, Tables
 from policies.tables.grid import Floats
 from sim_harness.reports import Html, chart, figures, note, paragraph, render_page, tabs
 
-_PIXELS = 56
-_SPLITS = 121
+_PIXELS = 120
+"""Enough to show an edge as sharp as CONWIP's."""
+_WIDEST = 2.5
+"""Times the usual orders in transit. A table such as a constant rate releases however many."""
 
 HOW_TO_READ = (
     "The table looks at how many orders are on their way to the sorter and how many chutes are "
@@ -20,28 +23,52 @@ HOW_TO_READ = (
 )
 
 
-def rate_over_splits(grid: RateGrid, in_transit: ArrayLike, busy_chutes: ArrayLike) -> Floats:
-    """Return the rate by Y + Z and X, averaged evenly over the ways to split Y + Z."""
-    busy = np.asarray(busy_chutes, dtype=float)[:, None, None]
-    incomplete = busy * np.linspace(0, 1, _SPLITS)
-    rates = grid.rates(np.asarray(in_transit)[:, None], incomplete, busy - incomplete)
-    return np.asarray(rates.mean(axis=2))
+class Running(NamedTuple):
+    """Where a line runs on average."""
+
+    in_transit: float
+    busy_chutes: float
+    incomplete_share: float
+    """Y as a share of Y + Z."""
 
 
-def surface(table: Table) -> Html:
+def usual_running(tables: Tables, packers: int) -> Running:
+    """Recover the mean counts from the certificate, by Little's law."""
+    certificate, values = tables.certificate(packers), tables.built_from
+    per_minute = certificate.orders_per_hour / 60
+    busy = certificate.sorter_use * tables.policy(packers).chutes
+    in_transit = max(per_minute * certificate.cycle_minutes - busy, 0.0)
+    to_chute, dwell = (
+        [per_minute * (minutes or 0) for key, minutes in values.items() if key.endswith(name)]
+        for name in ("time_to_chute_minutes", "chute_dwell_minutes")
+    )
+    # The congestion level is the one whose time to a chute explains the orders in transit.
+    incomplete = dwell[int(np.argmin(np.abs(np.subtract(to_chute, in_transit))))]
+    return Running(in_transit, busy, min(incomplete / busy, 1.0) if busy else 1.0)
+
+
+def rates_at_split(
+    grid: RateGrid, in_transit: ArrayLike, busy_chutes: ArrayLike, incomplete_share: float
+) -> Floats:
+    """Return the rate by Y + Z and X, with this share of the busy chutes incomplete."""
+    busy = np.asarray(busy_chutes, dtype=float)[:, None]
+    # Whole chutes, so that rounding cannot take a full sorter for a gridlocked one.
+    incomplete = np.floor(busy * incomplete_share)
+    return grid.rates(in_transit, incomplete, busy - incomplete)
+
+
+def surface(tables: Tables, packers: int) -> Html:
     """Draw the rates, and mark where the line runs on average."""
-    grid, certificate = table.grid, table.certificate
-    usual_busy = certificate.sorter_use * grid.chutes
-    # By Little's law, throughput times cycle time is all the orders in the line.
-    usual_in_transit = certificate.orders_per_hour * certificate.cycle_minutes / 60 - usual_busy
-    releasing = np.flatnonzero(grid.steps.any(axis=(1, 2)))
-    widest = max(grid.axes[0][releasing[-1] if releasing.size else -1], usual_in_transit, 1)
-    in_transit = np.linspace(0, 1.05 * widest, _PIXELS)
-    busy = np.linspace(0, grid.chutes, _PIXELS)
+    grid, running = tables.policy(packers), usual_running(tables, packers)
+    busy = np.linspace(0, grid.chutes, min(_PIXELS, grid.chutes + 1)).round()
+    tried = np.linspace(0, _WIDEST * max(running.in_transit, 1), _PIXELS)
+    releasing = tried[rates_at_split(grid, tried, busy, running.incomplete_share).any(axis=0)]
+    in_transit = np.linspace(0, 1.05 * max(*releasing, running.in_transit, 1), _PIXELS)
+    drawn = rates_at_split(grid, in_transit, busy, running.incomplete_share)
     rates = go.Heatmap(
         x=in_transit,
         y=busy,
-        z=rate_over_splits(grid, in_transit, busy).round().astype(np.int32),
+        z=drawn.round().astype(np.int32),
         zmin=0,
         zmax=grid.top_rate,
         zsmooth="best",
@@ -50,8 +77,8 @@ def surface(table: Table) -> Html:
         hovertemplate="%{z:,} an hour at %{x:,.0f} in transit, %{y:,.0f} busy<extra></extra>",
     )
     usual = go.Scatter(
-        x=[usual_in_transit],
-        y=[usual_busy],
+        x=[running.in_transit],
+        y=[running.busy_chutes],
         mode="markers+text",
         text=["usual running"],
         textposition="top right",
@@ -64,9 +91,9 @@ def surface(table: Table) -> Html:
     }
     return chart(
         go.Figure([rates, usual], layout),
-        "The release rate, averaged evenly over the ways to split the busy chutes into incomplete "
-        "(Y) and complete (Z). A running line keeps to a few of those splits, so its rate at the "
-        "mark differs from this average.",
+        f"The release rate when {running.incomplete_share:.0%} of the busy chutes are incomplete "
+        "(Y) and the rest complete (Z), as they are in usual running. The table tells the two "
+        "apart, so it may release at another rate when the split is different.",
         height=480,
     )
 
@@ -76,13 +103,13 @@ def picture_page(tables: Tables, packers: Iterable[int] | None = None) -> str:
     panels = {
         f"{count} packers": [
             *_summary(tables.certificate(count)),
-            surface(tables.by_packers[count]),
+            surface(tables, count),
         ]
         for count in sorted(set(packers or tables.certified))
     }
     return render_page(
         f"The release policy for {tables.site_name}",
-        f"Tables {tables.id} ({tables.method} method). Figures are simulated on the chain.",
+        f"Tables {tables.id} ({tables.method} method). Figures are from the {tables.model}.",
         paragraph(HOW_TO_READ),
         tabs(panels, selected=list(panels)[-1]),
     )

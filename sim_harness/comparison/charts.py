@@ -6,14 +6,18 @@ from plotly.subplots import make_subplots
 
 from policies.disruptions import STANDARD_DISRUPTIONS
 from policies.site import Site
-from sim_harness.comparison.results import WAVELESS, WAVES, Disrupted, Staffing
-from sim_harness.comparison.wording import LEAST_RISK_SHOWN, POLICY_COLOURS, POLICY_NAMES
+from sim_harness.comparison.results import WAVELESS, WAVES, Response, Staffing
+from sim_harness.comparison.wording import (
+    LEAST_RISK_SHOWN,
+    POLICY_COLOURS,
+    POLICY_NAMES,
+    WAVES_APART,
+)
 from sim_harness.reports import Html, band, chart
 
 _LIMIT = {"color": "#b23a0a", "width": 1.5, "dash": "dash"}
 _GUIDE = {"color": "#596474", "width": 1, "dash": "dot"}
 _DASHES = {"split-sorter": "dash", "waves-60": "dash", "waves-100": "dash"}
-_MATCHED = "#1c2430"
 
 
 def ranking(site: Site, staffing: Staffing) -> Html:
@@ -24,6 +28,12 @@ def ranking(site: Site, staffing: Staffing) -> Html:
             y=[POLICY_NAMES[r.policy] for r in results],
             orientation="h",
             marker_color=[POLICY_COLOURS[r.policy] for r in results],
+            marker_pattern={
+                "shape": ["/" if r.policy in WAVES else "" for r in results],
+                "fgcolor": "white",
+                "fgopacity": 0.2,
+                "fillmode": "overlay",
+            },
             texttemplate="%{x:,.0f}",
             textposition="inside",
             insidetextanchor="start",
@@ -40,6 +50,8 @@ def ranking(site: Site, staffing: Staffing) -> Html:
         today = site.baseline.orders_per_hour
         figure.add_vline(today, line=_GUIDE, annotation_text="today", annotation_position="top")
     caption = "Every policy that keeps within the site's risk budget."
+    if site.waves:
+        caption += f" Only the plain bars are on the line. {WAVES_APART}"
     return chart(figure, caption, height=100 + 34 * len(results))
 
 
@@ -79,20 +91,20 @@ def throughput_against_risk(staffing: Staffing) -> Html:
 
 def _frontier(staffing: Staffing, policy: str) -> list[tuple[float, float, str]]:
     """Return a policy's line as (risk, throughput, the symbol there if any)."""
-    results = [result for result in staffing.results if result.policy == policy]
+    results = [result for result in staffing.paper.results if result.policy == policy]
     if not results:
         return []
     safest = max(results[0].gridlock_risk_upper, LEAST_RISK_SHOWN)
-    loosest = max(safest, *(result.risk_budget or 0 for result in staffing.results))
+    loosest = max(safest, *(result.risk_budget or 0 for result in staffing.paper.results))
     points = [(safest, results[0].orders_per_hour, "")]
     points += [
         (r.risk_budget or loosest, r.orders_per_hour, "circle" if r.risk_budget else "")
         for r in results
     ]
     points += [
-        (pushed.counted_risk, pushed.orders_per_hour, "x")
-        for pushed in staffing.disrupted
-        if pushed.policy == policy and pushed.matched and pushed.counted_risk > points[-1][0]
+        (risk, pushed.orders_per_hour, "x")
+        for pushed in staffing.paper.disrupted
+        if pushed.policy == policy and (risk := pushed.pushed_risk or 0) > points[-1][0]
     ]
     return points
 
@@ -109,8 +121,9 @@ def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
         horizontal_spacing=0.025,
         vertical_spacing=0.05,
     )
-    for disrupted in staffing.disrupted:
-        _add_response(figure, disrupted, disruption)
+    for response in staffing.responses:
+        if response.disruption == disruption:
+            _add_response(figure, response)
     figure.add_hline(site.sorter.chutes, line=_LIMIT, row=1)
     for event in STANDARD_DISRUPTIONS:
         if event.name == disruption:
@@ -126,29 +139,23 @@ def responses(site: Site, staffing: Staffing, disruption: str) -> Html:
     return chart(
         figure,
         "Busy chutes (mean ± 2σ over the runs) and the mean release rate. Above the red dashes the "
-        "sorter is gridlocked, and the grey strip is the disruption. Dotted black is the same "
-        "rule when pushed toward the table's throughput.",
+        "sorter is gridlocked, and the grey strip is the disruption.",
         height=480,
     )
 
 
-def _add_response(figure: go.Figure, disrupted: Disrupted, disruption: str) -> None:
-    response = disrupted.responses[disruption]
-    column, hours = WAVELESS.index(disrupted.policy) + 1, response.hours.round(3)
-    colour = _MATCHED if disrupted.matched else POLICY_COLOURS[disrupted.policy]
-    line = (
-        {"color": colour, "width": 1.2, "dash": "dot"} if disrupted.matched else {"color": colour}
-    )
+def _add_response(figure: go.Figure, response: Response) -> None:
+    column, hours = WAVELESS.index(response.policy) + 1, response.hours.round(3)
+    colour = POLICY_COLOURS[response.policy]
     spread = 2 * response.busy_deviation
     low, high = np.maximum(response.busy_mean - spread, 0), response.busy_mean + spread
-    opacity = 0.07 if disrupted.matched else 0.25
-    figure.add_trace(band(hours, low, high, colour, opacity=opacity), row=1, col=column)
+    figure.add_trace(band(hours, low, high, colour, opacity=0.25), row=1, col=column)
     for row, means in enumerate((response.busy_mean, response.rate_mean), start=1):
         figure.add_scatter(
             x=hours,
             y=means,
             mode="lines",
-            line=line,
+            line_color=colour,
             hovertemplate="%{y:,.0f} at %{x:.1f} h<extra></extra>",
             row=row,
             col=column,
@@ -156,7 +163,7 @@ def _add_response(figure: go.Figure, disrupted: Disrupted, disruption: str) -> N
 
 
 def wave_cycles(site: Site, staffing: Staffing) -> Html:
-    cycles = staffing.wave_cycles
+    cycles = staffing.paper.wave_cycles
     figure = make_subplots(
         rows=len(cycles),
         shared_xaxes=True,

@@ -36,7 +36,7 @@ _WAVES_LEAVE_OUT = (
     "The conveyors. Items go straight to one induction station, with no travel and no congestion.",
     "The time that these take. A wave order's cycle runs from the start of its wave's induction, "
     "and a waveless order's from its first pick, so the two cannot be compared.",
-    "Disruptions, and items that are late or lost.",
+    "A wandering pace, disruptions and the guard against them, and items that are late or lost.",
 )
 
 
@@ -45,22 +45,18 @@ def comparison_page(comparison: Comparison) -> str:
     return render_page(
         f"Which release policy serves “{site.name}” best?",
         f"{site.sorter.chutes:,} chutes. At most {wording.one_in(site.control.gridlock_risk)} "
-        "control periods may end in gridlock. Every figure is simulated from the site file; none "
+        "control periods may see a gridlock. Every figure is simulated from the site file; none "
         "is measured on a real line.",
         _answer(comparison),
         _policies(comparison),
-        _side_by_side(comparison),
-        section(
-            "Throughput against risk",
-            _by_staffing(comparison, lambda s: [charts.throughput_against_risk(s)]),
-        ),
         _disruptions(comparison),
         _plant(comparison),
         section(
             "What the table does",
             paragraph(picture.HOW_TO_READ),
-            _by_staffing(comparison, lambda s: [picture.surface(s.table)]),
+            _by_staffing(comparison, lambda s: [picture.surface(comparison.tables, s.packers)]),
         ),
+        _papers_table(comparison),
         *([_waves(comparison)] if site.waves else []),
     )
 
@@ -107,40 +103,53 @@ def _headline_figures(comparison: Comparison) -> list[tuple[str, str]]:
 def _policies(comparison: Comparison) -> Html:
     site = comparison.site
     policies = _WAVELESS_POLICIES | (_WAVE_POLICIES if site.waves else {})
+    pace = f"a pace that wanders by {sd:.0%}" if (sd := site.variation.pace_sd) else "a steady pace"
+    guard = site.control.disruption_risk
     return section(
-        "The policies",
+        "The policies on the line",
         paragraph(
             "Releasing more orders packs more, until every chute is taken and the line stops: "
             "gridlock. Each policy here is tuned to pack the most within the same risk of that."
         ),
         bullets(tag("span", *_titled(name, text)) for name, text in policies.items()),
-        _by_staffing(comparison, lambda s: [charts.ranking(site, s)]),
+        paragraph(
+            "The line is the model on which tables are certified. It has real transit times, whole "
+            f"batch sizes, the daemon's limits and {pace}. Risk is the share of periods in which "
+            "the chutes are overrun at any moment. ",
+            f"All three waveless policies also keep each disruption's chance of gridlock within "
+            f"{wording.one_in(guard)}. "
+            if guard
+            else "",
+            "Only the table must also start safely from empty and recover from congestion. "
+            "Intervals and bounds are at 95%.",
+        ),
+        _by_staffing(comparison, lambda s: [charts.ranking(site, s), tables.on_line(site, s)]),
     )
 
 
-def _side_by_side(comparison: Comparison) -> Html:
+def _papers_table(comparison: Comparison) -> Html:
     site = comparison.site
-    blocks = [
+
+    def blocks(staffing: Staffing) -> list[Html]:
+        shown = [tables.papers_table(site, staffing), charts.throughput_against_risk(staffing)]
+        disrupted = staffing.paper.disrupted
+        return [*shown, tables.disruptions(disrupted, "chain")] if disrupted else shown
+
+    return section(
+        "The paper's table",
         paragraph(
-            "The table of Gallien and Weber (2008), for this site. The waveless policies run on "
-            "the chain, a model that counts orders at each stage once a period"
-            + (", and the wave policies on a model of their own. " if site.waves else ". ")
-            + "Risk is the long-run share of time with more orders than chutes, estimated by "
-            "rare-event splitting. Intervals and bounds are at 95%."
+            "This second part is the table of Gallien and Weber (2008), for this site. The "
+            "waveless policies are tuned afresh on their chain, a model that counts orders at each "
+            "stage once a period. It overstates busy chutes, answers a change at once and knows "
+            "no wander, so these figures are not to be mixed with the line's above. Risk here is "
+            "the long-run share of time with more orders than chutes.",
+            " Only the table is guarded against disruptions. That can cost it throughput, and can "
+            "hold its risk far below the budget."
+            if site.control.disruption_risk
+            else "",
         ),
-        _by_staffing(comparison, lambda s: [tables.papers_table(site, s)]),
-    ]
-    if guard := site.control.disruption_risk:
-        blocks.append(
-            paragraph(
-                f"The table alone also keeps each disruption's chance of gridlock within "
-                f"{wording.one_in(guard)}. That can cost it throughput, and can hold its risk far "
-                "below the budget."
-            )
-        )
-    if site.waves:
-        blocks += [tag("h3", "What the wave figures leave out"), bullets(_WAVES_LEAVE_OUT)]
-    return section("Side by side", *blocks)
+        _by_staffing(comparison, blocks),
+    )
 
 
 def _disruptions(comparison: Comparison) -> Html:
@@ -150,7 +159,7 @@ def _disruptions(comparison: Comparison) -> Html:
             for name, title in DISRUPTION_NAMES.items()
         }
         first = DISRUPTION_NAMES[STANDARD_DISRUPTIONS[0].name]
-        return [tables.disruptions(staffing), tabs(panels, selected=first)]
+        return [tables.disruptions(staffing.disrupted, "line"), tabs(panels, selected=first)]
 
     return section(
         "When something goes wrong",
@@ -183,15 +192,15 @@ def _plant(comparison: Comparison) -> Html:
     return section(
         "On the simulated plant",
         paragraph(
-            "These figures are the plant's, and are not to be mixed with the chain's above. The "
-            "plant follows every item, obeys a batch size and not a rate, and answers a change "
-            "only after a delay. The table runs through the daemon's own decision code, CONWIP is "
-            "tuned afresh on the plant, and the constant rate is the chain's. Batch sizes are "
+            "The plant is the independent check: it follows every item, and shares no dynamics "
+            "with the line. The table runs through the daemon's own decision code, and the "
+            "constant rate is the line's. CONWIP is tuned afresh on the plant, with no guard and "
+            "against only the risks that a few days can show, which favours it. Batch sizes are "
             "whole numbers, so a rule may release a little more or less than its rate."
         ),
         _by_staffing(comparison, lambda s: [tables.plant(s)]),
         paragraph(
-            "A run this short measures throughput well, but shows only large risks. Use ",
+            "A run this short measures throughput, but shows only large risks. Use ",
             tag("code", "waveless stress"),
             " to test tables at length.",
         ),
@@ -207,6 +216,8 @@ def _waves(comparison: Comparison) -> Html:
             "packers wait and the closer the peak comes to gridlock."
         ),
         _by_staffing(comparison, lambda s: [charts.wave_cycles(comparison.site, s)]),
+        tag("h3", "What the wave figures leave out"),
+        bullets(_WAVES_LEAVE_OUT),
     )
 
 

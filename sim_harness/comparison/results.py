@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from policies.chain import Conwip
 from policies.rivals import WaveFigures
 from policies.site import Site
-from policies.tables import Certificate, Table
+from policies.tables import Certificate, Tables
 from policies.tables.grid import Floats
 from sim_harness.trials import Trial
 
@@ -24,7 +24,7 @@ UNDISTURBED = "undisturbed"
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """One row of the paper's table. The figures mean what they do in a Certificate."""
+    """One policy's figures on one model. They mean what they do in a Certificate."""
 
     policy: str
     packers: int
@@ -59,7 +59,7 @@ class Result:
             cycle_minutes=figures.cycle_minutes,
             gridlock_risk=figures.gridlock_risk,
             gridlock_risk_upper=figures.gridlock_risk_upper,
-            model="chain" if policy in WAVELESS else "waves",
+            model=figures.model if isinstance(figures, Certificate) else "waves",
             setting=dict(setting),
         )
 
@@ -79,35 +79,29 @@ def setting_of(rule: Conwip) -> dict[str, float]:
 
 @dataclass(frozen=True, kw_only=True)
 class Response:
-    """Runs of one policy through one disruption, on the chain."""
+    """The course of one policy's runs through one disruption, on the line."""
 
+    policy: str
+    disruption: str
     hours: Floats
     busy_mean: Floats
     busy_deviation: Floats
     rate_mean: Floats
-    runs: int
-    gridlocked: int
-
-    @property
-    def risk(self) -> float:
-        return self.gridlocked / self.runs
 
 
 @dataclass(frozen=True, kw_only=True)
 class Disrupted:
-    """A waveless policy and its response to each disruption, by name."""
+    """How many of a waveless policy's runs gridlock, by the name of the disruption."""
 
     policy: str
-    matched: bool
-    """Whether it was tuned to the table's throughput, and not to the risk budget."""
     orders_per_hour: float
-    counted_risk: float
-    """The share of undisturbed periods in gridlock, by plain counting."""
-    responses: dict[str, Response]
-
-    @property
-    def worst_risk(self) -> float:
-        return max(response.risk for response in self.responses.values())
+    runs: int
+    hours: float
+    """How long each run is watched."""
+    gridlocked: dict[str, int]
+    pushed_risk: float | None = None
+    """Only for a rule pushed to the table's throughput, whatever the budget: the share of
+    undisturbed periods in gridlock, by plain counting."""
 
 
 @dataclass(frozen=True)
@@ -129,29 +123,42 @@ class OnPlant:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PapersPart:
+    """One staffing level as the paper has it: on the chain and the wave models."""
+
+    results: list[Result]
+    disrupted: list[Disrupted]
+    wave_cycles: list[WaveCycles]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Staffing:
-    """Everything found for one staffing level. All but `results` is at the site's own budget."""
+    """Everything found for one staffing level. All but `paper` is at the site's own budget."""
 
     packers: int
     budget: float
-    results: list[Result]
-    table: Table
+    on_line: list[Result]
     with_one_more: Result
     disrupted: list[Disrupted]
+    responses: list[Response]
     on_plant: list[OnPlant]
-    wave_cycles: list[WaveCycles]
+    paper: PapersPart
 
     def within_budget(self, *policies: str) -> list[Result]:
-        """Return these policies' results that meet the site's budget, the fastest first."""
-        met = (
+        """Return these policies' results that meet the site's budget, the fastest first.
+
+        Waves cannot run on the line, so theirs come from their own model.
+        """
+        waves = (
             result
-            for result in self.results
-            if result.policy in policies
+            for result in self.paper.results
+            if result.policy in WAVES
             and (
                 result.risk_budget == self.budget
                 or (result.risk_budget is None and result.gridlock_risk_upper <= self.budget)
             )
         )
+        met = (result for result in (*self.on_line, *waves) if result.policy in policies)
         return sorted(met, key=lambda result: -result.orders_per_hour)
 
     def best(self, *policies: str) -> Result:
@@ -161,22 +168,26 @@ class Staffing:
         return next(run.trial for run in self.on_plant if run.policy == policy)
 
     def worst_disruption_risk(self, policy: str) -> float:
-        return next(d.worst_risk for d in self.disrupted if d.policy == policy and not d.matched)
+        disrupted = next(each for each in self.disrupted if each.policy == policy)
+        return max(disrupted.gridlocked.values()) / disrupted.runs
 
 
 @dataclass(frozen=True)
 class Comparison:
     site: Site
+    tables: Tables
+    """Solved for the line."""
     staffings: list[Staffing]
     left_out: list[str]
     """A sentence for each part of the paper's table that is missing."""
 
     def as_json(self) -> dict[str, Any]:
-        """Return the paper's table, and the plant's figures apart from it."""
+        """Return the figures of the line, the paper's table and the plant, each apart."""
         return {
             "format_version": JSON_VERSION,
             "site": self.site.name,
-            "results": [asdict(r) for staffing in self.staffings for r in staffing.results],
+            "line": [asdict(r) for staffing in self.staffings for r in staffing.on_line],
+            "results": [asdict(r) for staffing in self.staffings for r in staffing.paper.results],
             "plant": [
                 {"policy": run.policy, "setting": run.setting, **asdict(run.trial)}
                 for staffing in self.staffings

@@ -1,5 +1,6 @@
 """Runs a comparison: the tables first, then every other job, spread over the cores."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import TypeVar
@@ -9,12 +10,16 @@ from policies.progress import Progress, part_of, silent
 from policies.site import Site
 from policies.solver import solve
 from sim_harness.comparison.jobs import Effort, Found, Job, Study
+from sim_harness.comparison.line_study import LineStudy
+from sim_harness.comparison.paper_study import PaperStudy
 from sim_harness.comparison.results import (
     WAVELESS,
     WAVES,
     Comparison,
     Disrupted,
     OnPlant,
+    PapersPart,
+    Response,
     Result,
     Staffing,
     WaveCycles,
@@ -22,9 +27,11 @@ from sim_harness.comparison.results import (
 from sim_harness.processes import in_processes
 
 _Kind = TypeVar("_Kind")
+_OfPolicy = TypeVar("_OfPolicy", Result, Disrupted, Response, OnPlant, WaveCycles)
 
 _USUAL_EFFORT = Effort()
-_FIRST_TABLES_SHARE = 0.1
+_FIRST_TABLES_SHARE = 0.15
+"""Roughly, of the whole time; only the progress depends on it."""
 _NO_WAVES = (
     "Wave policies are left out, because the site file has no [waves] section. "
     "Add one with induction_items_per_minute to compare them too."
@@ -42,21 +49,27 @@ def compare(
     levels = sorted(set(packers or site.packing.packers))
     # Solving comes first, so that a site that cannot be solved is refused early.
     solving = part_of(progress, 0, _FIRST_TABLES_SHARE)
-    tables = solve(site, levels, seed=seed, progress=lambda _, done: solving("the tables", done))
-    studies = [Study(site, tables, level, seed, effort) for level in levels]
-    # Every level's longest job goes first, so that the cores finish together.
-    jobs = [job for kind in zip(*(study.jobs() for study in studies), strict=True) for job in kind]
+    tables = solve(
+        site, levels, None, seed, lambda _, done: solving("the tables", done), effort=effort.tuning
+    )
+    parts = [
+        (LineStudy(site, level, seed, effort, tables), PaperStudy(site, level, seed, effort))
+        for level in levels
+    ]
+    # The longest jobs go first, so that the cores finish together.
+    jobs = [job for studies in parts for study in studies for job in study.jobs()]
+    jobs.sort(key=lambda job: -job.length)
 
     report = part_of(progress, _FIRST_TABLES_SHARE, 1)
-    found: dict[int, list[Found]] = {level: [] for level in levels}
+    found: dict[Study, list[Found]] = defaultdict(list)
     with closing(in_processes(_run, jobs, min(thread_count(), len(jobs)))) as outcomes:
         for number, job in enumerate(jobs):
-            report(f"{job.packers} packers, {job.title}", _share_before(number, jobs))
-            found[job.packers] += next(outcomes)
+            report(f"{job.study.packers} packers, {job.title}", _share_before(number, jobs))
+            found[job.study] += next(outcomes)
 
-    left_out = [sentence for level in levels for sentence in _of_kind(str, found[level])]
-    staffings = [_staffing(study, found[study.packers]) for study in studies]
-    return Comparison(site, staffings, left_out if site.waves else [*left_out, _NO_WAVES])
+    left_out = [sentence for _, paper in parts for sentence in _of_kind(str, found[paper])]
+    staffings = [_staffing(line, found[line], found[paper]) for line, paper in parts]
+    return Comparison(site, tables, staffings, left_out if site.waves else [*left_out, _NO_WAVES])
 
 
 def _run(job: Job) -> list[Found]:
@@ -71,16 +84,25 @@ def _of_kind(kind: type[_Kind], found: list[Found]) -> Iterator[_Kind]:
     return (item for item in found if isinstance(item, kind))
 
 
-def _staffing(study: Study, found: list[Found]) -> Staffing:
-    rank = (*WAVELESS, *WAVES).index
-    results = sorted(_of_kind(Result, found), key=lambda r: (r.risk_budget or 1, rank(r.policy)))
+def _in_order(kind: type[_OfPolicy], found: list[Found]) -> list[_OfPolicy]:
+    return sorted(_of_kind(kind, found), key=lambda item: (*WAVELESS, *WAVES).index(item.policy))
+
+
+def _staffing(study: Study, on_line: list[Found], in_paper: list[Found]) -> Staffing:
+    results = _in_order(Result, on_line)
     return Staffing(
         packers=study.packers,
         budget=study.budget,
-        results=[result for result in results if result.packers == study.packers],
-        table=study.tables.by_packers[study.packers],
+        on_line=[result for result in results if result.packers == study.packers],
         with_one_more=next(result for result in results if result.packers > study.packers),
-        disrupted=sorted(_of_kind(Disrupted, found), key=lambda d: (d.matched, rank(d.policy))),
-        on_plant=sorted(_of_kind(OnPlant, found), key=lambda run: rank(run.policy)),
-        wave_cycles=list(_of_kind(WaveCycles, found)),
+        disrupted=_in_order(Disrupted, on_line),
+        responses=_in_order(Response, on_line),
+        on_plant=_in_order(OnPlant, on_line),
+        paper=PapersPart(
+            results=sorted(_in_order(Result, in_paper), key=lambda r: r.risk_budget or 1),
+            disrupted=sorted(
+                _in_order(Disrupted, in_paper), key=lambda d: d.pushed_risk is not None
+            ),
+            wave_cycles=_in_order(WaveCycles, in_paper),
+        ),
     )

@@ -7,7 +7,6 @@ from policies.site import Site
 from sim_harness.comparison import wording
 from sim_harness.comparison.answer import SIMPLE_RULES, one_more_packer, table_lead
 from sim_harness.comparison.results import (
-    UNDISTURBED,
     WAVELESS,
     WAVES,
     Comparison,
@@ -20,8 +19,8 @@ from sim_harness.comparison.wording import DISRUPTION_NAMES, POLICY_NAMES, power
 from sim_harness.reports import Html, table, tag
 from sim_harness.reports.markup import Content
 
-_ALARMING_SHARE = 0.01
-_AS_FAST = 0.997
+_ALARMING_SHARE = 0.01  # a few runs in a thousand can be chance, even under a guard
+_AS_FAST = 0.997  # a rule is pushed by short runs, which measure throughput to about 0.3%
 
 
 def summary(comparison: Comparison) -> Html:
@@ -30,7 +29,7 @@ def summary(comparison: Comparison) -> Html:
     header = ["Staffing", "Optimal table"]
     header += ["Against today"] if site.baseline else []
     header += ["Against the best simple rule"]
-    header += ["Against the best waves"] if site.waves else []
+    header += ["Against the best waves*"] if site.waves else []
 
     def row(staffing: Staffing) -> list[Content]:
         optimal = staffing.best("optimal")
@@ -49,32 +48,34 @@ def summary(comparison: Comparison) -> Html:
         gain = one_more_packer(staffing)
         return [*cells, _over(f"+{gain:,.0f}", "orders an hour") if gain else "no gain"]
 
-    return table([*header, "One more packer"], map(row, comparison.staffings))
+    caption = "On the line" + ("; * waves are on their own, kinder model" if site.waves else "")
+    return table([*header, "One more packer"], map(row, comparison.staffings), caption=caption)
+
+
+def on_line(site: Site, staffing: Staffing) -> Html:
+    return _results(site, staffing.on_line, "Certified on the line, with fresh seeds")
 
 
 def papers_table(site: Site, staffing: Staffing) -> Html:
-    header = ["Policy", "Risk budget", "Orders an hour", *(["Of today's"] if site.baseline else [])]
-    header += ["Packer use", "Sorter use", "Cycle, minutes", "Gridlock risk"]
-    results = staffing.results
+    results = staffing.paper.results
     own = [row for row, result in enumerate(results) if result.risk_budget == staffing.budget]
-    caption = "The shaded rows are tuned to the site's own budget"
-    return table(header, (_result_row(site, r) for r in results), caption=caption, highlight=own)
+    return _results(site, results, "The shaded rows are tuned to the site's own budget", own)
 
 
-def disruptions(staffing: Staffing) -> Html:
+def disruptions(disrupted: Sequence[Disrupted], model: str) -> Html:
+    """`disrupted` starts with the optimal table."""
+    optimal = disrupted[0]
     rows: list[Sequence[Content]] = [
         [
-            _over(
-                POLICY_NAMES[d.policy],
-                _how_tuned(d, staffing.best("optimal")),
-            ),
+            _over(POLICY_NAMES[d.policy], _how_pushed(d, optimal)),
             f"{d.orders_per_hour:,.0f}",
-            *(_lost(response.gridlocked, response.runs) for response in d.responses.values()),
+            *(_lost(gridlocked, d.runs) for gridlocked in d.gridlocked.values()),
         ]
-        for d in staffing.disrupted
+        for d in disrupted
     ]
-    runs = staffing.disrupted[0].responses[UNDISTURBED].runs
-    caption = f"Runs that gridlock within two days, of {runs:,} on the chain"
+    caption = (
+        f"Runs that gridlock within {optimal.hours:.0f} hours, of {optimal.runs:,} on the {model}"
+    )
     return table(["Policy", "Orders an hour", *DISRUPTION_NAMES.values()], rows, caption=caption)
 
 
@@ -103,6 +104,12 @@ def plant(staffing: Staffing) -> Html:
     )
 
 
+def _results(site: Site, results: list[Result], caption: str, shaded: Sequence[int] = ()) -> Html:
+    header = ["Policy", "Risk budget", "Orders an hour", *(["Of today's"] if site.baseline else [])]
+    header += ["Packer use", "Sorter use", "Cycle, minutes", "Gridlock risk"]
+    return table(header, (_result_row(site, r) for r in results), caption=caption, highlight=shaded)
+
+
 def _result_row(site: Site, result: Result) -> list[Content]:
     of_today = [result.orders_per_hour / site.baseline.orders_per_hour] if site.baseline else []
     cycle = f"{result.cycle_minutes:,.0f}"
@@ -116,9 +123,9 @@ def _result_row(site: Site, result: Result) -> list[Content]:
     ]
 
 
-def _how_tuned(disrupted: Disrupted, optimal: Result) -> str:
-    if not disrupted.matched:
-        return "tuned to the risk budget"
+def _how_pushed(disrupted: Disrupted, optimal: Disrupted) -> str:
+    if disrupted.pushed_risk is None:
+        return ""
     if disrupted.orders_per_hour < _AS_FAST * optimal.orders_per_hour:
         return "at its fastest, which falls short of the table"
     return "pushed to the table's throughput"

@@ -32,6 +32,10 @@ DISRUPTION_NAMES = {
     "zone-shutdown": "Zone shutdown",
     "downstream-choke": "Downstream choke",
 }
+WAVES_APART = (
+    "Waves have a model of their own, which takes every wave as already picked and knows no "
+    "wandering pace, disruption guard or congestion levels, so it flatters them."
+)
 LEAST_RISK_SHOWN = 1e-10
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -72,7 +76,7 @@ def plus_minus(error: float) -> str:
 
 def packers(*counts: int) -> str:
     """Write "1 packer", "32 packers" or "32, 36 or 40 packers"."""
-    return f"{_listed([str(count) for count in counts])} packer{'' if counts == (1,) else 's'}"
+    return f"{listed([str(count) for count in counts], 'or')} packer{'' if counts == (1,) else 's'}"
 
 
 def setting(values: dict[str, float]) -> str:
@@ -86,5 +90,5 @@ def capitalised(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _listed(words: Sequence[str]) -> str:
-    return f"{', '.join(words[:-1])} or {words[-1]}" if len(words) > 1 else words[0]
+def listed(words: Sequence[str], joint: str = "and") -> str:
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else words[0]

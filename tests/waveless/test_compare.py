@@ -8,14 +8,15 @@ import pytest
 
 import sim_harness.comparison
 from policies import load_site
+from policies.errors import WavelessError
 from policies.solver import solve
-from sim_harness.comparison import Effort, comparison_page, plain_answer, study
+from sim_harness.comparison import Effort, comparison_page, paper_study, plain_answer, study
 from sim_harness.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
 from tests.support.wave_site import WAVE_SITE, write_wave_site
 
-BRIEF = Effort(chain_runs=200, plant_days=3, plant_runs=2)
+BRIEF = Effort(tuning=0.1, runs=200, plant_days=3, plant_runs=2)
 # Most of the cost is fixed sample sizes. Smaller ones widen the bounds, which must still be met.
 SMALL_SAMPLES = {
     "policies.chain.simulation._STEADY_PERIODS": 1000,
@@ -55,12 +56,36 @@ def check_json(printed):
     assert list(rows) == [*tuned, ("waves-60", None), ("waves-100", None), ("split-sorter", None)]
     for (_, budget), row in rows.items():
         assert row["packers"] == 4
+        assert row["model"] == ("waves" if row["policy"] in WAVES else "chain")
         assert row["gridlock_risk"] <= row["gridlock_risk_upper"] <= (budget or 1)
         assert row["packer_use"] == pytest.approx(row["orders_per_hour"] / 120, rel=0.01)
     for budget in (1e-6, 1e-3):
         optimal, conwip, constant = (rows[p, budget]["orders_per_hour"] for p in WAVELESS)
         assert 1.01 * optimal > conwip > constant
-    assert [row["policy"] for row in printed["plant"]] == list(WAVELESS)
+
+
+def check_line(printed):
+    line, plant = printed["line"], printed["plant"]
+    assert [row["policy"] for row in line] == [row["policy"] for row in plant] == list(WAVELESS)
+    for row in line:
+        assert (row["model"], row["packers"], row["risk_budget"]) == ("line", 4, 1e-3)
+        assert row["gridlock_risk"] <= row["gridlock_risk_upper"] <= 1e-3
+    optimal, conwip, constant = (row["orders_per_hour"] for row in line)
+    assert optimal == pytest.approx(120, rel=0.01)  # all that four packers can pack
+    assert 1.01 * optimal > conwip > constant
+    assert plant[0]["orders_per_hour"] == pytest.approx(optimal, rel=0.03)
+    assert plant[2]["setting"] == line[2]["setting"]
+
+
+def check_disruptions(staffing):
+    """Ten minutes with half the packers leave 10 orders more in the chutes."""
+    busy = {r.disruption: r.busy_mean for r in staffing.responses if r.policy == "optimal"}
+    assert busy["undisturbed"][0] == pytest.approx(160 * staffing.on_line[0].sorter_use, rel=0.05)
+    assert busy["downstream-choke"][1] - busy["undisturbed"][1] == pytest.approx(10, abs=2)
+    assert [(d.policy, d.runs) for d in staffing.disrupted] == [(p, 200) for p in WAVELESS]
+    assert staffing.disrupted[0].gridlocked["undisturbed"] == 0
+    pushed = [(d.policy, d.pushed_risk is not None) for d in staffing.paper.disrupted]
+    assert pushed == [*((p, False) for p in WAVELESS), ("conwip", True), ("constant", True)]
 
 
 def check_page(comparison, path):
@@ -69,7 +94,12 @@ def check_page(comparison, path):
         page.wait_for_selector("body[data-drawn]")
         assert comparison.site.name in page.locator("h1").text_content()
         assert page.locator("main p").first.text_content() == plain_answer(comparison)[0]
-        assert page.locator("#side-by-side tbody tr").count() == 11
+        titles = page.locator("h2").all_text_contents()
+        assert titles[0] == "The policies on the line"
+        assert titles[-2:] == ["The paper's table", "What waves do"]
+        assert page.locator("#the-policies-on-the-line tbody tr").count() == 3
+        assert page.locator("#the-paper-s-table tbody").first.locator("tr").count() == 11
+        assert page.get_by_text("knows no wandering pace").count() == 2
         assert page.get_by_text("Batch sizes are whole numbers").count() == 1
         assert page.locator(".chart.js-plotly-plot").count() == 5
         page.get_by_role("tab", name="Downstream choke").click()
@@ -78,28 +108,33 @@ def check_page(comparison, path):
         assert tab.errors == tab.outside_requests == []
 
 
-def with_figures(comparison, one_more=100, rival_lost=0, **throughputs):
-    """Return the comparison with made-up throughputs, which are 100 unless given."""
+def with_figures(comparison, one_more=100, rival_lost=0, on_plant=None, **throughputs):
+    """Return the comparison with made-up throughputs, which are 100 unless given.
+
+    The chain's are absurd, since the answer must not rest on them.
+    """
     (staffing,) = comparison.staffings
+    rates = {"optimal": 100, "conwip": 100, "constant": 80, "waves": 90} | throughputs
 
     def made_up(result, rate):
         return replace(result, orders_per_hour=rate, orders_per_hour_error=0.1)
 
     def losing(disrupted):
         lost = 0 if disrupted.policy == "optimal" else rival_lost
-        runs = {name: replace(r, gridlocked=lost) for name, r in disrupted.responses.items()}
-        return replace(disrupted, responses=runs)
+        return replace(disrupted, gridlocked=dict.fromkeys(disrupted.gridlocked, lost))
 
-    rates = {"constant": 80, "waves": 90} | throughputs
-    results = [
-        made_up(r, rates["waves"] if r.policy in WAVES else rates.get(r.policy, 100))
-        for r in staffing.results
-    ]
+    def checked(run):
+        trial = replace(made_up(run.trial, rates[run.policy]), gridlocks=0)
+        return replace(run, trial=replace(trial, **(on_plant or {}).get(run.policy, {})))
+
+    paper = [made_up(r, rates["waves"] if r.policy in WAVES else 1) for r in staffing.paper.results]
     changed = replace(
         staffing,
-        results=results,
+        on_line=[made_up(result, rates[result.policy]) for result in staffing.on_line],
         with_one_more=made_up(staffing.with_one_more, one_more),
         disrupted=[losing(disrupted) for disrupted in staffing.disrupted],
+        on_plant=[checked(run) for run in staffing.on_plant],
+        paper=replace(staffing.paper, results=paper),
     )
     return replace(comparison, staffings=[changed])
 
@@ -114,12 +149,38 @@ def check_answers(comparison):
     assert says("as well as the optimal table does, and is simpler")
     assert says("because it is safer. With 4 packers it packs about as much", rival_lost=100)
     assert says("it packs 2.0% less than CONWIP", conwip=102, rival_lost=100)
-    assert says("Waves win on throughput with 4 packers", waves=101)
+    assert says("serves this site better than the optimal table does", conwip=102)
+    assert says("Waves win on throughput. Against the best waves the table loses", waves=101)
+    assert says("the table loses by 1.0% with 4 packers. Waves have a model of", waves=101)
     assert says("Of the waveless policies", conwip=95, waves=101)
     assert says("Waves serve this site best", waves=110)
     assert says("One more packer adds 12 orders an hour to 4 packers", one_more=112)
     assert says("the table in 0% of runs, CONWIP in 50%", rival_lost=100)
     assert says("adds nothing measurable", one_more=100.05)
+    assert says("Against CONWIP the table ties with 4 packers", conwip=99.6)
+    assert says("Against a constant rate it wins by 25.0% with 4 packers")
+    assert says("bears the table out.", on_plant={"optimal": {"gridlocks": 1}})
+    assert says("is less kind", on_plant={"optimal": {"gridlocks": 5}})
+    assert says("2.0% less than its certificate", on_plant={"optimal": {"orders_per_hour": 98}})
+    assert says("but CONWIP can pack more there", on_plant={"conwip": {"orders_per_hour": 102}})
+    assert says("110 orders an hour on the waves' own model, against the optimal", waves=110)
+
+
+def check_several_levels(comparison):
+    staffings = [
+        replace(with_figures(comparison, conwip=conwip).staffings[0], packers=packers)
+        for packers, conwip in {4: 104, 5: 100, 6: 99, 7: 98}.items()
+    ]
+    assert (
+        "Against CONWIP the table wins by up to 2.0% with 6 or 7 packers, ties with 5 packers and "
+        "loses by 3.8% with 4 packers."
+    ) in plain_answer(replace(comparison, staffings=staffings))[1]
+
+
+def check_without_the_chain(comparison):
+    assert [row["model"] for row in comparison.as_json()["line"]] == ["line"] * 3
+    assert {row["model"] for row in comparison.as_json()["results"]} == {"waves"}
+    assert "rows are left out with 4 packers" in comparison_page(comparison)
 
 
 def check_without_waves(comparison):
@@ -147,6 +208,9 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
         solved[:] = solved or [solve(*arguments, **options)]
         return solved[0]
 
+    def out_of_reach(*_, **__):
+        raise WavelessError("No table could be shown to meet the risk budget.")
+
     for name, size in SMALL_SAMPLES.items():
         monkeypatch.setattr(name, size)
     monkeypatch.setattr(sim_harness.comparison, "compare", briefly)
@@ -157,9 +221,16 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
 
     assert status == 0
     check_json(json.loads(printed))
+    check_line(json.loads(printed))
+    check_disruptions(comparisons[0].staffings[0])
     check_answers(comparisons[0])
+    check_several_levels(comparisons[0])
     check_page(comparisons[0], tmp_path / "page.html")
     check_without_waves(study.compare(site.model_copy(update={"waves": None, "baseline": None})))
+
+    del found["the paper's policies"], found["the paper's other budgets"]
+    monkeypatch.setattr(paper_study, "solve", out_of_reach)
+    check_without_the_chain(study.compare(site))
 
 
 def test_a_bad_report_path_is_refused_before_any_work(tmp_path, capsys):

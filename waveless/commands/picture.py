@@ -23,8 +23,10 @@ def command(
 ) -> None:
     """Draw the tables' release rate over orders in transit and busy chutes."""
     from sim_harness.picture import picture_page
+    from waveless.notices import print_notices
 
     tables = load_tables(tables_dir)
+    print_notices(tables)
     check_page_writable(page, tables_path(tables_dir))
     write_atomically(page, picture_page(tables, packers))
     out.print(f"Wrote {page}", soft_wrap=True)

@@ -35,9 +35,11 @@ def command(
 ) -> None:
     """Run tables on the simulated plant; exit 1 if they miss the site's risk budgets."""
     from sim_harness.stress import FILE_NAME, save_stress, staffing_to_stress, stress
+    from waveless.notices import print_notices
 
     site, tables = load_site(site_file), load_tables(tables_dir)
     tables.check_site(site)
+    print_notices(tables, site)
     path = (tables_dir if tables_dir.is_dir() else tables_dir.parent) / FILE_NAME
     check_writable(path)
     levels = packers or staffing_to_stress(site, tables)

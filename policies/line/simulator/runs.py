@@ -25,7 +25,7 @@ _JOURNEYS_TO_RECOVER = 2
 """By then a start's or a disruption's peak, and its echo a journey later, have passed."""
 _PUSH_TIME_TO_CHUTE = 1.4
 """Conveyors this slow for a journey take a line over a level's edge, if its table lets them."""
-_LEAST_MEMORIES = 3
+_LEAST_MEMORIES = 2
 
 _Column = NDArray[np.float32]
 
@@ -110,12 +110,13 @@ class Simulation:
     ) -> None:
         self.line, self.grid, self.seed = line, grid, seed
         self.walkers = Walkers.empty(line.model, WALKERS, (*seed, 1))
-        self.start = self._run(self.walkers, line.recovery_periods)
-        if pushed and len(line.site.congestion) > 1:
-            push = Disruption("push", line.journey_periods * line.period, _PUSH_TIME_TO_CHUTE)
-            half = Walkers(*(part[: WALKERS // 2] for part in self.walkers))
-            self._run(half, line.periods_through(push), push)
         self._run(self.walkers, line.recovery_periods)
+        shoved = WALKERS // 2 if pushed and len(line.site.congestion) > 1 else 0
+        push = Disruption("push", line.journey_periods * line.period, _PUSH_TIME_TO_CHUTE)
+        self._run(
+            Walkers(*(part[:shoved] for part in self.walkers)), line.periods_through(push), push
+        )
+        self._run(Walkers(*(part[shoved:] for part in self.walkers)), line.memory_periods)
         periods = max(line.periods_in(seconds) / WALKERS, _LEAST_MEMORIES * line.memory_periods)
         self.steady = self._run(self.walkers, round(periods))
 
@@ -131,9 +132,15 @@ class Simulation:
         x, y, z = (float(stage.mean(dtype=float)) for stage in stages)
         return x, y, z
 
-    def through(self, disruption: Disruption, runs: int, periods: int | None = None) -> Paths:
-        """Return runs from the steady state, with a disruption starting at once."""
-        walkers = self.walkers.clones(runs, (*self.seed, 2))
+    def through(
+        self, disruption: Disruption | None, runs: int, periods: int | None = None
+    ) -> Paths:
+        """Return runs from the steady state with a disruption at once, or with None, from empty."""
+        seed = (*self.seed, 2)
+        if disruption is None:
+            walkers = Walkers.empty(self.line.model, runs, seed)
+        else:
+            walkers = self.walkers.clones(runs, seed)
         return self._run(walkers, periods or self.line.periods_through(disruption), disruption)
 
     def _run(self, walkers: Walkers, periods: int, disruption: Disruption | None = None) -> Paths:

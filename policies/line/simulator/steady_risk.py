@@ -20,7 +20,7 @@ from policies.tables.grid import Floats
 
 _ENSEMBLES = 16
 _LEAST_PER_BIN, _MOST_PER_BIN = 6, 48
-_BURN_IN_MEMORIES, _WINDOW_MEMORIES = 2, 3
+_BURN_IN_MEMORIES, _WINDOW_MEMORIES = 2, 2
 _DEPTH = 1e-2
 """Walkers are followed down to this share of the budget."""
 _BINS_A_DECADE = 2.0
@@ -83,7 +83,7 @@ def steady_risk(
     # More work goes into larger ensembles first, and then into more windows.
     bins = -ensembles * _BINS_A_DECADE * math.log10(_DEPTH * budget)
     periods = line.periods_in(seconds) / bins
-    per_bin = round(min(max(periods / (burn_in + 3 * window), _LEAST_PER_BIN), _MOST_PER_BIN))
+    per_bin = round(min(max(periods / (burn_in + 4 * window), _LEAST_PER_BIN), _MOST_PER_BIN))
     windows = max(round((periods / per_bin - burn_in) / window), 1)
 
     def measure(number: int) -> Floats:

@@ -83,7 +83,7 @@ def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
         size = Sized(size.candidate.scaled(math.exp(step)), needed)
     keys = "control.gridlock_risk" + " or control.disruption_risk" * bool(search.budgets.disruption)
     raise WavelessError(
-        f"No table for {search.line.packers} packers could be shown to meet the risk budget. "
+        f"No policy for {search.line.packers} packers could be shown to meet the risk budget. "
         f"Raise {keys}, or check sorter.chutes, daemon.min_batch_size and the chute dwell times."
     )
 

@@ -11,18 +11,19 @@ from dataclasses import replace
 from policies.site import Site
 from policies.solver.on_line.candidates import Candidate, Ramp
 
-_STEERED, _STEADY = 0.45, 0.01
-"""The headroom of each family."""
+_STEERED_NOISES = 6
+"""The first family's headroom, in units of noise: a noisier line has larger lulls to make up."""
+_STEADY_HEADROOM = 0.01
 
 
 def conwip_starts(site: Site, flows: Sequence[Candidate]) -> list[Candidate]:
-    return [
-        replace(
-            steady, kind="conwip", headroom=room, open_orders=Ramp(1 + at * steady.noise(site), 0)
-        )
-        for steady in flows
-        for room, at in ((_STEERED, 1), (_STEERED / 3, 1), (0, 2.5))
-    ]
+    starts = []
+    for steady in flows:
+        noise = steady.noise(site)
+        for room, slack in ((2 * _STEERED_NOISES, 1), (_STEERED_NOISES / 2, 1), (0, 2.5)):
+            limit = Ramp(1 + slack * noise, 0)
+            starts.append(replace(steady, kind="conwip", headroom=room * noise, open_orders=limit))
+    return starts
 
 
 def optimal_starts(
@@ -36,7 +37,7 @@ def optimal_starts(
         starts.append(
             replace(
                 plain,
-                headroom=_STEADY,
+                headroom=_STEADY_HEADROOM,
                 incomplete_weight=1.4,
                 open_orders=Ramp(1 + 2.5 * noise, 2 * noise),
                 load=Ramp(1 + noise, 6 * noise),
@@ -60,4 +61,4 @@ def _steered(site: Site, candidate: Candidate) -> Candidate:
     """The ramp on X begins in its usual range: without it the line would overshoot as it fills."""
     noise = candidate.noise(site)
     load, one_count = Ramp(1 + 4 * noise, 6 * noise), Ramp(1 + 2 * noise, 5 * noise)
-    return replace(candidate, headroom=_STEERED, load=load, one_count=one_count)
+    return replace(candidate, headroom=_STEERED_NOISES * noise, load=load, one_count=one_count)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from policies.compiled import in_parallel
-from policies.line.simulator.budgets import START, STEADY, UPSETS, Budgets
+from policies.line.simulator.budgets import STEADY, UPSETS, Budgets
 from policies.line.simulator.danger import Danger
 from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.line.simulator.steady_risk import steady_risk
@@ -33,8 +33,10 @@ _KINK = 0.006
 """The share of the chutes over which that price sets in. A sharper one would only rank noise."""
 _PLAIN_SHARE = 0.3
 """Of a trial's work, where splitting has the rest."""
+_START_MARGIN = 10
+"""A safe start costs next to nothing by the shape, but much by the size. So the shape must do."""
 _UPSET_SHARE = 0.4
-"""The work added for each disruption."""
+"""The work added for each upset."""
 _HOLDING, _SWING = 0.01, 0.002
 """Many tables tie on throughput. These prices on work in progress and on the rate's variance pick
 the leanest and steadiest, for a few hundredths of a percent."""
@@ -82,13 +84,14 @@ class Judge:
         return Trial(candidate, simulation.throughput[0], level, needed, score)
 
     def _chutes_needed(self, simulation: Simulation, name: str, budget: float) -> float:
-        if name == START:
-            return rare_peak(simulation.start.peak_busy_chutes, budget)
-        if upset := UPSETS.get(name):
+        if name in UPSETS:
+            line, upset = self.line, UPSETS[name]
             # The first peak is the one that a candidate's shape decides.
-            periods = math.ceil(upset.minutes / self.line.period + self.line.journey_periods)
-            runs = max(round(self.line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
-            return rare_peak(simulation.through(upset, runs, periods).peak_busy_chutes, budget)
+            minutes = upset.minutes if upset else line.journey_periods * line.period / 2
+            periods = math.ceil(minutes / line.period + line.journey_periods)
+            runs = max(round(line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
+            peaks = simulation.through(upset, runs, periods).peak_busy_chutes
+            return rare_peak(peaks, budget if upset else budget / _START_MARGIN)
         if self.danger is None:
             return _steady_peak(simulation, budget)
         seconds = self.seconds * (1 - _PLAIN_SHARE)

@@ -49,18 +49,18 @@ def reference_site(reference_site_file):
     return load_site(reference_site_file)
 
 
-def _solved_once(tmp_path_factory, site, packers):
+def _solved_once(tmp_path_factory, site, packers, model="line"):
     """Solve a site once for the whole run, however many worker processes ask."""
     from policies.solver import solve
 
     root = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         root = root.parent
-    directory = root / f"{site.name}-tables"
-    with (root / f"{site.name}.lock").open("w") as lock:
+    directory = root / f"{site.name}-{model}-tables"
+    with (root / f"{site.name}-{model}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not tables_path(directory).exists():
-            save_tables(solve(site, packers=packers), directory)
+            save_tables(solve(site, packers, model=model, effort=0.3), directory)
     return directory
 
 
@@ -82,3 +82,13 @@ def small_tables(small_tables_dir):
 @pytest.fixture(scope="session")
 def reference_tables(reference_tables_dir):
     return load_tables(reference_tables_dir)
+
+
+@pytest.fixture(scope="session")
+def small_chain_tables(tmp_path_factory, small_site):
+    return load_tables(_solved_once(tmp_path_factory, small_site, [10, 14], "chain"))
+
+
+@pytest.fixture(scope="session")
+def reference_chain_tables(tmp_path_factory, reference_site):
+    return load_tables(_solved_once(tmp_path_factory, reference_site, [32], "chain"))

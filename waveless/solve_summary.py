@@ -18,9 +18,9 @@ _AT_LIMIT = 0.98
 
 _NAMES = {"optimal": "tuned table", "conwip": "CONWIP", "constant": "constant rate"}
 _COSTS = {
-    "the wander": "wander_cost_orders_per_hour",
-    "the risk budget": "risk_cost_orders_per_hour",
-    "the guard": "guard_cost_orders_per_hour",
+    "wander": "wander_cost_orders_per_hour",
+    "risk budget": "risk_cost_orders_per_hour",
+    "guard": "guard_cost_orders_per_hour",
 }
 
 _Row = tuple[str, Callable[[Certificate], str]]
@@ -46,19 +46,21 @@ def _table(site: Site, certificates: Sequence[Certificate]) -> Table:
     table = Table("packers", box=box.SIMPLE_HEAD)
     for certificate in certificates:
         table.add_column(str(certificate.packers), justify="right")
-    for label, show in _rows(site, certificates[0]):
+    for label, show in _rows(site, certificates):
         table.add_row(label, *map(show, certificates))
     return table
 
 
-def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
+def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
+    example = certificates[0]
     yield "orders an hour", lambda c: f"{c.orders_per_hour:,.1f} ± {c.orders_per_hour_error:.1f}"
     if baseline := site.baseline:
         yield "  against the baseline", lambda c: _gain(c.orders_per_hour, baseline.orders_per_hour)
     if example.winner:
         yield "winner", lambda c: _NAMES[c.winner or ""]
         for kind, name in _NAMES.items():
-            yield f"  lead over {name}", partial(_lead_over, kind)
+            if any(certificate.winner != kind for certificate in certificates):
+                yield f"  lead over {name}", partial(_lead_over, kind)
     yield "best possible, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
     if example.orders_per_hour_lattice_ceiling is not None:
         yield "best on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
@@ -73,7 +75,7 @@ def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
     yield "  budget", lambda c: f"{c.risk_budget:g}" + ("" if c.meets_budget else " MISSED")
     yield "time between gridlocks", _time_between_gridlocks
     if example.start_budget is not None:
-        yield "start from empty, 95% bound", lambda c: f"{c.start_risk_upper or 0:.2%}"
+        yield "start from empty, 95% bound", lambda c: f"{c.start_risk_upper or 0:.1e}"
     if example.disruption_budget is not None:
         yield (
             "worst disruption, 95% bound",
@@ -81,7 +83,7 @@ def _rows(site: Site, example: Certificate) -> Iterator[_Row]:
         )
     for label, field in _COSTS.items():
         if getattr(example, field) is not None:
-            yield f"{label} costs, an hour", partial(_cost, field)
+            yield f"{label} costs an hour", partial(_cost, field)
 
 
 def _lead_over(kind: str, certificate: Certificate) -> str:

@@ -105,12 +105,6 @@ class Simulation:
             in_parallel(run, zip(sizes, self.seeds.spawn(len(sizes)), strict=True))
         )
 
-    def paths_through(self, disruption: Disruption, runs: int, minutes: float) -> Paths:
-        """Return whole runs from the steady state, with a disruption starting at once."""
-        start, noise = self.seeds.spawn(2)
-        walkers = self.steady.sample(runs, start)
-        return self._paths(self._walk(walkers, self._legs(disruption, minutes), noise)[1])
-
     def _settle(self, effort: float) -> tuple[Paths, float]:
         """Fill the line from empty. Return its steady running, and the share of fills lost."""
         opening, completing = leaving_chances(self.site)

@@ -17,7 +17,7 @@ _WORTH_HAVING = 0.005  # a smaller lead in throughput does not decide between po
 _WAVES_CLEARLY_AHEAD = 0.02  # their model flatters them, so a small lead decides nothing
 _CLEARLY_SAFER = 0.02  # of runs; chance makes less of a rare loss in a thousand runs
 _AS_CERTIFIED = 0.01  # how far the plant's throughput may fall short of the line's
-_SOLVER_NOISE = 0.002  # how far two solves of the same problem may differ
+_SOLVER_NOISE = 0.005  # how far two solves of the same problem may differ
 
 
 class Finding(NamedTuple):

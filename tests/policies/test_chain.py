@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -96,9 +98,12 @@ def test_a_risk_too_small_to_reach_still_gets_a_bound_above_zero(small_site):
 def test_a_disruption_acts_for_its_own_length_even_within_a_period(small_site):
     simulation = Simulation(small_site, 10, Conwip(1200, 600), effort=0.2)
     choke = Disruption("choke", minutes=10, packers_factor=0.5)
-    paths = simulation.paths_through(choke, runs=4000, minutes=15)
-    queue = paths.complete_chutes.mean(axis=1)
-    assert queue[4] - queue[0] == pytest.approx(10 * 5 / 0.9, abs=2)
+    calm = Disruption("calm", minutes=0)
+    peaks = [simulation.peaks_through(each, runs=4000, minutes=12).mean() for each in (choke, calm)]
+    longer = simulation.peaks_through(replace(choke, minutes=12), runs=4000, minutes=12).mean()
+    # Ten minutes are three periods and a third. Each minute of the choke adds 5 / 0.9 chutes.
+    assert longer - peaks[0] == pytest.approx(2 * 5 / 0.9, abs=2)
+    assert peaks[0] - peaks[1] > 40
 
 
 def test_a_certificate_fails_a_rule_that_a_disruption_gridlocks(small_site):
@@ -122,6 +127,8 @@ def test_the_ceiling_is_the_tightest_of_packers_chutes_and_the_top_rate(small_si
     assert throughput_ceiling(changed(site, sorter={"chutes": 999}), 99, 0) == pytest.approx(1200)
 
 
-def test_a_tightly_controlled_line_is_resolved_down_to_the_least_budget(small_site, small_tables):
-    simulation = Simulation(small_site, 14, small_tables.policy(14).scaled(0.9), effort=0.3)
+def test_a_tightly_controlled_line_is_resolved_down_to_the_least_budget(
+    small_site, small_chain_tables
+):
+    simulation = Simulation(small_site, 14, small_chain_tables.policy(14).scaled(0.9), effort=0.3)
     assert gridlock_risk(simulation, 1e-9, effort=0.5).upper < 1e-9

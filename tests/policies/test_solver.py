@@ -14,10 +14,10 @@ from policies import InputError, WavelessError, compiled
 from policies.chain import Conwip, Simulation
 from policies.chain.flows import leaving_chances
 from policies.solver import program
-from policies.solver.on_chain import levels, search
-from policies.solver.on_chain import solve_on_chain as solve
 from policies.solver.lattice import choose_lattice
 from policies.solver.monotone import lowered, pressing_on
+from policies.solver.on_chain import levels, search
+from policies.solver.on_chain import solve_on_chain as solve
 from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program
 from policies.tables import Table
@@ -37,7 +37,11 @@ def roomy_site(small_site):
 
 @pytest.mark.parametrize(
     ("tables", "packers", "floor"),
-    [("small_tables", 10, 663), ("small_tables", 14, 786), ("reference_tables", 32, 1912)],
+    [
+        ("small_chain_tables", 10, 663),
+        ("small_chain_tables", 14, 786),
+        ("reference_chain_tables", 32, 1912),
+    ],
 )
 def test_the_example_sites_reach_their_floors_within_budget(request, tables, packers, floor):
     certificate = request.getfixturevalue(tables).certificate(packers)
@@ -46,8 +50,8 @@ def test_the_example_sites_reach_their_floors_within_budget(request, tables, pac
     assert certificate.gridlock_risk <= certificate.gridlock_risk_upper <= 1e-6
 
 
-def test_the_guard_holds_and_its_cost_is_stated(reference_tables):
-    certificate = reference_tables.certificate(32)
+def test_the_guard_holds_and_its_cost_is_stated(reference_chain_tables):
+    certificate = reference_chain_tables.certificate(32)
     assert len(certificate.disruption_risk_upper) == 3
     assert max(certificate.disruption_risk_upper.values()) <= 1e-3
     assert 0 < certificate.guard_cost_orders_per_hour < 8
@@ -66,11 +70,11 @@ def test_a_guard_on_a_crowded_sorter_overrules_a_loose_gridlock_budget(small_sit
     assert certificate.guard_cost_orders_per_hour > 30
 
 
-def test_no_rate_rises_with_a_count(small_tables):
+def test_no_rate_rises_with_a_count(small_chain_tables):
     counts = np.meshgrid(
         np.arange(0, 600, 7), np.arange(0, 340, 3), np.arange(0, 340, 11), indexing="ij"
     )
-    rates = small_tables.rate(14, *counts)
+    rates = small_chain_tables.rate(14, *counts)
     assert (rates[0, 0, 0], rates[-1, -1, -1]) == (1200, 0)
     assert all(np.diff(rates, axis=axis).max() <= 1e-9 for axis in range(3))
 

@@ -36,7 +36,7 @@ def solves(monkeypatch):
     """The staffing of each solve that the demo asks for."""
     asked = []
 
-    def solve(site, packers, progress):
+    def solve(site, packers, progress, effort):
         asked.append(packers)
         return ramp_tables(staffed(site, packers))
 

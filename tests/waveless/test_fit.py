@@ -62,7 +62,10 @@ def test_tables_solved_from_a_fit_run_the_plant_within_1_percent(folder, small_s
     fitted, packers = load_site(folder / "fitted.toml"), small_site.packing.packers[-1]
     true, refitted = (
         run_trial(small_site, DaemonControl(site, tables), packers, days=10)
-        for site, tables in ((small_site, small_tables), (fitted, solve(fitted, [packers])))
+        for site, tables in (
+            (small_site, small_tables),
+            (fitted, solve(fitted, [packers], effort=0.3)),
+        )
     )
     assert refitted.gridlocks == 0
     assert refitted.orders_per_hour == pytest.approx(true.orders_per_hour, rel=0.01)

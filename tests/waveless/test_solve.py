@@ -20,8 +20,17 @@ def test_init_writes_a_site_that_solves(tmp_path, capsys):
     assert table["orders_per_hour"] == tables.certificate(6).orders_per_hour
     assert table["orders_per_hour"] == pytest.approx(360, rel=0.005)
     assert table["meets_budget"]
+    assert json.loads(printed.out)["model"] == table["model"] == "line"
+    assert table["assumes"]["variation.pace_sd"] == 0.05
+    assert table["wander_cost_orders_per_hour"] < 2
     assert "Solving" in printed.err
     tables.check_site(load_site(site))
+
+
+def test_the_paper_s_method_is_not_offered_for_the_line(tmp_path, small_site_file, capsys):
+    flags = "--method", "paper", "--model", "line"
+    assert waveless("solve", small_site_file, "--out", tmp_path, *flags) == 2
+    assert "solves the chain only" in capsys.readouterr().err
 
 
 def test_init_never_replaces_a_file(tmp_path, capsys):
@@ -55,8 +64,13 @@ def test_the_summary_shows_the_figures_and_the_next_step(
 ):
     print_summary(reference_site, reference_tables, tmp_path)
     summary, certificate = capsys.readouterr().out, reference_tables.certificate(32)
+    words = " ".join(summary.split())
     assert f"{certificate.orders_per_hour:,.1f} ±" in summary
-    assert f"{certificate.guard_cost_orders_per_hour:.1f} orders" in summary
+    assert f"guard costs an hour {certificate.guard_cost_orders_per_hour:.1f} (" in words
+    lead = certificate.orders_per_hour / certificate.candidates["constant"] - 1
+    assert f"lead over constant rate {lead:+.2%}" in words
+    assert "on the line model" in words
+    assert "a pace that never wanders" in words
     assert f"waveless picture {tmp_path}" in summary
 
 

@@ -16,6 +16,8 @@ Measures = dict[str, Tail | Counted]
 
 _LEAST_LOSSES = 10
 """A risk near its budget gets at least the runs in which the budget would lose this many."""
+_ONLY_LOOK, _FIRST_LOOK, _SECOND_LOOK = 0.95, 0.96, 0.99
+"""Confidence levels. Two looks share the 5% that one may be wrong."""
 _MOST_LOOKS = 4
 """At the steady risk, each with 2.5 times the work of the last."""
 
@@ -31,23 +33,24 @@ def certify(
 ) -> tuple[Certificate, Measures]:
     """The risks `near` their budgets get `seconds` of work each, and the rest what they need.
 
-    The bounds hold only if the simulation's seed played no part in choosing its table.
+    The bounds hold only if the simulation's seed played no part in choosing its table. Measuring
+    ends at the first budget that is missed.
     """
     line, site, by_name = simulation.line, simulation.line.site, budgets.by_name(simulation.line)
     steady = _resolved(simulation, by_name.pop(STEADY), seconds * (STEADY in near))
     measures: Measures = {STEADY: steady.periods}
     estimates, uppers = {}, {}
-    for name, budget in by_name.items():
+    for name in sorted(by_name, key=lambda name: name not in near):
+        budget = by_name[name]
         # The rest of a disruption's two days is steady running.
         minutes = WATCH_MINUTES - line.periods_through(UPSETS[name]) * line.period
         windows = max(minutes, 0) / 60 / steady.window_hours * (name != START)
         left = max(budget - windows * steady.windows.upper, budget / 4)
-        counted = None if name in near else count(simulation, UPSETS[name], clean_runs(left))
-        if counted is None or counted.upper > left:
-            counted = count(simulation, UPSETS[name], runs_for(line, name, left, seconds))
-        measures[name] = counted
-        estimates[name] = min(counted.estimate + windows * steady.windows.estimate, 1.0)
-        uppers[name] = min(counted.upper + windows * steady.windows.upper, 1.0)
+        measures[name], upper = _counted(simulation, name, left, name in near, seconds)
+        estimates[name] = min(measures[name].estimate + windows * steady.windows.estimate, 1.0)
+        uppers[name] = min(upper + windows * steady.windows.upper, 1.0)
+        if uppers[name] > budget or steady.periods.upper > budgets.gridlock:
+            break
     estimates.pop(START, None)
 
     (throughput, error), (x, y, z) = simulation.throughput, simulation.mean_counts
@@ -69,11 +72,23 @@ def certify(
         start_budget=by_name.get(START),
         start_risk_upper=uppers.pop(START, None),
         disruption_budget=budgets.disruption,
-        disruption_risk=estimates,
-        disruption_risk_upper=uppers,
+        disruption_risk=dict(sorted(estimates.items())),
+        disruption_risk_upper=dict(sorted(uppers.items())),
         assumes=assumptions(site),
     )
     return certificate, measures
+
+
+def _counted(
+    simulation: Simulation, name: str, budget: float, near: bool, seconds: float
+) -> tuple[Counted, float]:
+    """Return an upset's runs and their bound. One that is not `near` may pass on fewer runs."""
+    if not near:
+        counted = count(simulation, UPSETS[name], clean_runs(budget, _FIRST_LOOK))
+        if (upper := counted.upper(_FIRST_LOOK)) <= budget:
+            return counted, upper
+    counted = count(simulation, UPSETS[name], runs_for(simulation.line, name, budget, seconds))
+    return counted, counted.upper(_ONLY_LOOK if near else _SECOND_LOOK)
 
 
 def _resolved(simulation: Simulation, budget: float, seconds: float) -> SteadyRisk:

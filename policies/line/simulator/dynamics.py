@@ -67,6 +67,8 @@ CONVEYOR_SPEED, DWELL_SPEED, PACKERS, RULE = range(4)
 _Ring = NDArray[np.int32]
 _DRAW_MASK = (1 << DRAW_BITS) - 1
 _index = np.uint64
+_LANES, _LANE_BITS, _LANE = 4, 16, 0xFFFF
+"""Cycles that end in the next few steps are tallied in one word, which is quicker than a ring."""
 
 
 @bare_kernel
@@ -126,8 +128,7 @@ def run_period(
         line.complete += completed
         packed = _pack(model, line, ring, int(script[row, PACKERS]), cycle_factor)
         total += packed
-        if busy + opened > peak:
-            peak = max(peak, busy + _excursion(model, opened, packed, bits >> 48))
+        peak = max(peak, busy + _excursion(model, opened, packed, bits >> 48))
     return rate, peak, total
 
 
@@ -218,6 +219,8 @@ def _take(ring: _Ring, offset: int, slots: int, clock: float, speed: float, bits
         at = _index(offset + (slot & (slots - 1)))
         taken += ring[at]
         ring[at] = 0
+    if end == int(end):
+        return taken
     begin, at = max(clock, float(int(end))), _index(offset + (int(end) & (slots - 1)))
     part = int(ring[at] * (end - begin) / (int(end) + 1 - begin) + fraction(bits))
     ring[at] -= part
@@ -230,16 +233,20 @@ def _pack(model: Model, line: Any, ring: _Ring, packers: int, cycle_factor: floa
     offset, mask = _index(3 * model.slots), _index(model.packing_slots - 1)
     step, state, cycles = _index(line.step), line.streams[PACKING_STREAM], model.draws[CYCLE]
     now = offset + (step & mask)
-    waiting, packing = line.complete - line.packing, line.packing - ring[now]
+    soon = line.packed_soon
+    waiting, packing = line.complete - line.packing, line.packing - ring[now] - (soon & _LANE)
     while waiting > 0 and packing < packers:
         state = advanced(state)
         cycle = cycle_factor * cycles[state >> _index(64 - DRAW_BITS)]
-        steps = min(_index(int(cycle + fraction(np.int64(state >> _index(48 - DRAW_BITS))))), mask)
-        ring[offset + ((step + steps) & mask)] += 1
+        steps = int(cycle + fraction(np.int64(state >> _index(48 - DRAW_BITS))))
+        if steps < _LANES:
+            soon += 1 << (steps * _LANE_BITS)
+        else:
+            ring[offset + ((step + min(_index(steps), mask)) & mask)] += 1
         waiting -= 1
         packing += steps > 0
-    packed = int(ring[now])
-    ring[now] = 0
+    packed = int(ring[now] + (soon & _LANE))
+    ring[now], line.packed_soon = 0, soon >> _LANE_BITS
     line.streams[PACKING_STREAM], line.packing = state, packing
     line.complete -= packed
     line.step += 1

@@ -19,7 +19,7 @@ from policies.tables.grid import Floats, RateGrid
 
 WALKERS = 32
 
-_STEP_NANOSECONDS, _ORDER_NANOSECONDS = 110, 7
+_STEP_NANOSECONDS, _ORDER_NANOSECONDS = 120, 6
 """About what the simulator takes. Work is planned by these, so no result depends on a clock."""
 _JOURNEYS_TO_RECOVER = 2
 """By then a start's or a disruption's peak, and its echo a journey later, have passed."""
@@ -53,15 +53,15 @@ class Line:
     def __init__(self, site: Site, packers: int) -> None:
         self.site, self.packers, self.model = site, packers, model_of(site)
         self.period = site.control.period_minutes
-        heaviest = reachable_loads(site, packers)[-1]
-        level = site.congestion[site.level(heaviest / site.mean_items, 0)]
+        load = max(reachable_loads(site, packers), key=lambda load: steady_flow(site, load)[0])
+        level = site.congestion[site.level(load / site.mean_items, 0)]
         journey = level.time_to_chute_minutes + level.chute_dwell_minutes
         self.journey_periods = (journey + site.packing.minutes_per_order) / self.period
-        """From release until packed, at the heaviest load that this crew could keep up."""
+        """From release until packed, at the load at which this crew could pack most."""
         wander = site.variation.memory_minutes / self.period if site.variation.pace_sd else 0.0
         self.memory_periods = math.ceil(max(self.journey_periods, wander))
         self.recovery_periods = math.ceil(_JOURNEYS_TO_RECOVER * self.journey_periods)
-        orders = steady_flow(site, heaviest)[0] * self.period / 60
+        orders = steady_flow(site, load)[0] * self.period / 60
         self._period_seconds = 1e-9 * (
             _STEP_NANOSECONDS * self.model.steps + _ORDER_NANOSECONDS * orders
         )

@@ -16,8 +16,6 @@ from policies.line.simulator.walkers import Seed, Walkers
 _TASKS, _BATCH = 4, 64
 _TOP_RUNS = 25
 """Enough to show the tail's slope to within a fifth."""
-_CONFIDENCE = 0.975
-"""A certificate may look twice, which then leaves 95%."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +33,8 @@ class Counted:
     def estimate(self) -> float:
         return self.lost / len(self.peaks)
 
-    @property
-    def upper(self) -> float:
-        return share_upper(self.lost, len(self.peaks), _CONFIDENCE)
+    def upper(self, confidence: float) -> float:
+        return share_upper(self.lost, len(self.peaks), confidence)
 
     def chutes_needed(self, risk: float) -> float:
         """Guess the size of sorter with this risk, from an exponential tail on the top runs."""
@@ -49,9 +46,9 @@ class Counted:
         )
 
 
-def clean_runs(risk: float) -> int:
+def clean_runs(risk: float, confidence: float) -> int:
     """Return how many runs without a gridlock put the bound under `risk`."""
-    return math.ceil(math.log(1 - _CONFIDENCE) / math.log1p(-risk))
+    return math.ceil(math.log(1 - confidence) / math.log1p(-risk))
 
 
 def count(simulation: Simulation, disruption: Disruption | None, runs: int) -> Counted:
@@ -67,7 +64,7 @@ def count(simulation: Simulation, disruption: Disruption | None, runs: int) -> C
             if disruption is None:
                 walkers = Walkers.empty(line.model, _BATCH, (*seed, batch))
             else:  # Each run sets out from a new moment of steady running.
-                line.run(grids, line.script(), steady, math.ceil(line.memory_periods / 2))
+                line.run(grids, line.script(), steady, math.ceil(line.memory_periods / 3))
                 walkers = steady.clones(_BATCH, (*seed, batch))
             peaks.append(line.run(grids, script, walkers, periods).peak_busy_chutes.max(axis=1))
         return np.concatenate(peaks)

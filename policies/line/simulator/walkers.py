@@ -13,7 +13,7 @@ PICKING, CONVEYOR, DWELL, PACKING = range(4)
 ORDER_STREAM, PACKING_STREAM, WANDER_STREAM, OTHER_STREAM = range(4)
 """With a stream each, a seed gives every table the same orders, cycles and wander."""
 
-_COUNTS = "in_transit incomplete complete items packing batch step record counts_items"
+_COUNTS = "in_transit incomplete complete items packing packed_soon batch step record counts_items"
 LINE = np.dtype(
     [
         *((name, "i8") for name in _COUNTS.split()),

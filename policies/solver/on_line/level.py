@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
 
 from policies.compiled import in_parallel
 from policies.errors import WavelessError
@@ -15,9 +14,11 @@ from policies.solver.on_line.sizing import Sized, certified, sized
 from policies.solver.on_line.starts import conwip_starts, optimal_starts, softened
 from policies.tables import Table
 
-_RIVAL_WORK = {"conwip": 0.4, "constant": 0.15}
+_RIVAL_WORK: dict[Kind, float] = {"conwip": 0.4, "constant": 0.15}
 """Against the table's work. They have two settings and one to find, against its ten."""
 _RANKING_SECONDS = 0.1
+_SATURATED, _SATURATED_EFFORT = 0.998, 0.25
+"""A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
 _TIE = 2e-4
 """Within this share of throughput the table is preferred, for its steadier rate."""
 
@@ -61,16 +62,20 @@ def solve_level(search: Search, progress: Progress = silent) -> Solved:
 
 def solve_nearby(search: Search, neighbours: Sequence[Solved]) -> Solved:
     """Search briefly, from the candidates of lines like this one."""
-    site, tuned = search.line.site, []
+    site = search.line.site
     steady = steady_flows(site, search.line.packers)[0]
-    for number, kind in enumerate(get_args(Kind), start=1):
-        branch, starts = search.branch(number), [each.start(kind, steady) for each in neighbours]
-        if kind == "optimal":
-            best = branch.branch(1).best_start([*starts, *optimal_starts(site, [steady], [])])
-            best = branch.branch(2).improve(best, (0.7, 0.4), generations=2)
-        else:
-            best = branch.branch(1).best_start(starts[:1])
-        tuned.append(sized(branch.branch(3), best, _RIVAL_WORK.get(kind, 1.0)))
+    starts = [each.start("optimal", steady) for each in neighbours]
+    table = search.branch(1).best_start([*starts, *optimal_starts(site, [steady], [])])
+    capacity = site.packing_capacity(search.line.packers)
+    if search.throughput(table, _RANKING_SECONDS / 2) >= _SATURATED * capacity:
+        search = replace(search, effort=_SATURATED_EFFORT * search.effort)
+    else:
+        table = search.branch(2).improve(table, (0.5, 0.3), generations=2)
+    tuned = [sized(search.branch(3), table)]
+    # A glance flatters the rivals. One that leads even so is sized when it is certified.
+    for kind in _RIVAL_WORK:
+        rival = search.best_size(search.glance([neighbours[0].start(kind, steady)])[0])
+        tuned.append(Sized(rival.candidate, rival.chutes_needed))
     return _certify_best(search.branch(7), tuned, steady)
 
 

@@ -15,7 +15,7 @@ from policies.solver.on_line.candidates import Candidate
 from policies.solver.on_line.improvement import improved
 from policies.solver.on_line.trials import Judge, Trial
 
-_TRIAL_SECONDS, _SPARE_TRIAL_SECONDS, _GLANCE_SECONDS = 0.025, 0.012, 0.004
+_TRIAL_SECONDS, _SPARE_TRIAL_SECONDS, _GLANCE_SECONDS = 0.025, 0.014, 0.004
 """With splitting; where steady running has chutes to spare, and needs none; and at a glance."""
 _MOST_SIZE_STEPS = 20
 _CRAMPED = 0.95
@@ -63,7 +63,7 @@ class Search:
         glanced = self.glance(starts)
         # A start that stays below its own level has its ramps in the wrong places.
         placed = [trial for trial in glanced if trial.level >= trial.candidate.level] or glanced
-        sized = sorted(in_parallel(self._best_size, placed), key=lambda trial: -trial.score)
+        sized = sorted(in_parallel(self.best_size, placed), key=lambda trial: -trial.score)
         leaders = [each for each in sized[:_FINALISTS] if each.score > sized[0].score - _CONTENDING]
         if len(leaders) == 1:
             return leaders[0].candidate
@@ -79,13 +79,15 @@ class Search:
     ) -> Candidate:
         """Improve on a start, with steps that shrink from the first of `steps` to the second."""
         judge = self._judge(self.branch(1).glance([start], work=2)[0], glancing=glancing)
+        if not glancing:  # Cheaper trials buy more of them.
+            generations = round(generations * _TRIAL_SECONDS * self.effort / judge.seconds)
         sizes = np.geomspace(*steps, generations).tolist()
         return improved(start, judge, start.noise(self.line.site), sizes)
 
     def _room(self, trial: Trial) -> float:
         return self.line.site.sorter.chutes / max(*trial.chutes_needed.values(), 1)
 
-    def _best_size(self, start: Trial) -> Trial:
+    def best_size(self, start: Trial) -> Trial:
         """Step down in size, or else up, for as long as that scores better, and then by halves."""
         best, step = start, start.candidate.noise(self.line.site)
 

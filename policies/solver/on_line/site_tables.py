@@ -16,7 +16,7 @@ from policies.solver.on_line.search import Search
 from policies.tables import Table, Tables
 from policies.tables.site_values import site_values
 
-_UNLISTED_EFFORT = 0.15
+_UNLISTED_EFFORT = 0.4
 """A level that the site file does not list starts from its neighbours' tables."""
 
 
@@ -32,7 +32,7 @@ def solve_on_line(
     budgets = Budgets(risk or site.control.gridlock_risk, site.control.disruption_risk)
     listed = sorted(set(packers or site.staffing_levels))
     others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
-    work = [1] * len(listed) + [_UNLISTED_EFFORT] * len(others)
+    work = [1] * len(listed) + [_UNLISTED_EFFORT / 2] * len(others)
     marks = np.cumsum([0, *work]) / sum(work) * (1 if packers else 0.9)
 
     solved: dict[int, Solved] = {}

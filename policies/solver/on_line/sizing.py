@@ -76,7 +76,7 @@ def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
         certificate, measures = certify(simulation, search.budgets, near, each)
         if certificate.meets_budget:
             return Table(simulation.grid, certificate), size
-        needed = _with_room(search, measures, 1.0)
+        needed = {**size.chutes_needed, **_with_room(search, measures, 1.0)}
         step = _step(search, size.candidate, needed, _LONGEST_STEP * noise)
         # Each further miss shrinks it by more, in case the risk hardly answers to the size.
         step = min(step, -_SHORT_STEP * noise * (2 ** (number - 1) - 0.8))

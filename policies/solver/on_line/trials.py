@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from policies.compiled import in_parallel
-from policies.line.simulator.budgets import STEADY, UPSETS, Budgets
+from policies.line.simulator.budgets import UPSETS, Budgets
 from policies.line.simulator.danger import Danger
 from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.line.simulator.steady_risk import steady_risk

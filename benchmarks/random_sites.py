@@ -1,35 +1,101 @@
-"""The solver against tuned CONWIP on seeded random sites, on the chain. Nothing is timed."""
+"""Line tables on seeded random sites: against rivals tuned apart, and on the plant.
+
+The sites have 60 to 3,000 chutes. In turn they wander by 5% or not, are limited by their chutes
+(two in three) or by their packers, and have a guard against disruptions (one in five). Table and
+rivals are then run on one fresh seed, and `Controller` steers the plant by the table.
+"""
 
 import argparse
 import statistics
+import time
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import NamedTuple
 
 from benchmarks.sites import random_site
-from policies.rivals import Tuner
+from policies.line.simulator.runs import Line, Simulation
+from policies.site import Site
+from policies.site.line import Variation
 from policies.solver import solve
+from policies.solver.on_line import tune_rival
+from policies.tables import RateGrid
+from sim_harness.stress import stress
+
+_FRESH_SEED = (987,)
+_LINE_SECONDS = 0.4
+_HEADING = (
+    "seed chutes levels period packers limit wander guard | seconds    table | over CONWIP "
+    "constant | plant: against certificate, gridlocks"
+)
+
+
+class Case(NamedTuple):
+    seed: int
+    site: Site
+    packers: int
+    limit: str
+
+
+def cases(risk: float) -> Iterator[Case]:
+    sites = ((seed, random_site(seed)) for seed in count())
+    within = ((seed, site) for seed, site in sites if 60 <= site.sorter.chutes <= 3000)
+    for number, (seed, site) in enumerate(within):
+        budgets = {"gridlock_risk": risk, "disruption_risk": 1e-3 if number % 5 == 4 else None}
+        changes = {
+            "control": site.control.model_copy(update=budgets),
+            "variation": Variation(pace_sd=0.05 * (number % 2)),
+        }
+        few, many = site.packing.packers[0], site.packing.packers[-1]
+        packers, limit = (few, "packers") if number % 3 == 2 and few < many else (many, "chutes")
+        yield Case(seed, site.model_copy(update=changes), packers, limit)
+
+
+def measure(case: Case, days: int) -> tuple[float, float, float]:
+    """Print a row. Return the lead over the better rival, the plant's gap and the seconds."""
+    site, packers, line = case.site, case.packers, Line(case.site, case.packers)
+
+    def on_line(grid: RateGrid) -> float:
+        return Simulation(line, grid, _FRESH_SEED, _LINE_SECONDS, pushed=False).throughput[0]
+
+    began = time.perf_counter()
+    tables = solve(site, [packers])
+    seconds, table = time.perf_counter() - began, on_line(tables.policy(packers))
+    conwip = on_line(tune_rival(site, packers, "conwip")[1].grid)
+    constant = on_line(tune_rival(site, packers, "constant", effort=0.3)[1].grid)
+    (plant,) = stress(site, tables, [packers], days, runs=0).results
+    certificate = tables.certificate(packers)
+    gap = plant.orders_per_hour / certificate.orders_per_hour - 1
+    print(
+        f"{case.seed:4} {site.sorter.chutes:6} {len(site.congestion):6} "
+        f"{site.control.period_minutes:6g} {packers:7} {case.limit:7} "
+        f"{site.variation.pace_sd:4.0%} {'yes' if site.control.disruption_risk else 'no':>5} | "
+        f"{seconds:7.1f} {table:8.1f} | {table / conwip - 1:+11.2%} {table / constant - 1:+8.2%} | "
+        f"{gap:+.2%} ± {(plant.orders_per_hour_error or 0) / plant.orders_per_hour:.2%}, "
+        f"{plant.gridlock_risk:.1e} of periods against {certificate.gridlock_risk_upper:.1e}",
+        flush=True,
+    )
+    return table / max(conwip, constant) - 1, gap, seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(12))
+    parser.add_argument("--sites", type=int, default=30)
+    parser.add_argument("--skip", type=int, default=0, help="sites to pass over first")
+    parser.add_argument("--risk", type=float, default=1e-6, help="1e-3 can be counted on the plant")
+    parser.add_argument("--days", type=int, default=40, help="on the plant")
     options = parser.parse_args()
 
-    print("seed  chutes  levels  period  packers      table     CONWIP    gain  risk bound")
-    gains = []
-    for seed in options.seeds:
-        site = random_site(seed)
-        for packers in site.packing.packers:
-            table = solve(site, [packers]).certificate(packers)
-            rival = Tuner(site, packers).conwip(site.control.gridlock_risk).certificate
-            gains.append(table.orders_per_hour / rival.orders_per_hour - 1)
-            print(
-                f"{seed:4} {site.sorter.chutes:7} {len(site.congestion):7} "
-                f"{site.control.period_minutes:7g} {packers:8} {table.orders_per_hour:10.1f} "
-                f"{rival.orders_per_hour:10.1f} {gains[-1]:+7.2%} "
-                f"{table.gridlock_risk_upper:11.1e}",
-                flush=True,
-            )
-    median = statistics.median(gains)
-    print(f"gain: least {min(gains):+.2%}, median {median:+.2%}, most {max(gains):+.2%}")
+    print(_HEADING)
+    chosen = list(islice(cases(options.risk), options.skip, options.skip + options.sites))
+    leads, gaps, seconds = zip(*(measure(case, options.days) for case in chosen), strict=True)
+    for limit in sorted({case.limit for case in chosen}):
+        some = [lead for lead, case in zip(leads, chosen, strict=True) if case.limit == limit]
+        print(
+            f"lead where {limit} are the limit, {len(some)} sites: least {min(some):+.2%}, "
+            f"median {statistics.median(some):+.2%}, most {max(some):+.2%}"
+        )
+    print(f"plant against certificate: from {min(gaps):+.2%} to {max(gaps):+.2%}")
+    print(f"seconds to solve: median {statistics.median(seconds):.1f}, most {max(seconds):.1f}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -98,12 +96,10 @@ def test_a_risk_too_small_to_reach_still_gets_a_bound_above_zero(small_site):
 def test_a_disruption_acts_for_its_own_length_even_within_a_period(small_site):
     simulation = Simulation(small_site, 10, Conwip(1200, 600), effort=0.2)
     choke = Disruption("choke", minutes=10, packers_factor=0.5)
-    calm = Disruption("calm", minutes=0)
-    peaks = [simulation.peaks_through(each, runs=4000, minutes=12).mean() for each in (choke, calm)]
-    longer = simulation.peaks_through(replace(choke, minutes=12), runs=4000, minutes=12).mean()
-    # Ten minutes are three periods and a third. Each minute of the choke adds 5 / 0.9 chutes.
-    assert longer - peaks[0] == pytest.approx(2 * 5 / 0.9, abs=2)
-    assert peaks[0] - peaks[1] > 40
+    legs = simulation._legs(choke, minutes=15)
+    assert [periods for _, periods in legs] == [3, 1, 1]
+    idle_minutes = sum(3 * periods * (10 - dynamics.packers) for dynamics, periods in legs)
+    assert idle_minutes == pytest.approx(10 * 5)
 
 
 def test_a_certificate_fails_a_rule_that_a_disruption_gridlocks(small_site):

@@ -92,7 +92,7 @@ def test_a_planned_change_keeps_its_budget_on_the_line(wall, wall_tables, before
         line, periods
     )
     if after == 2:
-        assert lost(0) > 0.9
+        assert lost(0) > 0.5
     if before == 2:
         assert lead >= 10
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,15 +14,16 @@ from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled
 from policies.chain import Conwip, Simulation
 from policies.chain.flows import leaving_chances
-from policies.solver import program
+from policies.solver import program, solving
 from policies.solver.lattice import choose_lattice
 from policies.solver.monotone import lowered, pressing_on
 from policies.solver.on_chain import levels, search
-from policies.solver.on_chain import solve_on_chain as solve
 from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program
 from policies.tables import Table
 from tests.support.plants import changed, one_level
+
+solve = partial(solving.solve, model="chain")
 
 
 def program_for(site, packers, fineness):

@@ -22,7 +22,7 @@ def with_costs(search: Search, solved: Solved) -> Table:
 
     def gain(eased: Search) -> float:
         start = eased.branch(1).best_start([winner.candidate])
-        better = eased.branch(2).improve(start, (0.8, 0.5), generations=3, glancing=True)
+        better = replace(eased, effort=_ROUGH * eased.effort).branch(2).climb(start, generations=3)
         better = sized(eased.branch(3), better, _ROUGH).candidate
         return max(eased.throughput(better, _SECONDS) - packed, 0.0)
 

@@ -19,7 +19,7 @@ _PAIRS = {"constant": 2, "conwip": 3, "optimal": 6}
 _KNOBS = 10
 
 # First steps. Those of places are in units of the line's own noise, and the rest in logarithms.
-_SIZE_STEP, _PLACE_STEP = 0.4, 0.5
+_SIZE_STEP, _PLACE_STEP = 0.25, 0.3
 _HEADROOM_STEP, _WIDTH_STEP, _WEIGHT_STEP = 0.5, 0.5, 0.3
 _FINE_HEADROOM = 0.03
 """Below this the headroom moves in even, small steps: a top rate that binds is delicate."""

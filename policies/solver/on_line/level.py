@@ -11,12 +11,12 @@ from policies.solver.on_line.candidates import Candidate, Kind
 from policies.solver.on_line.proposals import programmed, steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import Sized, certified, sized
-from policies.solver.on_line.starts import conwip_starts, optimal_starts, softened
+from policies.solver.on_line.starts import conwip_starts, optimal_starts
 from policies.tables import Table
 
-_RIVAL_WORK: dict[Kind, float] = {"conwip": 0.4, "constant": 0.15}
+_RIVAL_WORK: dict[Kind, float] = {"conwip": 0.5, "constant": 0.15}
 """Against the table's work. They have two settings and one to find, against its ten."""
-_RANKING_SECONDS = 0.1
+_GENERATIONS, _RANKING_SECONDS = 6, 0.1
 _SATURATED, _SATURATED_EFFORT = 0.998, 0.25
 """A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
 _TIE = 2e-4
@@ -49,12 +49,10 @@ def solve_level(search: Search, progress: Progress = silent) -> Solved:
     progress("the dynamic program", 0.2)
     budget = search.budgets.in_steady_running(search.line)
     proposals = [each for steady in flows for each in programmed(site, packers, budget, steady)]
-    starts = [*optimal_starts(site, flows, proposals), softened(site, conwip.candidate)]
-    table = search.branch(3).best_start(starts)
-    progress("improving the table", 0.3)
-    # In two stages, as the risks that bind and the measure of danger change on the way.
-    table = search.branch(4).improve(table, (1.1, 0.6), _generations(search, 6))
-    table = search.branch(5).improve(table, (0.6, 0.3), _generations(search, 6))
+    progress("improving the table", 0.25)
+    starts = optimal_starts(site, flows, proposals)
+    table = search.branch(3).best_start(starts, _generations(search))
+    table = search.branch(4).improve(table, _generations(search))
     progress("certifying", 0.7)
     tuned = [sized(search.branch(6), table), conwip, constant]
     return _certify_best(search.branch(7), tuned, flows[0])
@@ -70,7 +68,7 @@ def solve_nearby(search: Search, neighbours: Sequence[Solved]) -> Solved:
     if search.throughput(table, _RANKING_SECONDS / 2) >= _SATURATED * capacity:
         search = replace(search, effort=_SATURATED_EFFORT * search.effort)
     else:
-        table = search.branch(2).improve(table, (0.5, 0.3), generations=2)
+        table = search.branch(2).improve(table, generations=2)
     tuned = [sized(search.branch(3), table)]
     # A glance flatters the rivals. One that leads even so is sized when it is certified.
     for kind in _RIVAL_WORK:
@@ -85,13 +83,13 @@ def tuned_rival(search: Search, kind: Kind, flows: Sequence[Candidate], work: fl
     if kind == "constant":
         best = quick.branch(1).best_start(flows)
     else:
-        best = quick.branch(1).best_start(conwip_starts(search.line.site, flows))
-        best = quick.branch(2).improve(best, (1, 0.4), _generations(quick, 10))
+        starts = conwip_starts(search.line.site, flows)
+        best = quick.branch(1).best_start(starts, _generations(search))
     return sized(search.branch(3), best, work)
 
 
-def _generations(search: Search, at_full_effort: int) -> int:
-    return math.ceil(at_full_effort * math.sqrt(search.effort))
+def _generations(search: Search) -> int:
+    return math.ceil(_GENERATIONS * math.sqrt(search.effort))
 
 
 def _certify_best(search: Search, tuned: Sequence[Sized], steady: Candidate) -> Solved:

@@ -48,18 +48,21 @@ def programmed(site: Site, packers: int, budget: float, steady: Candidate) -> It
     except WavelessError:  # Two levels tie. The search can do without this start.
         return
     grid = program.next_grid(program.rewards(prices))
-    in_transit = np.linspace(0, grid.axes[0][-1], 400)
+    in_transit, complete = (np.linspace(0, grid.axes[axis][-1], 400) for axis in (0, 2))
 
     def surface(y: float, z: float) -> float:
         return float(np.mean(grid.rates(in_transit, y, z) >= steady.flow) * in_transit[-1])
 
-    y, z = point.incomplete_chutes, point.complete_chutes
+    # Where packers are the limit, the policy lets a queue build before it cuts the rate.
+    y, least_z = point.incomplete_chutes, point.complete_chutes
+    releasing = grid.rates(point.in_transit, y, complete) >= steady.flow
+    z = max(float(releasing.mean() * complete[-1]), least_z)
     step, x = math.sqrt(y), surface(y, z)
     if x > 0:
         tilt = np.array([x - surface(y + step, z), x - surface(y, z + step)]) / step
         b, c = np.clip(tilt, _LEAST_WEIGHT, _MOST_WEIGHT).tolist()
         usual = steady_counts(site, steady.flow, steady.level)
-        at = 1 + (x - point.in_transit) / float(np.dot(usual, (1, b, c)))
+        at = 1 + (x - point.in_transit + c * (z - least_z)) / float(np.dot(usual, (1, b, c)))
         ramp = Ramp(at, 1 / math.sqrt(sum(usual)))
         yield replace(
             steady, kind="optimal", incomplete_weight=b, complete_weight=c, open_orders=ramp

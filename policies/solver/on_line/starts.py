@@ -33,7 +33,10 @@ def optimal_starts(
     starts = [_steered(site, proposal) for proposal in programmed]
     for steady in flows:
         noise, plain = steady.noise(site), replace(steady, kind="optimal")
-        starts.append(_steered(site, replace(plain, open_orders=Ramp(1, noise))))
+        steered = _steered(site, replace(plain, open_orders=Ramp(1, noise)))
+        # A still higher top rate needs a tighter hold on X, or the line overshoots as it fills.
+        hold = Ramp(1 + noise / 2, 3 * noise)
+        starts += [steered, replace(steered, headroom=2.5 * steered.headroom, one_count=hold)]
         starts.append(
             replace(
                 plain,
@@ -47,14 +50,6 @@ def optimal_starts(
             )
         )
     return starts
-
-
-def softened(site: Site, conwip: Candidate) -> Candidate:
-    """Return a start that is next to this CONWIP, so that the search cannot end far below it."""
-    noise = conwip.noise(site)
-    limit = Ramp(conwip.open_orders.at + 3 * noise, 5 * noise)
-    ramp = Ramp(conwip.open_orders.at, noise / 2)
-    return replace(conwip, kind="optimal", open_orders=ramp, load=limit, one_count=limit)
 
 
 def _steered(site: Site, candidate: Candidate) -> Candidate:

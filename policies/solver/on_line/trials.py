@@ -21,19 +21,23 @@ from policies.line.simulator.budgets import UPSETS, Budgets
 from policies.line.simulator.danger import Danger
 from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.line.simulator.steady_risk import steady_risk
+from policies.line.simulator.upsets import Counted
 from policies.line.simulator.walkers import Seed
 from policies.solver.on_line.candidates import Candidate
 
 _TOP_FIFTH, _TOP_HUNDREDTH = 1.400, 2.665
 """The means of those parts of a standard normal law."""
+_RUNS_FOR_A_TAIL = 500
+"""From this many runs, the top ones show whether the tail is longer than a normal law's."""
 _CHUTE_PRICE = 1.8
 """Throughput charged for chutes that a candidate lacks, share for share. It is above what they
 would buy, which is little more than 1, so that the best candidate just fits."""
-_KINK = 0.006
-"""The share of the chutes over which that price sets in. A sharper one would only rank noise."""
+_KINK = 0.25
+"""That price sets in over this many units of the line's noise. Were it sharper, the search's steps
+would be ranked by their size alone, and favour tables whose size matters least."""
 _PLAIN_SHARE = 0.3
 """Of a trial's work, where splitting has the rest."""
-_START_MARGIN = 10
+_START_MARGIN = 3
 """A safe start costs next to nothing by the shape, but much by the size. So the shape must do."""
 _UPSET_SHARE = 0.4
 """The work added for each upset."""
@@ -91,7 +95,9 @@ class Judge:
             periods = math.ceil(minutes / line.period + line.journey_periods)
             runs = max(round(line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
             peaks = simulation.through(upset, runs, periods).peak_busy_chutes
-            return rare_peak(peaks, budget if upset else budget / _START_MARGIN)
+            if upset is None:
+                budget = max(budget / _START_MARGIN, self.budgets.gridlock * line.recovery_periods)
+            return rare_peak(peaks, budget)
         if self.danger is None:
             return _steady_peak(simulation, budget)
         seconds = self.seconds * (1 - _PLAIN_SHARE)
@@ -100,10 +106,11 @@ class Judge:
 
 
 def _score(simulation: Simulation, candidate: Candidate, chutes_needed: float) -> float:
-    lack = math.log(max(chutes_needed, 1) / simulation.line.site.sorter.chutes)
+    site = simulation.line.site
+    lack, kink = math.log(max(chutes_needed, 1) / site.sorter.chutes), _KINK * candidate.noise(site)
     return (
         math.log(max(simulation.throughput[0], 1e-9))
-        - _CHUTE_PRICE * _KINK * float(np.logaddexp(0, lack / _KINK))
+        - _CHUTE_PRICE * kink * float(np.logaddexp(0, lack / kink))
         - _HOLDING * math.log1p(sum(simulation.mean_counts))
         - _SWING * float(simulation.steady.orders_per_hour.var()) / candidate.flow**2
     )
@@ -112,7 +119,10 @@ def _score(simulation: Simulation, candidate: Candidate, chutes_needed: float) -
 def rare_peak(peaks: NDArray[np.float32], chance: float) -> float:
     """Guess the peak that a whole run passes with this chance, from [run, period] peaks."""
     by_run = peaks.max(axis=1)
-    return float(by_run.mean() - by_run.std(ddof=1) * ndtri(chance))
+    normal = float(by_run.mean() - by_run.std(ddof=1) * ndtri(chance))
+    if len(by_run) < _RUNS_FOR_A_TAIL:
+        return normal
+    return max(normal, Counted(np.sort(by_run)[::-1], 0).chutes_needed(chance))
 
 
 def _steady_peak(simulation: Simulation, share: float) -> float:

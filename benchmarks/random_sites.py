@@ -6,13 +6,17 @@ rivals are then run on one fresh seed, and `Controller` steers the plant by the 
 """
 
 import argparse
+import math
 import statistics
 import time
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from benchmarks.sites import random_site
+from policies import WavelessError
 from policies.line.simulator.runs import Line, Simulation
 from policies.site import Site
 from policies.site.line import Variation
@@ -57,11 +61,16 @@ def measure(case: Case, days: int) -> tuple[float, float, float]:
     def on_line(grid: RateGrid) -> float:
         return Simulation(line, grid, _FRESH_SEED, _LINE_SECONDS, pushed=False).throughput[0]
 
+    def rival(kind: Literal["conwip", "constant"], effort: float) -> float:
+        try:
+            return on_line(tune_rival(site, packers, kind, effort=effort)[1].grid)
+        except WavelessError:  # Even the smallest batch is too much without feedback.
+            return math.nan
+
     began = time.perf_counter()
     tables = solve(site, [packers])
     seconds, table = time.perf_counter() - began, on_line(tables.policy(packers))
-    conwip = on_line(tune_rival(site, packers, "conwip")[1].grid)
-    constant = on_line(tune_rival(site, packers, "constant", effort=0.3)[1].grid)
+    conwip, constant = rival("conwip", 1.0), rival("constant", 0.3)
     (plant,) = stress(site, tables, [packers], days, runs=0).results
     certificate = tables.certificate(packers)
     gap = plant.orders_per_hour / certificate.orders_per_hour - 1
@@ -74,7 +83,7 @@ def measure(case: Case, days: int) -> tuple[float, float, float]:
         f"{plant.gridlock_risk:.1e} of periods against {certificate.gridlock_risk_upper:.1e}",
         flush=True,
     )
-    return table / max(conwip, constant) - 1, gap, seconds
+    return table / float(np.nanmax([conwip, constant])) - 1, gap, seconds
 
 
 def main() -> None:
@@ -82,7 +91,7 @@ def main() -> None:
     parser.add_argument("--sites", type=int, default=30)
     parser.add_argument("--skip", type=int, default=0, help="sites to pass over first")
     parser.add_argument("--risk", type=float, default=1e-6, help="1e-3 can be counted on the plant")
-    parser.add_argument("--days", type=int, default=40, help="on the plant")
+    parser.add_argument("--days", type=int, default=30, help="on the plant")
     options = parser.parse_args()
 
     print(_HEADING)

@@ -98,7 +98,7 @@ def test_a_disruption_fills_the_sorter_as_it_does_on_the_plant(small_site, upset
 )
 def test_the_simulator_commands_the_batch_that_the_daemon_does(small_site, limits):
     site = changed(small_site, daemon=limits)
-    ramps = {"open_orders": Ramp(1, 0.04), "load": Ramp(1.1, 0.2), "one_count": Ramp(1.05, 0.2)}
+    ramps = {"open_orders": Ramp(1, 0.04), "load": Ramp(1.1, 0.2), "in_transit": Ramp(1.05, 0.2)}
     grid = Candidate("optimal", 0, 850, 0.4, 1.3, 0.8, **ramps).grid(site)
     tables = line_tables(site)
     tables = replace(tables, by_packers={14: Table(grid, tables.certificate(14))})

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled, load_site, load_tables
+from policies.disruptions import Disruption
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.dynamics import PACKERS, RULE
 from policies.line.simulator.runs import Line, Simulation
@@ -123,6 +124,14 @@ def test_the_guard_holds_on_the_line_and_on_the_plant(reference_site, reference_
     assert [risk.gridlocked for risk in trial.disruptions.values()] == [0, 0, 0]
 
 
+def test_a_lasting_drift_in_dwell_costs_its_share_and_sets_off_no_cycle(
+    reference_site, reference_tables
+):
+    steady = Simulation(Line(reference_site, 32), reference_tables.policy(32), (5,), 0)
+    drifted = steady.through(Disruption("drift", 1440, chute_dwell_factor=1.2), 32, periods=288)
+    assert drifted.packed.mean() > steady.steady.packed.mean() / 1.2
+
+
 def test_wander_is_budgeted_for_and_its_cost_is_stated(wall, wall_tables):
     site = changed(wall, variation={"pace_sd": 0.1})
     certificate = solve(site, [8], effort=QUICK).certificate(8)
@@ -181,9 +190,9 @@ RAMPS = st.builds(Ramp, st.floats(0.5, 2), st.floats(1e-3, 1))
 COUNTS = st.tuples(*[st.integers(0, 400)] * 3)
 
 
-@given(RAMPS, RAMPS, RAMPS, st.floats(-0.5, 4), st.floats(0.1, 5), st.booleans(), COUNTS)
-def test_no_candidate_rises_with_a_count(small_site, a, b, c, headroom, weight, chutes, counts):
-    candidate = Candidate("optimal", 0, 800, headroom, weight, 1 / weight, a, b, c, chutes)
+@given(RAMPS, RAMPS, RAMPS, st.floats(-0.5, 4), st.floats(0.1, 5), COUNTS)
+def test_no_candidate_rises_with_a_count(small_site, a, b, c, headroom, weight, counts):
+    candidate = Candidate("optimal", 0, 800, headroom, weight, 1 / weight, a, b, c)
     grid = candidate.grid(small_site)
     rate = grid.rate(*counts)
     assert 0 <= rate <= grid.rate(0, 0, 0) <= small_site.control.max_orders_per_hour

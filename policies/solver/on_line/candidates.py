@@ -4,8 +4,10 @@ A candidate releases at a top rate, times a share for each of three measures of 
 
     open orders    X + b·Y + c·Z, with weights that the search finds
     load           X + Y/2, which decides the congestion level
-    one count      X, which holds a line back as it fills; or Y, which shows first that chutes
-                   have stopped completing
+    in transit     X, which is all that holds a line back while it fills
+
+Each includes X, which answers a release at once. A ramp on the chutes alone acts only after the
+dead time, and sets the line cycling as soon as dwell is longer than the site file says.
 
 Each share falls from 1 to 0 along a ramp. Such a table never rises with a count, a constant rate
 and CONWIP are special cases of it, and it is stored exactly, on a grid with those three axes.
@@ -56,9 +58,7 @@ class Candidate:
     complete_weight: float = 1.0
     open_orders: Ramp = NO_RAMP
     load: Ramp = NO_RAMP
-    one_count: Ramp = NO_RAMP
-    watches_chutes: bool = False
-    """Whether that one count is Y, and not X."""
+    in_transit: Ramp = NO_RAMP
 
     def scaled(self, factor: float) -> Self:
         return replace(self, flow=self.flow * factor)
@@ -70,10 +70,10 @@ class Candidate:
 
     def grid(self, site: Site) -> RateGrid:
         top_rate = min(self.flow * (1 + self.headroom), site.control.max_orders_per_hour)
-        one_count = (0.0, 1.0, 0.0) if self.watches_chutes else (1.0, 0.0, 0.0)
-        measures = (1.0, self.incomplete_weight, self.complete_weight), (1.0, 0.5, 0.0), one_count
+        open_orders = 1.0, self.incomplete_weight, self.complete_weight
+        measures = open_orders, (1.0, 0.5, 0.0), (1.0, 0.0, 0.0)
         usual = np.array(measures) @ steady_counts(site, self.flow, self.level)
-        ramps = self.open_orders, self.load, self.one_count
+        ramps = self.open_orders, self.load, self.in_transit
         axes = [self._nodes(*each, top_rate) for each in zip(ramps, usual, strict=True)]
         rates = np.pad(np.full((2, 2, 2), site.control.max_orders_per_hour), (0, 1))
         grid = RateGrid.from_rates(site, axes, rates)

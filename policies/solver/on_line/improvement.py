@@ -56,7 +56,7 @@ def _moved(candidate: Candidate, move: Floats, noise: float) -> Candidate:
         complete_weight=candidate.complete_weight * math.exp(_WEIGHT_STEP * c),
         open_orders=_shifted(candidate.open_orders, noise, *ramps[0:2]),
         load=_shifted(candidate.load, noise, *ramps[2:4]),
-        one_count=_shifted(candidate.one_count, noise, *ramps[4:6]),
+        in_transit=_shifted(candidate.in_transit, noise, *ramps[4:6]),
     )
 
 

@@ -36,17 +36,17 @@ def optimal_starts(
         steered = _steered(site, replace(plain, open_orders=Ramp(1, noise)))
         # A still higher top rate needs a tighter hold on X, or the line overshoots as it fills.
         hold = Ramp(1 + noise / 2, 3 * noise)
-        starts += [steered, replace(steered, headroom=2.5 * steered.headroom, one_count=hold)]
+        starts += [steered, replace(steered, headroom=2.5 * steered.headroom, in_transit=hold)]
         starts.append(
             replace(
                 plain,
                 headroom=_STEADY_HEADROOM,
-                incomplete_weight=1.4,
-                open_orders=Ramp(1 + 2.5 * noise, 2 * noise),
+                # The rate is seldom cut, so it must be cut early when chutes stop completing.
+                incomplete_weight=1.8,
+                complete_weight=0.7,
+                open_orders=Ramp(1 + 1.8 * noise, 1.2 * noise),
                 load=Ramp(1 + noise, 6 * noise),
-                # The rate is seldom cut, so it must be cut at once when chutes stop completing.
-                one_count=Ramp(1 + 3.2 * noise, 1.3 * noise),
-                watches_chutes=True,
+                in_transit=Ramp(1 + 3 * noise, 5 * noise),
             )
         )
     return starts
@@ -55,5 +55,5 @@ def optimal_starts(
 def _steered(site: Site, candidate: Candidate) -> Candidate:
     """The ramp on X begins in its usual range: without it the line would overshoot as it fills."""
     noise = candidate.noise(site)
-    load, one_count = Ramp(1 + 4 * noise, 6 * noise), Ramp(1 + 2 * noise, 5 * noise)
-    return replace(candidate, headroom=_STEERED_NOISES * noise, load=load, one_count=one_count)
+    load, in_transit = Ramp(1 + 4 * noise, 6 * noise), Ramp(1 + 2 * noise, 5 * noise)
+    return replace(candidate, headroom=_STEERED_NOISES * noise, load=load, in_transit=in_transit)

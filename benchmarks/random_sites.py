@@ -16,7 +16,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from benchmarks.sites import random_site
-from policies import WavelessError
 from policies.line.simulator.runs import Line, Simulation
 from policies.site import Site
 from policies.site.line import Variation
@@ -62,10 +61,7 @@ def measure(case: Case, days: int) -> tuple[float, float, float]:
         return Simulation(line, grid, _FRESH_SEED, _LINE_SECONDS, pushed=False).throughput[0]
 
     def rival(kind: Literal["conwip", "constant"], effort: float) -> float:
-        try:
-            return on_line(tune_rival(site, packers, kind, effort=effort)[1].grid)
-        except WavelessError:  # Even the smallest batch is too much without feedback.
-            return math.nan
+        return on_line(tune_rival(site, packers, kind, effort=effort)[1].grid) or math.nan
 
     began = time.perf_counter()
     tables = solve(site, [packers])

@@ -132,9 +132,8 @@ def verdict(site: Site, tables: Tables, seed: int, results: Sequence[Result]) ->
 
 def staffing_to_stress(site: Site, tables: Tables) -> tuple[int, ...]:
     """The site's own staffing levels that have a table, or else all that have one."""
-    rostered = site.calendar.staffing_levels() if site.calendar else ()
-    listed = {*site.packing.packers, *rostered}.intersection(tables.certified)
-    return tuple(sorted(listed)) or tables.certified
+    listed = tuple(count for count in site.staffing_levels if count in tables.certified)
+    return listed or tables.certified
 
 
 def save_stress(figures: Stress, path: Path) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, stdtrit
 
-from policies.chain import share_upper
+from policies.bounds import share_upper
 from policies.disruptions import WATCH_MINUTES
 from policies.line.steady import settling_minutes
 from policies.progress import Progress, silent

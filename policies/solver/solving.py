@@ -9,6 +9,7 @@ from policies.solver.limits import check_request
 from policies.solver.on_chain import solve_on_chain
 from policies.solver.on_line import solve_on_line
 from policies.tables import Tables
+from policies.tables.site_values import site_values
 
 
 def solve(
@@ -30,6 +31,15 @@ def solve(
     if model not in ("line", "chain"):
         raise InputError(f'model should be "line" or "chain", but is {model!r}.')
     check_request(site, packers, risk)
-    if model == "chain":
-        return solve_on_chain(site, packers, risk, seed, progress)
-    return solve_on_line(site, packers, risk, seed, progress, effort)
+    request = site, packers, risk, seed, progress
+    tables, look_ahead = (
+        solve_on_line(*request, effort) if model == "line" else solve_on_chain(*request)
+    )
+    progress("done", 1)
+    return Tables(
+        site_name=site.name,
+        built_from=site_values(site),
+        method="lattice",
+        by_packers=tables,
+        look_ahead=look_ahead,
+    )

@@ -171,6 +171,13 @@ def test_a_budget_that_no_release_can_meet_is_an_error(wall):
         solve(site, [8], effort=0.02)
 
 
+def test_a_rival_for_which_every_batch_is_too_much_releases_nothing(wall):
+    site = changed(wall, sorter={"chutes": 4}, daemon={"min_batch_size": 20})
+    rule, table = tune_rival(site, 8, "constant", effort=0.02)
+    assert rule.orders_per_hour == table.certificate.orders_per_hour == 0
+    assert table.certificate.meets_budget
+
+
 def test_an_unknown_model_is_refused(wall):
     with pytest.raises(InputError, match='"line" or "chain"'):
         solve(wall, model="plant")

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.progress import Progress, labelled, part_of, silent
+from policies.progress import Progress, labelled, part_of
 from policies.site import Site
 from policies.solver.on_chain.changes import plan_changes
 from policies.solver.on_chain.levels import solve_level
 from policies.solver.on_chain.staffing import borrow_table
-from policies.tables import Table, Tables
-from policies.tables.site_values import site_values
+from policies.tables import Table
+from policies.tables.look_ahead import LookAhead
 
 _LEAST_FINENESS = 0.25
 _LISTED_WORK = 4
@@ -18,13 +18,9 @@ _LISTED_WORK = 4
 
 
 def solve_on_chain(
-    site: Site,
-    packers: Sequence[int] | None = None,
-    risk: float | None = None,
-    seed: int = 0,
-    progress: Progress = silent,
-) -> Tables:
-    """Return the tables that `solve` describes, for the chain."""
+    site: Site, packers: Sequence[int] | None, risk: float | None, seed: int, progress: Progress
+) -> tuple[dict[int, Table], LookAhead | None]:
+    """Return the tables by packers and the look-ahead that `solve` describes, for the chain."""
     budget = site.control.gridlock_risk if risk is None else risk
     listed = sorted(set(packers)) if packers else list(site.staffing_levels)
     others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
@@ -52,11 +48,4 @@ def solve_on_chain(
     tables = solved | borrowed
     report = labelled(part_of(progress, marks[-1], 1), "looking ahead")
     look_ahead = None if packers else plan_changes(site, tables, listed, top_point, report)
-    progress("done", 1)
-    return Tables(
-        site_name=site.name,
-        built_from=site_values(site),
-        method="lattice",
-        by_packers=tables,
-        look_ahead=look_ahead,
-    )
+    return tables, look_ahead

@@ -1,9 +1,11 @@
 """The constant rate and CONWIP as rivals: tuned and certified on the line, as a table is."""
 
 import math
-from typing import Literal
+from dataclasses import fields
+from typing import Any, Literal
 
 from policies.chain import Conwip
+from policies.errors import WavelessError
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
 from policies.site import Site
@@ -11,7 +13,7 @@ from policies.solver.on_line.level import tuned_rival
 from policies.solver.on_line.proposals import steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import certified
-from policies.tables import Table
+from policies.tables import Certificate, RateGrid, Table
 
 
 def tune_rival(
@@ -25,12 +27,23 @@ def tune_rival(
     """Return the best rule within the site's budgets, and the same rule as a certified table.
 
     Unlike a table, a rival need not start safely from empty or come back from a heavier congestion
-    level, which can only favour it. `risk` replaces the site's gridlock budget.
+    level, which can only favour it. `risk` replaces the site's gridlock budget. Where
+    even the smallest batch is too much for a rule of this kind, the best one releases nothing.
     """
     control = site.control
     budgets = Budgets(risk or control.gridlock_risk, control.disruption_risk, recovers=False)
     search = Search(Line(site, packers), budgets, (seed, packers, 2), effort)
     size = tuned_rival(search.branch(1), kind, steady_flows(site, packers), work=1.0)
-    table = certified(search.branch(2), size)[0]
+    try:
+        table = certified(search.branch(2), size)[0]
+    except WavelessError:
+        table = _releasing_nothing(size.candidate.grid(site), packers, budgets)
     limit = round(table.grid.axes[0][-1]) if kind == "conwip" else math.inf
     return Conwip(table.grid.top_rate, limit), table
+
+
+def _releasing_nothing(grid: RateGrid, packers: int, budgets: Budgets) -> Table:
+    zeros = dict.fromkeys((field.name for field in fields(Certificate) if field.type is float), 0.0)
+    known = {"packers": packers, "model": "line", "risk_budget": budgets.gridlock}
+    figures: dict[str, Any] = zeros | known | {"hours_between_gridlocks": math.inf}
+    return Table(grid.stopped(), Certificate(**figures))

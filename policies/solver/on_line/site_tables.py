@@ -13,8 +13,8 @@ from policies.solver.on_line.changes import plan_changes
 from policies.solver.on_line.costs import with_costs
 from policies.solver.on_line.level import Solved, solve_level, solve_nearby
 from policies.solver.on_line.search import Search
-from policies.tables import Table, Tables
-from policies.tables.site_values import site_values
+from policies.tables import Table
+from policies.tables.look_ahead import LeadTimes
 
 _UNLISTED_EFFORT = 0.4
 """A level that the site file does not list starts from its neighbours' tables."""
@@ -27,8 +27,8 @@ def solve_on_line(
     seed: int,
     progress: Progress,
     effort: float,
-) -> Tables:
-    """Return the tables that `solve` describes, for the line."""
+) -> tuple[dict[int, Table], LeadTimes | None]:
+    """Return the tables by packers and the look-ahead that `solve` describes, for the line."""
     budgets = Budgets(risk or site.control.gridlock_risk, site.control.disruption_risk)
     listed = sorted(set(packers or site.staffing_levels))
     others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
@@ -54,11 +54,4 @@ def solve_on_line(
 
     report = labelled(part_of(progress, marks[-1], 1), "looking ahead")
     look_ahead = None if packers else plan_changes(site, tables, budgets, seed, report)
-    progress("done", 1)
-    return Tables(
-        site_name=site.name,
-        built_from=site_values(site),
-        method="lattice",
-        by_packers=tables,
-        look_ahead=look_ahead,
-    )
+    return tables, look_ahead

@@ -70,8 +70,7 @@ class ChainReading:
 
         self._site, self._tables, self._limits = site, tables, limits
         # Each takes milliseconds, which a decision should not have to spend.
-        planned = site.calendar.staffing_levels() if site.calendar else ()
-        for packers in (*site.packing.packers, *planned):
+        for packers in site.staffing_levels:
             limits(packers)
 
     def rate(self, counts: Counts, outlook: Outlook) -> float:

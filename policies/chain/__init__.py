@@ -1,6 +1,5 @@
 """The exact integer chain: simulating a release rule on it, and certifying the result."""
 
-from policies.bounds import share_upper
 from policies.chain.certification import certify
 from policies.chain.rules import Conwip, Rule
 from policies.chain.simulation import Paths, Simulation
@@ -14,5 +13,4 @@ __all__ = [
     "Simulation",
     "certify",
     "gridlock_risk",
-    "share_upper",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from policies.chain import share_upper
+from policies.bounds import share_upper
 from policies.site import Site
 from sim_harness.comparison import wording
 from sim_harness.comparison.answer import SIMPLE_RULES, one_more_packer, table_lead

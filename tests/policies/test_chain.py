@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from policies.chain import Conwip, Simulation, certify, gridlock_risk, share_upper
+from policies.bounds import share_upper
+from policies.chain import Conwip, Simulation, certify, gridlock_risk
 from policies.chain.ceiling import throughput_ceiling
 from policies.chain.flows import mean_packed
 from policies.chain.rules import compile_rule, look_up

@@ -9,7 +9,8 @@ STEADY, START = "steady", "start"
 UPSETS: dict[str, Disruption | None] = {START: None, **{d.name: d for d in STANDARD_DISRUPTIONS}}
 """With STEADY, these name a table's risks."""
 
-_DAY_MINUTES = 24 * 60
+_PERIODS_A_CHANGE = 1000
+"""A day to a week of steady running, whose risk a start or a change of staffing may add."""
 _LEAST_ADDED, _MOST_ADDED = 1e-4, 1e-2
 """Less is one gridlock in decades of daily starts, and slow to show. More would be noticed."""
 
@@ -30,8 +31,8 @@ class Budgets:
         return budgets
 
     def for_a_change(self, line: Line, periods: int) -> float:
-        """A start or a change of staffing may add as much risk as a day of steady running has."""
-        added = min(max(self.gridlock * _DAY_MINUTES / line.period, _LEAST_ADDED), _MOST_ADDED)
+        """Return the chance of gridlock allowed in so many periods of a start or a change."""
+        added = min(max(self.gridlock * _PERIODS_A_CHANGE, _LEAST_ADDED), _MOST_ADDED)
         return min(self.gridlock * periods + added, 0.5)
 
     def in_steady_running(self, line: Line) -> float:

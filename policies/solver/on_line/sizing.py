@@ -19,14 +19,18 @@ _PROOF_SECONDS, _SIZING_SECONDS = 2.0, 0.6
 """Of work on one core, at full effort, for the risks that are near their budgets."""
 _PLAIN_SHARE = 0.1
 """Of that work, for the plain run that measures throughput."""
-_MOST_STEPS, _MOST_CERTIFICATES = 8, 6
+_MOST_STEPS, _MOST_CERTIFICATES = 8, 8
+_MORE_WORK = 1.4
+"""After a miss. Most are by the bound's width alone, which more work narrows."""
 _WORTH_HAVING = 3e-4
 """A smaller share of throughput than this is not worth more risk."""
 
-# These three are in units of the line's noise.
+# These four are in units of the line's noise.
 _LONGEST_STEP = 2.0
 _SHORT_STEP = 0.25
 """A shorter step lands closer than a new measurement could tell."""
+_LEAST_SHRINK = 0.02
+"""After a miss. It doubles with each, in case the risk hardly answers to the size."""
 _NEAR = 0.6
 """A risk that needs this nearly all the chutes may bind."""
 
@@ -78,8 +82,8 @@ def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
             return Table(simulation.grid, certificate), size
         needed = {**size.chutes_needed, **_with_room(search, measures, 1.0)}
         step = _step(search, size.candidate, needed, _LONGEST_STEP * noise)
-        # Each further miss shrinks it by more, in case the risk hardly answers to the size.
-        step = min(step, -_SHORT_STEP * noise * (2 ** (number - 1) - 0.8))
+        step = min(step, -_LEAST_SHRINK * 2**number * noise)
+        seconds *= _MORE_WORK if number < _MOST_CERTIFICATES / 2 else 1
         size = Sized(size.candidate.scaled(math.exp(step)), needed)
     keys = "control.gridlock_risk" + " or control.disruption_risk" * bool(search.budgets.disruption)
     raise WavelessError(

@@ -15,6 +15,10 @@ from waveless.terminal import out
 _COLUMNS_A_TABLE = 4
 _HOURS_A_YEAR = 8766
 _AT_LIMIT = 0.98
+_NEAR_LIMIT = 0.9
+"""The load swings, so a limit on it is felt well before its mean gets there."""
+_TIE = 5e-4
+"""A smaller lead is within the error of the runs that rank the candidates."""
 
 _NAMES = {"optimal": "tuned table", "conwip": "CONWIP", "constant": "constant rate"}
 _COSTS = {
@@ -61,9 +65,9 @@ def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
         for kind, name in _NAMES.items():
             if any(certificate.winner != kind for certificate in certificates):
                 yield f"  lead over {name}", partial(_lead_over, kind)
-    yield "best possible, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
+    yield "room to improve, proved", lambda c: _at_most(c.orders_per_hour_ceiling, c)
     if example.orders_per_hour_lattice_ceiling is not None:
-        yield "best on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
+        yield "  on the lattice", lambda c: _at_most(c.orders_per_hour_lattice_ceiling or 0, c)
     if example.duality_gap is not None:
         yield "  paper's bound θ·(β − c)", lambda c: f"{c.duality_gap or 0:.2%}"
     yield "rate's standard deviation", lambda c: f"{c.rate_standard_deviation:,.0f}"
@@ -72,15 +76,17 @@ def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
     yield "order cycle", lambda c: f"{c.cycle_minutes:,.0f} min"
     yield "gridlock risk", lambda c: f"{c.gridlock_risk:.1e}" if c.gridlock_risk else "not reached"
     yield "  95% bound", lambda c: f"{c.gridlock_risk_upper:.1e}"
-    yield "  budget", lambda c: f"{c.risk_budget:g}" + ("" if c.meets_budget else " MISSED")
+    yield "  budget", lambda c: f"{c.risk_budget:.1e}" + ("" if c.meets_budget else " MISSED")
     yield "time between gridlocks", _time_between_gridlocks
     if example.start_budget is not None:
         yield "start from empty, 95% bound", lambda c: f"{c.start_risk_upper or 0:.1e}"
+        yield "  budget", lambda c: f"{c.start_budget or 0:.1e}"
     if example.disruption_budget is not None:
         yield (
             "worst disruption, 95% bound",
-            lambda c: f"{max(c.disruption_risk_upper.values()):.2%}",
+            lambda c: f"{max(c.disruption_risk_upper.values()):.1e}",
         )
+        yield "  budget", lambda c: f"{c.disruption_budget or 0:.1e}"
     for label, field in _COSTS.items():
         if getattr(example, field) is not None:
             yield f"{label} costs an hour", partial(_cost, field)
@@ -91,7 +97,8 @@ def _lead_over(kind: str, certificate: Certificate) -> str:
         return "-"
     if kind not in certificate.candidates:
         return "not certified"
-    return f"{certificate.orders_per_hour / max(certificate.candidates[kind], 1e-9) - 1:+.2%}"
+    lead = certificate.orders_per_hour / max(certificate.candidates[kind], 1e-9) - 1
+    return "tie" if lead < _TIE else f"{lead:+.2%}"
 
 
 def _cost(field: str, certificate: Certificate) -> str:
@@ -124,9 +131,11 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
     top_rate = site.control.max_orders_per_hour
     if fastest.orders_per_hour > _AT_LIMIT * top_rate:
         yield f"The limit on throughput is control.max_orders_per_hour, which is {top_rate:,g}."
+    if (items := site.conveyor.max_items) and _mean_load(site, fastest) > _NEAR_LIMIT * items:
+        yield f"The limit on throughput may be conveyor.max_items, which is {items:,}."
     reach = BatchCurve(site).max_rate(site.picking.pickers)
     if tables.model == "line" and fastest.orders_per_hour > _AT_LIMIT * reach:
-        yield f"The limit on throughput is the {site.picking.pickers} pickers."
+        yield f"The limit on throughput is picking.pickers, which is {site.picking.pickers:,}."
     elif reach < fastest.orders_per_hour:
         yield (
             f"Warning: {site.picking.pickers} pickers can pick only about {reach:,.0f} orders an "
@@ -145,6 +154,13 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
         yield f"The daemon will refuse these tables. {refusal}"
 
 
+def _mean_load(site: Site, certificate: Certificate) -> float:
+    """Return the items on the conveyors, by Little's law. A queue to pack counts as incomplete."""
+    per_minute, busy = certificate.orders_per_hour / 60, certificate.sorter_use * site.sorter.chutes
+    in_transit = per_minute * certificate.cycle_minutes - busy
+    return site.load(in_transit, busy - per_minute * site.packing.minutes_per_order)
+
+
 def _what_is_assumed(site: Site) -> Iterator[str]:
     variation = site.variation
     pace = (
@@ -153,12 +169,13 @@ def _what_is_assumed(site: Site) -> Iterator[str]:
         else "a pace that never wanders"
     )
     yield (
-        f"The figures assume {pace}, {site.picking.pickers} pickers on the site's batch-size "
-        "curve, the daemon's batch limits, and orders that never run out."
+        f"The figures assume {pace}, the site's pickers and batch-size curve, the daemon's batch "
+        "limits, and orders that never run out."
     )
     if not variation.pace_sd:
         yield "A real line's pace does wander. Set [variation], or let `waveless fit` estimate it."
     yield (
         "The risk budget's cost is against a budget 100 times as large. Costs come from a brief "
-        "search, and are good to about half a percent. The proved bound ignores noise."
+        "search, and are good to about half a percent. No policy could gain more than the room to "
+        "improve, a bound that ignores noise and is loose unless packing is the limit."
     )

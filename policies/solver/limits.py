@@ -1,6 +1,7 @@
 """Requests that the solver refuses at once, rather than after minutes or gigabytes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from numbers import Integral
 
 from policies.errors import InputError
 from policies.site import Site
@@ -14,12 +15,11 @@ def check_request(site: Site, packers: Sequence[int] | None, risk: float | None)
     """Raise InputError, saying what to change, if this cannot be solved."""
     if risk is not None and not LEAST_GRIDLOCK_RISK <= risk <= MOST_GRIDLOCK_RISK:
         raise InputError(
-            f"--risk should be from {LEAST_GRIDLOCK_RISK:g} to {MOST_GRIDLOCK_RISK:g}, "
+            f"The risk (--risk) should be from {LEAST_GRIDLOCK_RISK:g} to {MOST_GRIDLOCK_RISK:g}, "
             f"such as 1e-6, but is {risk:g}."
         )
-    for count in packers or ():
-        if not 1 <= count <= MOST_PACKERS:
-            raise InputError(f"--packers should be from 1 to {MOST_PACKERS:,}, but is {count}.")
+    if packers is not None:
+        _check_staffing(packers)
     if site.sorter.chutes > MOST_CHUTES:
         raise InputError(
             f"sorter.chutes: {site.sorter.chutes:,} is past the solver's limit of {MOST_CHUTES:,}. "
@@ -32,4 +32,15 @@ def check_request(site: Site, packers: Sequence[int] | None, risk: float | None)
                 f"congestion[{number}]: an order takes {minutes:g} minutes, past the solver's "
                 f"limit of {MOST_PASSAGE_PERIODS} periods. Check that the times are in minutes, or "
                 "raise control.period_minutes."
+            )
+
+
+def _check_staffing(packers: object) -> None:
+    if not isinstance(packers, Collection):
+        raise InputError(f"packers should be a list, such as [12, 16], but is {packers!r}.")
+    for count in packers:
+        if not isinstance(count, Integral) or not 1 <= int(count) <= MOST_PACKERS:
+            raise InputError(
+                f"Each staffing level (--packers) should be a whole number from 1 to "
+                f"{MOST_PACKERS:,}, but one is {count!r}."
             )

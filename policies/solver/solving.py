@@ -31,7 +31,7 @@ def solve(
     if model not in ("line", "chain"):
         raise InputError(f'model should be "line" or "chain", but is {model!r}.')
     check_request(site, packers, risk)
-    request = site, packers, risk, seed, progress
+    request = site, None if packers is None else list(map(int, packers)), risk, seed, progress
     tables, look_ahead = (
         solve_on_line(*request, effort) if model == "line" else solve_on_chain(*request)
     )

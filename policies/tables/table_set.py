@@ -146,7 +146,7 @@ class Tables:
         if packers not in self.by_packers:
             raise InputError(
                 f"These tables have no certificate for {packers} packers. "
-                f"Solve again with --packers {packers} as well, or with no --packers at all."
+                f"Solve again for every staffing level, or for this one too (--packers {packers})."
             )
         return self.by_packers[packers].certificate
 

@@ -142,6 +142,23 @@ def test_wander_is_budgeted_for_and_its_cost_is_stated(wall, wall_tables):
     assert np.mean(unaware.steady.peak_busy_chutes > site.sorter.chutes) > 1e-3
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("risk", "pace_sd"), [(0.01, 0), (0.05, 0.05), (0.1, 0.2)])
+def test_the_loosest_budgets_are_solved_too(wall, risk, pace_sd):
+    site = changed(wall, variation={"pace_sd": pace_sd})
+    certificate = solve(site, [8], risk=risk, effort=QUICK).certificate(8)
+    assert risk / 10 < certificate.gridlock_risk_upper <= risk
+    periods_between = 60 * certificate.hours_between_gridlocks / site.control.period_minutes
+    assert 1 <= periods_between * certificate.gridlock_risk * (1 + 1e-9) < 20
+    assert risk > 0.01 or certificate.risk_cost_orders_per_hour > 5
+
+
+@pytest.mark.parametrize("packers", [12, [12.5], ["12"], [0]])
+def test_staffing_that_is_no_list_of_whole_numbers_is_refused(wall, packers):
+    with pytest.raises(InputError, match=r"list|whole number"):
+        solve(wall, packers)
+
+
 def test_the_plant_packs_what_the_certificate_says_on_a_random_site():
     site = random_site(12)
     packers = site.packing.packers[-1]

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from policies import load_site, load_tables
+from policies.solver import solve
 from policies.tables import save_tables, tables_path
 from tests.support.command_line import waveless
 from tests.support.plants import changed
@@ -87,6 +88,15 @@ def test_the_summary_names_limits_outside_the_sorter(small_site, tmp_path, capsy
     summary = " ".join(capsys.readouterr().out.split())
     assert "control.max_orders_per_hour, which is 840" in summary
     assert "5 pickers can pick only about 229 orders" in summary
+
+
+@pytest.mark.parametrize(("max_items", "named"), [(900, True), (9000, False)])
+def test_the_summary_names_a_conveyor_limit_that_binds(
+    small_site, tmp_path, capsys, max_items, named
+):
+    site = changed(small_site, conveyor={"max_items": max_items})
+    print_summary(site, solve(site, [14], effort=0.05), tmp_path)
+    assert ("conveyor.max_items" in capsys.readouterr().out) == named
 
 
 def test_a_page_never_replaces_another_kind_of_file(small_site, tmp_path):

@@ -97,7 +97,7 @@ def _row(difference: "Difference") -> tuple[str, ...]:
     recorded, replayed = brief(difference.recorded), brief(difference.replayed)
     if replayed == recorded:
         before, after = asdict(difference.recorded), asdict(difference.replayed)
-        replayed = f"other {', '.join(key for key in before if before[key] != after[key])}"
+        replayed = f"same but for {', '.join(key for key in before if before[key] != after[key])}"
     return (
         f"{difference.time:%Y-%m-%d %H:%M:%S}",
         str(difference.sequence),

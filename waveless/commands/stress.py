@@ -88,12 +88,13 @@ def _print(figures: "Stress", path: Path) -> None:
 def _about_chance(figures: "Stress") -> Iterator[str]:
     yield "Tables on budget pass at least 19 times in 20."
     if risk := figures.detectable_gridlock_risk:
-        yield f"These days would fail as surely if gridlocks began in {risk:.1e} of periods."
+        yield f"Tables whose gridlocks began in {risk:.1e} of periods would fail 19 times in 20."
     else:
         yield "These days are too few to detect any risk."
     if risk := figures.detectable_disruption_risk:
-        yield f"So would these runs, at a risk of {risk:.2g} after a disruption."
+        yield f"So would tables with a risk of {risk:.2g} after a disruption."
     elif figures.disruption_budget is not None:
         yield "These runs are too few to detect any risk after a disruption."
-    runs = f" and {figures.runs_to_test_budget:,} runs" if figures.runs_to_test_budget else ""
-    yield f"Testing the budgets themselves takes {figures.days_to_test_budget:,} days{runs}."
+    if not figures.unproven:  # whose sentences say the same
+        runs = f" and {figures.runs_to_test_budget:,} runs" if figures.runs_to_test_budget else ""
+        yield f"Testing the budgets themselves takes {figures.days_to_test_budget:,} days{runs}."

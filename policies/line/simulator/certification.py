@@ -54,7 +54,10 @@ def certify(
     estimates.pop(START, None)
 
     (throughput, error), (x, y, z) = simulation.throughput, simulation.mean_counts
-    gridlocks_an_hour = (steady.windows.estimate or steady.windows.upper) / steady.window_hours
+    gridlocks_an_hour = min(  # There cannot be more gridlocks than periods in gridlock.
+        (steady.windows.estimate or steady.windows.upper) / steady.window_hours,
+        (steady.periods.estimate or steady.periods.upper) * 60 / line.period,
+    )
     certificate = Certificate(
         packers=line.packers,
         model="line",

@@ -96,7 +96,8 @@ class Judge:
             runs = max(round(line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
             peaks = simulation.through(upset, runs, periods).peak_busy_chutes
             if upset is None:
-                budget = max(budget / _START_MARGIN, self.budgets.gridlock * line.recovery_periods)
+                as_steady = self.budgets.gridlock * line.recovery_periods
+                budget = min(max(budget / _START_MARGIN, as_steady), budget)
             return rare_peak(peaks, budget)
         if self.danger is None:
             return _steady_peak(simulation, budget)

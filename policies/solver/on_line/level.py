@@ -19,6 +19,8 @@ _RIVAL_WORK: dict[Kind, float] = {"conwip": 0.5, "constant": 0.15}
 _GENERATIONS, _RANKING_SECONDS = 6, 0.1
 _SATURATED, _SATURATED_EFFORT = 0.998, 0.25
 """A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
+_ALIKE = 3e-3
+"""Crews whose tables pack within this share of each other are not limited by their packers."""
 _TIE = 2e-4
 """Within this share of throughput the table is preferred, for its steadier rate."""
 
@@ -27,13 +29,17 @@ _TIE = 2e-4
 class Solved:
     table: Table
     winner: Sized
-    tuned: Mapping[Kind, Candidate]
+    tuned: Mapping[Kind, Sized]
     """The best of each kind, from which a similar line can start."""
     steady: Candidate
 
+    @property
+    def orders_per_hour(self) -> float:
+        return self.table.certificate.orders_per_hour
+
     def start(self, kind: Kind, steady: Candidate) -> Candidate:
         """Return this line's candidate, moved to another line's steady flow."""
-        found = self.tuned[kind]
+        found = self.tuned[kind].candidate
         level = found.level if steady.level == self.steady.level else steady.level
         return replace(found.scaled(steady.flow / self.steady.flow), level=level)
 
@@ -58,22 +64,31 @@ def solve_level(search: Search, progress: Progress = silent) -> Solved:
     return _certify_best(search.branch(7), tuned, flows[0])
 
 
-def solve_nearby(search: Search, neighbours: Sequence[Solved]) -> Solved:
-    """Search briefly, from the candidates of lines like this one."""
+def solve_nearby(search: Search, more: Solved, fewer: Solved | None) -> Solved:
+    """Search briefly, from the candidates for a crew of `more` packers and for one of `fewer`."""
     site = search.line.site
     steady = steady_flows(site, search.line.packers)[0]
-    starts = [each.start("optimal", steady) for each in neighbours]
-    table = search.branch(1).best_start([*starts, *optimal_starts(site, [steady], [])])
-    capacity = site.packing_capacity(search.line.packers)
-    if search.throughput(table, _RANKING_SECONDS / 2) >= _SATURATED * capacity:
+    if fewer and fewer.orders_per_hour >= (1 - _ALIKE) * more.orders_per_hour:
+        return _certify_best(search.branch(7), list(fewer.tuned.values()), fewer.steady)
+
+    def saturates(candidate: Candidate) -> bool:
+        capacity = site.packing_capacity(search.line.packers)
+        return search.throughput(candidate, _RANKING_SECONDS / 2) >= _SATURATED * capacity
+
+    def rival(kind: Kind) -> Sized:
+        """A glance flatters it. One that leads even so is sized when it is certified."""
+        trial = search.best_size(search.glance([more.start(kind, steady)])[0])
+        return Sized(trial.candidate, trial.chutes_needed)
+
+    starts = [each.start("optimal", steady) for each in (more, fewer) if each]
+    table = search.branch(1).best_start(starts)
+    if not (saturated := saturates(table)):
+        table = search.branch(1).best_start([table, *optimal_starts(site, [steady], [])])
+    if saturated or saturates(table):
         search = replace(search, effort=_SATURATED_EFFORT * search.effort)
     else:
         table = search.branch(2).improve(table, generations=2)
-    tuned = [sized(search.branch(3), table)]
-    # A glance flatters the rivals. One that leads even so is sized when it is certified.
-    for kind in _RIVAL_WORK:
-        rival = search.best_size(search.glance([neighbours[0].start(kind, steady)])[0])
-        tuned.append(Sized(rival.candidate, rival.chutes_needed))
+    tuned = [sized(search.branch(3), table), *in_parallel(rival, list(_RIVAL_WORK))]
     return _certify_best(search.branch(7), tuned, steady)
 
 
@@ -116,8 +131,7 @@ def _certify_best(search: Search, tuned: Sequence[Sized], steady: Candidate) -> 
     level = certificate.orders_per_hour / max(packed[kind], 1e-9)
     candidates = {str(name): level * value for name, value in packed.items()}
     table = Table(grid, replace(certificate, winner=kind, candidates=candidates))
-    found = {name: size.candidate for name, size in sizes.items()}
-    return Solved(table, sizes[kind], found, steady)
+    return Solved(table, sizes[kind], sizes, steady)
 
 
 def _leader(packed: Mapping[Kind, float]) -> Kind:

@@ -47,9 +47,9 @@ def solve_on_line(
             tables[count] = with_costs(search.branch(9), solved[count])
         else:
             report("from its neighbours", 0)
-            nearest = [count + 1, *[fewer for fewer in listed if fewer < count][-1:]]
+            fewer = next((solved[each] for each in reversed(listed) if each < count), None)
             brief = replace(search, effort=_UNLISTED_EFFORT * effort)
-            solved[count] = solve_nearby(brief, [solved[each] for each in nearest])
+            solved[count] = solve_nearby(brief, solved[count + 1], fewer)
             tables[count] = solved[count].table
 
     report = labelled(part_of(progress, marks[-1], 1), "looking ahead")

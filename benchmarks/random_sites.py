@@ -2,7 +2,8 @@
 
 The sites have 60 to 3,000 chutes. In turn they wander by 5% or not, are limited by their chutes
 (two in three) or by their packers, and have a guard against disruptions (one in five). Table and
-rivals are then run on one fresh seed, and `Controller` steers the plant by the table.
+rivals are then run on one fresh seed, and `Controller` steers the plant by the table. Only the
+table must start safely from empty, so the share of CONWIP's starts that gridlock is shown too.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import numpy as np
 
 from benchmarks.sites import random_site
 from policies.line.simulator.runs import Line, Simulation
+from policies.line.simulator.upsets import count as count_runs
 from policies.site import Site
 from policies.site.line import Variation
 from policies.solver import solve
@@ -25,10 +27,10 @@ from policies.tables import RateGrid
 from sim_harness.stress import stress
 
 _FRESH_SEED = (987,)
-_LINE_SECONDS = 0.4
+_LINE_SECONDS, _STARTS = 0.4, 2000
 _HEADING = (
     "seed chutes levels period packers limit wander guard | seconds    table | over CONWIP "
-    "constant | plant: against certificate, gridlocks"
+    "constant | CONWIP's starts | plant: against certificate, gridlocks"
 )
 
 
@@ -57,16 +59,18 @@ def measure(case: Case, days: int) -> tuple[float, float, float]:
     """Print a row. Return the lead over the better rival, the plant's gap and the seconds."""
     site, packers, line = case.site, case.packers, Line(case.site, case.packers)
 
-    def on_line(grid: RateGrid) -> float:
-        return Simulation(line, grid, _FRESH_SEED, _LINE_SECONDS, pushed=False).throughput[0]
-
-    def rival(kind: Literal["conwip", "constant"], effort: float) -> float:
-        return on_line(tune_rival(site, packers, kind, effort=effort)[1].grid) or math.nan
+    def rival(kind: Literal["conwip", "constant"], effort: float) -> RateGrid:
+        return tune_rival(site, packers, kind, effort=effort)[1].grid
 
     began = time.perf_counter()
     tables = solve(site, [packers])
-    seconds, table = time.perf_counter() - began, on_line(tables.policy(packers))
-    conwip, constant = rival("conwip", 1.0), rival("constant", 0.3)
+    seconds = time.perf_counter() - began
+    runs = [
+        Simulation(line, grid, _FRESH_SEED, _LINE_SECONDS, pushed=False)
+        for grid in (tables.policy(packers), rival("conwip", 1.0), rival("constant", 0.3))
+    ]
+    table, conwip, constant = (run.throughput[0] or math.nan for run in runs)
+    lost_starts = count_runs(runs[1], None, _STARTS).estimate
     (plant,) = stress(site, tables, [packers], days, runs=0).results
     certificate = tables.certificate(packers)
     gap = plant.orders_per_hour / certificate.orders_per_hour - 1
@@ -75,6 +79,7 @@ def measure(case: Case, days: int) -> tuple[float, float, float]:
         f"{site.control.period_minutes:6g} {packers:7} {case.limit:7} "
         f"{site.variation.pace_sd:4.0%} {'yes' if site.control.disruption_risk else 'no':>5} | "
         f"{seconds:7.1f} {table:8.1f} | {table / conwip - 1:+11.2%} {table / constant - 1:+8.2%} | "
+        f"{lost_starts:15.1%} | "
         f"{gap:+.2%} ± {(plant.orders_per_hour_error or 0) / plant.orders_per_hour:.2%}, "
         f"{plant.gridlock_risk:.1e} of periods against {certificate.gridlock_risk_upper:.1e}",
         flush=True,

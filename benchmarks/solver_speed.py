@@ -64,6 +64,7 @@ def main() -> None:
         jobs = {
             "one table, 36 packers": (reference, "--packers", "36"),
             "one table, 32 packers": (reference, "--packers", "32"),
+            "one table for the chain": (reference, "--packers", "36", "--model", "chain"),
             "ten times the site": (large, "--packers", "360"),
             "every count, look-ahead": (reference,),
         }

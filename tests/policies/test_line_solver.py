@@ -95,7 +95,7 @@ def test_a_planned_change_keeps_its_budget_on_the_line(wall, wall_tables, before
     if after == 2:
         assert lost(0) > 0.5
     if before == 2:
-        assert lead >= 10
+        assert lead >= wall.congestion[0].time_to_chute_minutes / 2
 
 
 def test_the_coming_crew_s_table_takes_over_at_the_lead_time(wall_tables, tmp_path):

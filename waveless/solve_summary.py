@@ -174,6 +174,7 @@ def _what_is_assumed(site: Site) -> Iterator[str]:
     )
     if not variation.pace_sd:
         yield "A real line's pace does wander. Set [variation], or let `waveless fit` estimate it."
+    yield "The rivals get a short search, and must start safely too. `waveless compare` tunes them."
     yield (
         "The risk budget's cost is against a budget 100 times as large. Costs come from a brief "
         "search, and are good to about half a percent. No policy could gain more than the room to "

@@ -11,7 +11,7 @@ from policies.solver.on_line.candidates import Candidate, Kind
 from policies.solver.on_line.proposals import programmed, steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import Sized, certified, sized
-from policies.solver.on_line.starts import conwip_starts, optimal_starts
+from policies.solver.on_line.starts import conwip_families, optimal_starts
 from policies.tables import Table
 
 _RIVAL_WORK: dict[Kind, float] = {"conwip": 0.5, "constant": 0.15}
@@ -49,8 +49,9 @@ def solve_level(search: Search, progress: Progress = silent) -> Solved:
     site, packers = search.line.site, search.line.packers
     flows = steady_flows(site, packers)
     progress("the constant rate and CONWIP", 0.0)
-    constant = tuned_rival(search.branch(1), "constant", flows, _RIVAL_WORK["constant"])
-    conwip = tuned_rival(search.branch(2), "conwip", flows, _RIVAL_WORK["conwip"])
+    constant = tuned_rival(search.branch(1), flows, _RIVAL_WORK["constant"])
+    rules = [start for family in conwip_families(site, flows) for start in family]
+    conwip = tuned_rival(search.branch(2), rules, _RIVAL_WORK["conwip"])
 
     progress("the dynamic program", 0.2)
     budget = search.budgets.in_steady_running(search.line)
@@ -92,14 +93,11 @@ def solve_nearby(search: Search, more: Solved, fewer: Solved | None) -> Solved:
     return _certify_best(search.branch(7), tuned, steady)
 
 
-def tuned_rival(search: Search, kind: Kind, flows: Sequence[Candidate], work: float) -> Sized:
+def tuned_rival(search: Search, starts: Sequence[Candidate], work: float) -> Sized:
     """Return the best constant rate or CONWIP, with this share of the work that a table gets."""
     quick = replace(search, effort=work * search.effort)
-    if kind == "constant":
-        best = quick.branch(1).best_start(flows)
-    else:
-        starts = conwip_starts(search.line.site, flows)
-        best = quick.branch(1).best_start(starts, _generations(search))
+    generations = 0 if starts[0].kind == "constant" else _generations(search)
+    best = quick.branch(1).best_start(starts, generations)
     return sized(search.branch(3), best, work)
 
 

@@ -1,6 +1,7 @@
 """The constant rate and CONWIP as rivals: tuned and certified on the line, as a table is."""
 
 import math
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, Literal
 
@@ -13,7 +14,12 @@ from policies.solver.on_line.level import tuned_rival
 from policies.solver.on_line.proposals import steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import certified
+from policies.solver.on_line.starts import conwip_families
 from policies.tables import Certificate, RateGrid, Table
+
+_RANKING_SECONDS = 0.1
+_WORTH_A_CERTIFICATE = 1e-3
+"""A smaller lead over the best certified rule is within the error of the ranking."""
 
 
 def tune_rival(
@@ -33,11 +39,17 @@ def tune_rival(
     control = site.control
     budgets = Budgets(risk or control.gridlock_risk, control.disruption_risk, recovers=False)
     search = Search(Line(site, packers), budgets, (seed, packers, 2), effort)
-    size = tuned_rival(search.branch(1), kind, steady_flows(site, packers), work=1.0)
-    try:
-        table = certified(search.branch(2), size)[0]
-    except WavelessError:
-        table = _releasing_nothing(size.candidate.grid(site), packers, budgets)
+    flows = steady_flows(site, packers)
+    # Quick trials can rank CONWIP's families wrongly, so each is followed to its end.
+    families = conwip_families(site, flows) if kind == "conwip" else [flows]
+    sizes = [tuned_rival(search.branch(1), starts, work=1.0) for starts in families]
+    table = _releasing_nothing(sizes[0].candidate.grid(site), packers, budgets)
+    packed = [search.throughput(size.candidate, _RANKING_SECONDS * effort) for size in sizes]
+    for hope, size in sorted(zip(packed, sizes, strict=True), key=lambda pair: -pair[0]):
+        if hope > table.certificate.orders_per_hour * (1 + _WORTH_A_CERTIFICATE):
+            with suppress(WavelessError):
+                tables = table, certified(search.branch(2), size)[0]
+                table = max(tables, key=lambda each: each.certificate.orders_per_hour)
     limit = round(table.grid.axes[0][-1]) if kind == "conwip" else math.inf
     return Conwip(table.grid.top_rate, limit), table
 

@@ -16,14 +16,16 @@ _STEERED_NOISES = 6
 _STEADY_HEADROOM = 0.01
 
 
-def conwip_starts(site: Site, flows: Sequence[Candidate]) -> list[Candidate]:
-    starts = []
-    for steady in flows:
+def conwip_families(site: Site, flows: Sequence[Candidate]) -> list[list[Candidate]]:
+    """Return starts in which the limit steers, in which both do, and in which the rate does."""
+
+    def start(steady: Candidate, room: float, slack: float) -> Candidate:
         noise = steady.noise(site)
-        for room, slack in ((2 * _STEERED_NOISES, 1), (_STEERED_NOISES / 2, 1), (0, 2.5)):
-            limit = Ramp(1 + slack * noise, 0)
-            starts.append(replace(steady, kind="conwip", headroom=room * noise, open_orders=limit))
-    return starts
+        limit = Ramp(1 + slack * noise, 0)
+        return replace(steady, kind="conwip", headroom=room * noise, open_orders=limit)
+
+    shapes = (2 * _STEERED_NOISES, 1), (_STEERED_NOISES / 2, 1), (0, 2.5)
+    return [[start(steady, *shape) for steady in flows] for shape in shapes]
 
 
 def optimal_starts(

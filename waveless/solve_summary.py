@@ -95,9 +95,9 @@ def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
 def _lead_over(kind: str, certificate: Certificate) -> str:
     if kind == certificate.winner:
         return "-"
-    if kind not in certificate.candidates:
-        return "not certified"
-    lead = certificate.orders_per_hour / max(certificate.candidates[kind], 1e-9) - 1
+    if not certificate.candidates.get(kind):
+        return "none found"
+    lead = certificate.orders_per_hour / certificate.candidates[kind] - 1
     return "tie" if lead < _TIE else f"{lead:+.2%}"
 
 

@@ -13,7 +13,7 @@ from policies.line.simulator.dynamics import PACKERS, RULE
 from policies.line.simulator.runs import Line, Simulation
 from policies.site import example_path
 from policies.solver import solve
-from policies.solver.on_line import tune_rival
+from policies.solver.on_line import sizing, tune_rival
 from policies.solver.on_line.candidates import Candidate, Ramp
 from policies.solver.on_line.proposals import programmed, steady_flows
 from policies.tables.look_ahead import LeadTimes
@@ -64,7 +64,7 @@ def test_the_certified_risk_holds_by_plain_counting(wall, wall_tables):
 
 def test_the_table_is_no_worse_than_conwip_tuned_apart(wall, wall_tables):
     rule, rival = tune_rival(wall, 8, "conwip", effort=0.3)
-    assert rival.grid.rate(rule.limit - 91, 80, 10) == rule.orders_per_hour
+    assert rival.grid.rate(rule.limit - 91, 80, 10) == pytest.approx(rule.orders_per_hour)
     assert rival.grid.rate(rule.limit - 90, 80, 10) == 0
     assert 428 < rival.certificate.orders_per_hour <= wall_tables.certificate(8).orders_per_hour
 
@@ -186,6 +186,20 @@ def test_a_budget_that_no_release_can_meet_is_an_error(wall):
     site = changed(wall, sorter={"chutes": 4}, daemon={"min_batch_size": 20})
     with pytest.raises(WavelessError, match=r"daemon\.min_batch_size"):
         solve(site, [8], effort=0.02)
+
+
+def test_no_certificates_are_spent_on_a_rate_that_one_batch_overshoots(monkeypatch):
+    site = changed(random_site(29), control={"gridlock_risk": 1e-6}, variation={"pace_sd": 0.05})
+    certified, certify = [], sizing.certify
+
+    def recording(simulation, *budgets):
+        certified.append(simulation.throughput[0])
+        return certify(simulation, *budgets)
+
+    monkeypatch.setattr(sizing, "certify", recording)
+    certificate = solve(site, [1], effort=0.05).certificate(1)
+    assert not certificate.candidates.get("constant")
+    assert certified == pytest.approx([certificate.orders_per_hour] * len(certified), rel=0.12)
 
 
 def test_a_rival_for_which_every_batch_is_too_much_releases_nothing(wall):

@@ -115,6 +115,9 @@ def _certify_best(search: Search, tuned: Sequence[Sized], steady: Candidate) -> 
     packed = dict(zip(sizes, in_parallel(throughput, tuned), strict=True))
     tables: dict[Kind, Table] = {}
     while (kind := _leader(packed)) not in tables:
+        if kind != "optimal" and len(packed) > 1 and sizes[kind].far_too_large(search.line.site):
+            del packed[kind]  # It leads only because no size of it fits.
+            continue
         try:
             tables[kind], size = certified(search.branch(2), sizes[kind])
         except WavelessError:

@@ -34,6 +34,8 @@ _LEAST_SHRINK = 0.02
 _NEAR = 0.6
 """A risk that needs this nearly all the chutes may bind."""
 
+_FAR_TOO_LARGE = 1.15
+"""Of the sorter. A sizing that ends here has met a jump that it could not cross."""
 _LEAST_SLOPE, _MOST_SLOPE = 0.8, 20.0
 """Of the chutes needed against the size, share for share. It is steep where packers are swamped."""
 _ERRORS_OF_ROOM = 3.7
@@ -50,6 +52,9 @@ class Sized:
     def near_binding(self, site: Site) -> set[str]:
         near = site.sorter.chutes * (1 - _NEAR * self.candidate.noise(site))
         return {name for name, chutes in self.chutes_needed.items() if chutes > near}
+
+    def far_too_large(self, site: Site) -> bool:
+        return max(self.chutes_needed.values()) > _FAR_TOO_LARGE * site.sorter.chutes
 
 
 def sized(search: Search, candidate: Candidate, share: float = 1.0) -> Sized:
@@ -75,6 +80,8 @@ def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
     noise = size.candidate.noise(site)
     for number in range(1, _MOST_CERTIFICATES + 1):
         simulation = search.branch(number).simulate(size.candidate, _PLAIN_SHARE * seconds)
+        if not simulation.throughput[0]:  # Even the smallest batch was too much.
+            break
         near = size.near_binding(site)
         each = seconds / max(len(near), 1)
         certificate, measures = certify(simulation, search.budgets, near, each)

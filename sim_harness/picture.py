@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from policies.tables import Certificate, RateGrid, Tables
+from policies.tables.certificate import mean_stocks
 from policies.tables.grid import Floats
 from sim_harness.reports import Html, chart, figures, note, paragraph, render_page, tabs
 
@@ -36,8 +37,7 @@ def usual_running(tables: Tables, packers: int) -> Running:
     """Recover the mean counts from the certificate, by Little's law."""
     certificate, values = tables.certificate(packers), tables.built_from
     per_minute = certificate.orders_per_hour / 60
-    busy = certificate.sorter_use * tables.policy(packers).chutes
-    in_transit = max(per_minute * certificate.cycle_minutes - busy, 0.0)
+    in_transit, busy = mean_stocks(certificate, tables.policy(packers).chutes)
     to_chute, dwell = (
         [per_minute * (minutes or 0) for key, minutes in values.items() if key.endswith(name)]
         for name in ("time_to_chute_minutes", "chute_dwell_minutes")

@@ -10,6 +10,7 @@ from rich.table import Table
 
 from policies import Certificate, InputError, Site, Tables
 from policies.picking import BatchCurve
+from policies.tables.certificate import mean_stocks
 from waveless.terminal import out
 
 _COLUMNS_A_TABLE = 4
@@ -156,9 +157,9 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
 
 def _mean_load(site: Site, certificate: Certificate) -> float:
     """Return the items on the conveyors, by Little's law. A queue to pack counts as incomplete."""
-    per_minute, busy = certificate.orders_per_hour / 60, certificate.sorter_use * site.sorter.chutes
-    in_transit = per_minute * certificate.cycle_minutes - busy
-    return site.load(in_transit, busy - per_minute * site.packing.minutes_per_order)
+    in_transit, busy = mean_stocks(certificate, site.sorter.chutes)
+    being_packed = certificate.orders_per_hour / 60 * site.packing.minutes_per_order
+    return site.load(in_transit, busy - being_packed)
 
 
 def _what_is_assumed(site: Site) -> Iterator[str]:

@@ -58,3 +58,9 @@ class Certificate:
         guarded = self.disruption_budget is None or worst_disruption <= self.disruption_budget
         starts = (self.start_risk_upper or 0.0) <= (self.start_budget or 0.0)
         return guarded and starts and self.gridlock_risk_upper <= self.risk_budget
+
+
+def mean_stocks(certificate: Certificate, chutes: int) -> tuple[float, float]:
+    """Recover the mean orders in transit and busy chutes, by Little's law."""
+    busy = certificate.sorter_use * chutes
+    return max(certificate.orders_per_hour / 60 * certificate.cycle_minutes - busy, 0.0), busy

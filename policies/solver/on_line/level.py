@@ -16,7 +16,7 @@ from policies.tables import Table
 
 _RIVAL_WORK: dict[Kind, float] = {"conwip": 0.5, "constant": 0.15}
 """Against the table's work. They have two settings and one to find, against its ten."""
-_GENERATIONS, _RANKING_SECONDS = 6, 0.1
+_GENERATIONS, RANKING_SECONDS = 6, 0.1
 _SATURATED, _SATURATED_EFFORT = 0.998, 0.25
 """A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
 _ALIKE = 3e-3
@@ -74,7 +74,7 @@ def solve_nearby(search: Search, more: Solved, fewer: Solved | None) -> Solved:
 
     def saturates(candidate: Candidate) -> bool:
         capacity = site.packing_capacity(search.line.packers)
-        return search.throughput(candidate, _RANKING_SECONDS / 2) >= _SATURATED * capacity
+        return search.throughput(candidate, RANKING_SECONDS / 2) >= _SATURATED * capacity
 
     def rival(kind: Kind) -> Sized:
         """A glance flatters it. One that leads even so is sized when it is certified."""
@@ -109,7 +109,7 @@ def _certify_best(search: Search, tuned: Sequence[Sized], steady: Candidate) -> 
     """Certify the leader. If that shrinks it below the next, or fails, certify that one too."""
 
     def throughput(size: Sized) -> float:
-        return search.branch(1).throughput(size.candidate, _RANKING_SECONDS * search.effort)
+        return search.branch(1).throughput(size.candidate, RANKING_SECONDS * search.effort)
 
     sizes = {size.candidate.kind: size for size in tuned}
     packed = dict(zip(sizes, in_parallel(throughput, tuned), strict=True))

@@ -10,14 +10,13 @@ from policies.errors import WavelessError
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
 from policies.site import Site
-from policies.solver.on_line.level import tuned_rival
+from policies.solver.on_line.level import RANKING_SECONDS, tuned_rival
 from policies.solver.on_line.proposals import steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import certified
 from policies.solver.on_line.starts import conwip_families
 from policies.tables import Certificate, RateGrid, Table
 
-_RANKING_SECONDS = 0.1
 _WORTH_A_CERTIFICATE = 1e-3
 """A smaller lead over the best certified rule is within the error of the ranking."""
 
@@ -44,7 +43,7 @@ def tune_rival(
     families = conwip_families(site, flows) if kind == "conwip" else [flows]
     sizes = [tuned_rival(search.branch(1), starts, work=1.0) for starts in families]
     table = _releasing_nothing(sizes[0].candidate.grid(site), packers, budgets)
-    packed = [search.throughput(size.candidate, _RANKING_SECONDS * effort) for size in sizes]
+    packed = [search.throughput(size.candidate, RANKING_SECONDS * effort) for size in sizes]
     for hope, size in sorted(zip(packed, sizes, strict=True), key=lambda pair: -pair[0]):
         if hope > table.certificate.orders_per_hour * (1 + _WORTH_A_CERTIFICATE):
             with suppress(WavelessError):

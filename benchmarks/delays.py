@@ -17,9 +17,9 @@ from policies.line.steady import settling_minutes
 from policies.line.transit import Floats, Transit, transit_model
 from policies.site import Site, example_path
 from policies.solver import solve
-from sim_harness.logs import Sweep
-from sim_harness.loop import Control, DaemonControl, History, Loop, RuleControl
-from sim_harness.scenario import Scenario
+from sim_harness.live.scenario import Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, RuleControl, Steering, Trace
+from sim_harness.studies.sample_logs import Sweep
 
 COMMON_RATE_SHARE = 0.85
 
@@ -40,8 +40,8 @@ def area_medians(transit: Transit, level_shares: Floats) -> Floats:
     return np.outer([median(area) for area in areas], np.ones(len(level_shares)))
 
 
-def run(site: Site, control: Control, packers: int, delays: Floats | None, days: int) -> History:
-    loop = Loop(site, control, Scenario(packers=packers), delays=delays)
+def run(site: Site, control: Steering, packers: int, delays: Floats | None, days: int) -> Trace:
+    loop = ClosedLoop(site, control, Scenario(packers=packers), delays=delays)
     loop.run(2 * settling_minutes(site))
     return loop.run(1440 * days)
 
@@ -52,7 +52,7 @@ def refit(site_file: Path, delays: Floats | None, extrapolate: bool) -> Site:
     packers = site.packing.packers[-1]
     scenario = Scenario(packers=packers)
     for days, unlimited in ((1, True), (LOG_DAYS, extrapolate)):
-        sweep = Loop(site, Sweep(known, packers), scenario, delays=delays, record_scans=True)
+        sweep = ClosedLoop(site, Sweep(known, packers), scenario, delays=delays, record_scans=True)
         sweep.run(1440 * days)
         known = fit_plant(sweep.plant, site_file, unlimited).site
     return known

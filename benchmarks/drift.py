@@ -18,8 +18,8 @@ from policies.site.calendar import Calendar
 from policies.site.line import Variation
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.loop import DaemonControl, History, Loop
-from sim_harness.scenario import Event, Scenario
+from sim_harness.live.scenario import Event, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, Trace
 
 DAY = 1440
 TARGET_MINUTES = 120
@@ -31,14 +31,14 @@ FORECAST_MINUTES = 60
 class Line:
     """A loop whose daemon can be looked at between periods."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: ClosedLoop) -> None:
         assert isinstance(loop.control, DaemonControl)
         self.loop, self.daemon = loop, loop.control
         self.period = loop.plant.site.control.period_minutes
 
     @classmethod
     def empty(cls, site: Site, tables: Tables, scenario: Scenario, seed: int) -> "Line":
-        return cls(Loop(site, DaemonControl(site, tables), scenario, seed))
+        return cls(ClosedLoop(site, DaemonControl(site, tables), scenario, seed))
 
     @classmethod
     def settled(cls, site: Site, tables: Tables, scenario: Scenario, seed: int) -> "Line":
@@ -130,7 +130,7 @@ def detection(site: Site, tables: Tables, packers: int, runs: int) -> None:
 def trim(site: Site, tables: Tables, packers: int, runs: int) -> None:
     """A day's throughput after the pickers of a settled line change pace for good."""
     line = Line.settled(site, tables, Scenario(packers=packers), seed=200)
-    days: dict[float, list[History]] = {speed: [] for speed in (1.0, *PICKER_SPEEDS)}
+    days: dict[float, list[Trace]] = {speed: [] for speed in (1.0, *PICKER_SPEEDS)}
     for run in range(runs):
         line.loop.run(TARGET_MINUTES)
         for speed, histories in days.items():

@@ -13,8 +13,8 @@ from policies.line.steady import settling_minutes
 from policies.site import Site
 from policies.solver import solve
 from policies.tables import Tables
-from sim_harness.loop import DaemonControl, Loop
-from sim_harness.scenario import Event, Scenario
+from sim_harness.live.scenario import Event, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 
 LOSSES: dict[str, dict[str, object]] = {
     "no fault": {"conveyor": 1.0},
@@ -27,7 +27,7 @@ def gridlocks_after_losses(
     site: Site, tables: Tables, packers: int, moments: int, seed: int
 ) -> Counter[str]:
     settling = settling_minutes(site)
-    running = Loop(site, DaemonControl(site, tables), Scenario(packers=packers), seed)
+    running = ClosedLoop(site, DaemonControl(site, tables), Scenario(packers=packers), seed)
     lost = Counter[str]()
     for moment in range(moments):
         running.run(settling / moments)

@@ -18,9 +18,9 @@ from policies.line.steady import settling_minutes
 from policies.site import Site, example_path, load_site
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.loop import Command, Loop
-from sim_harness.plant import Counts
-from sim_harness.scenario import Event, Scenario
+from sim_harness.live.scenario import Event, Scenario
+from sim_harness.plant import PlantCounts
+from sim_harness.studies.closed_loop import ClosedLoop, Release
 
 LONGEST_MINUTES = 300
 
@@ -68,24 +68,24 @@ class FaultyDaemon:
         if fault == "clock steps":
             self._clock_error += self._random.uniform(-7200, 7200)
 
-    def decide(self, now: float, counts: Counts | None, packers: int, pickers: int) -> Command:
+    def decide(self, now: float, counts: PlantCounts | None, packers: int, pickers: int) -> Release:
         if self._fault in ("killed", "hung"):
             # A killed daemon leaves a last will. A hung one leaves only its last setpoint.
             left = max(self.valid_until - now, 0.0) if self._fault == "hung" else 0.0
-            return Command(self._batch_size if left else 0, 0.0, left / 60)
+            return Release(self._batch_size if left else 0, 0.0, left / 60)
         if self._fault == "restarts while blind" and self._random.random() < 0.3:
             self._restart()
         self._receive(now + self._clock_error, counts, core.Staffing(packers, pickers))
         decision, self._memory = self._decider.decide(self._memory, self._inputs)
         if self._fault not in ("cut off", "setpoints lost"):
             self._batch_size, self.valid_until = decision.batch_size, now + decision.valid_seconds
-        return Command(decision.batch_size, decision.orders_per_hour, decision.valid_seconds / 60)
+        return Release(decision.batch_size, decision.orders_per_hour, decision.valid_seconds / 60)
 
     def _restart(self) -> None:
         self._memory = self._memory.after_restart()
         self._inputs = replace(self._inputs, counts=None)
 
-    def _receive(self, now: float, counts: Counts | None, staffing: core.Staffing) -> None:
+    def _receive(self, now: float, counts: PlantCounts | None, staffing: core.Staffing) -> None:
         fault, reading = self._fault, self._inputs.counts
         if counts is not None and not (fault == "counts flap" and self._random.random() < 0.6):
             stages = list(counts[:3])
@@ -118,7 +118,7 @@ def run_faults(
     """Throw these faults, in turn, at one line that starts empty."""
     random, period = np.random.default_rng(seed), site.control.period_minutes
     daemon, tally = FaultyDaemon(site, tables, packers, seed), Tally()
-    loop = Loop(site, daemon, Scenario(packers=packers), seed)
+    loop = ClosedLoop(site, daemon, Scenario(packers=packers), seed)
 
     def run(fault: str, periods: int) -> None:
         for _ in range(periods):

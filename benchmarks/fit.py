@@ -17,7 +17,7 @@ ROWS_A_DAY = 194_000
 
 
 def write_log(rows: int, path: Path) -> int:
-    from sim_harness.logs import simulate_logs, write_scans
+    from sim_harness.studies.sample_logs import simulate_logs, write_scans
 
     plant, _ = simulate_logs(load_site(SITE), rows / ROWS_A_DAY, breaks=True)
     return write_scans(plant, path)

@@ -14,17 +14,17 @@ import tomlkit
 
 from benchmarks.sites import random_site
 from policies import load_site
-from policies.fitting.fit import Fit, fit_site
-from policies.fitting.site_file import BaseFile
-from policies.fitting.spells import LEAST_SD
+from policies.history.fitting.site_file import BaseFile
+from policies.history.fitting.spells import LEAST_SD
+from policies.history.fitting.whole_fit import Fit, fit_site
 from policies.site import Site, example_path
 from policies.site.line import Variation
 from policies.solver import solve
-from sim_harness.logs import simulate_logs, write_scans
-from sim_harness.loop import DaemonControl, Loop
+from sim_harness.live.scenario import Scenario
 from sim_harness.plant import Plant
-from sim_harness.scenario import Scenario
-from sim_harness.trials import run_trial
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
+from sim_harness.studies.sample_logs import simulate_logs, write_scans
+from sim_harness.studies.trials import run_trial
 
 LOG_DAYS = 3
 WELL_COVERED_HOURS = 5
@@ -102,7 +102,7 @@ def main() -> None:
 
     for packers in site.packing.packers[-1:] if options.packers is None else options.packers:
         tables = solve(site, [packers])
-        steady = Loop(
+        steady = ClosedLoop(
             site, DaemonControl(site, tables), Scenario(packers=packers), record_scans=True
         )
         steady.run(LOG_DAYS * 1440)

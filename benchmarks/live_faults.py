@@ -27,7 +27,7 @@ import structlog
 from benchmarks.processes import Daemon, Mosquitto, Program, add_site_arguments, tables_for
 from controller.mqtt import Broker, Link
 from policies import load_site
-from sim_harness.live import LivePlant
+from sim_harness.live.mqtt_face import LivePlant
 
 LONGEST_PERIODS = 12
 

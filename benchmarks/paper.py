@@ -5,9 +5,9 @@ At the paper's size this takes a few minutes. Nothing is timed.
 
 import argparse
 
-from policies.paper import PaperSize, paper_table
 from policies.site import example_path, load_site
-from waveless.terminal import progress
+from policies.solver.paper import PaperSize, paper_table
+from waveless.output.terminal import progress
 
 
 def main() -> None:

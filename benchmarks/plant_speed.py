@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.simpy_line import SimpyLine
 from policies import load_site
 from policies.line.steady import settling_minutes
-from policies.picking import BatchCurve
 from policies.site import example_path
+from policies.site.batch_curve import BatchCurve
 from sim_harness.plant import Conditions, Plant
 
 _SAMPLE_MINUTES = 15

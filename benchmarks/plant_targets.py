@@ -5,12 +5,12 @@ from pathlib import Path
 
 from policies import load_site, load_tables
 from policies.site import example_path
-from sim_harness.conwip import tune_conwip
-from sim_harness.stress import staffing_to_stress, stress
-from sim_harness.trials import Trial
+from sim_harness.studies.conwip import tune_conwip
+from sim_harness.studies.stress_test import staffing_to_stress, stress
+from sim_harness.studies.trials import PlantTrial
 
 
-def describe(name: str, trial: Trial) -> str:
+def describe(name: str, trial: PlantTrial) -> str:
     lost = (f"{what} {seen.gridlocked}/{seen.runs}" for what, seen in trial.disruptions.items())
     return (
         f"{trial.packers} packers, {name}: {trial.orders_per_hour:,.1f} "

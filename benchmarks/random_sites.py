@@ -24,7 +24,7 @@ from policies.site.line import Variation
 from policies.solver import solve
 from policies.solver.on_line import tune_rival
 from policies.tables import RateGrid
-from sim_harness.stress import stress
+from sim_harness.studies.stress_test import stress
 
 _FRESH_SEED = (987,)
 _LINE_SECONDS, _STARTS = 0.4, 2000

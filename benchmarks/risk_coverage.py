@@ -5,7 +5,9 @@ import argparse
 import numpy as np
 
 from policies import Site, load_site
-from policies.chain import Conwip, Rule, Simulation, gridlock_risk
+from policies.chain.release_rules import Conwip, Rule
+from policies.chain.risk import gridlock_risk
+from policies.chain.simulation import ChainSimulation
 from policies.site import example_path
 from policies.solver import solve
 
@@ -14,7 +16,7 @@ def counted_risk(site: Site, packers: int, rule: Rule, events: int) -> tuple[flo
     """Count gridlocked periods until there are `events`. Return their share and their number."""
     gridlocked = periods = 0
     while gridlocked < events:
-        busy = Simulation(site, packers, rule, seed=periods, effort=4).steady.busy_chutes
+        busy = ChainSimulation(site, packers, rule, seed=periods, effort=4).steady.busy_chutes
         gridlocked += int(np.count_nonzero(busy > site.sorter.chutes))
         periods += busy.size
     return gridlocked / periods, gridlocked
@@ -35,7 +37,7 @@ def main() -> None:
     }
     for name, rule in rules.items():
         truth, events = counted_risk(site, packers, rule, options.events)
-        simulation = Simulation(site, packers, rule, seed=1)
+        simulation = ChainSimulation(site, packers, rule, seed=1)
         risks = [gridlock_risk(simulation, truth, effort=0.3) for _ in range(options.repeats)]
         print(
             f"{name:9} counted {truth:.2e} ({events} periods); "

@@ -15,10 +15,10 @@ import numpy as np
 from policies.site import Site, example_path, load_site
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.conwip import tune_conwip
-from sim_harness.loop import DaemonControl, Loop
-from sim_harness.scenario import DAY_MINUTES, Scenario
-from sim_harness.trials import run_trial
+from sim_harness.live.scenario import DAY_MINUTES, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
+from sim_harness.studies.conwip import tune_conwip
+from sim_harness.studies.trials import run_trial
 
 # The clocks go forward in the second week.
 START = datetime(2026, 3, 20, 5, tzinfo=UTC)
@@ -63,7 +63,7 @@ def run_days(
     line: Site, control: DaemonControl, steady: dict[int, float], days: int, seed: int
 ) -> str:
     """Run `line` for one day to fill it and then for `days`, and describe those."""
-    loop = Loop(line, control, Scenario(start=START), seed)
+    loop = ClosedLoop(line, control, Scenario(start=START), seed)
     loop.run(DAY_MINUTES)
     history = loop.run(days * DAY_MINUTES)
     hours = line.control.period_minutes / 60

@@ -5,12 +5,13 @@ from collections import Counter
 
 import numpy as np
 
+from policies.history.recorded import History, Reading
+from policies.history.validation.validation import validate
 from policies.line.stocks import Stocks
 from policies.site import Site, example_path, load_site
 from policies.site.line import Variation
-from sim_harness import loop
-from sim_harness.logs import simulate_logs
-from sim_harness.validation import History, Reading, validate
+from sim_harness.studies import closed_loop
+from sim_harness.studies.sample_logs import simulate_logs
 
 DWELL_FACTORS = (1.0, 0.8, 1 / 1.2, 1.2)
 
@@ -27,7 +28,7 @@ def with_times(
     return Site.model_validate(described)
 
 
-def as_history(run: loop.History) -> History:
+def as_history(run: closed_loop.Trace) -> History:
     counts = [run.in_transit, run.incomplete_chutes, run.complete_chutes]
     others = [run.released_total, run.packed_total, run.packers, run.orders_per_hour]
     rows = np.transpose([60 * run.minutes, *counts, *others]).tolist()

@@ -14,13 +14,13 @@ import numpy as np
 from benchmarks.drift import DAY, TIME_FACTORS, drift_event
 from benchmarks.sites import random_site
 from controller.monitor import STAGES, Monitor, MonitorState, Observation
-from policies.chain import Conwip
+from policies.chain.release_rules import Conwip
 from policies.line.steady import reachable_loads, settling_minutes, steady_flow
 from policies.site import Site
 from policies.site.line import Variation
-from sim_harness.conwip import conwip_control
-from sim_harness.loop import History, Loop
-from sim_harness.scenario import Scenario
+from sim_harness.live.scenario import Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, Trace
+from sim_harness.studies.conwip import conwip_control
 
 FEWEST_CHUTES, MOST_CHUTES = 60, 3000
 # A gridlock slows the conveyors, which is real drift. This share of the sorter keeps clear of it.
@@ -33,17 +33,17 @@ def random_sites(count: int, variation: Variation) -> Iterator[Site]:
     return (site.model_copy(update={"variation": variation}) for site in fitting[:count])
 
 
-def settled_loop(site: Site, packers: int, seed: int) -> Loop:
+def settled_loop(site: Site, packers: int, seed: int) -> ClosedLoop:
     """A plant under the CONWIP rule of its best steady flow."""
     flows = [steady_flow(site, load) for load in reachable_loads(site, packers)]
     rate, x, busy = max(flow for flow in flows if flow[2] <= _FILL * site.sorter.chutes)
     control = conwip_control(site, Conwip(1.1 * rate, round(x + busy)))
-    loop = Loop(site, control, Scenario(packers=packers), seed)
+    loop = ClosedLoop(site, control, Scenario(packers=packers), seed)
     loop.run(settling_minutes(site))
     return loop
 
 
-def observations(run: History) -> list[Observation]:
+def observations(run: Trace) -> list[Observation]:
     """The readings of a run, each with the batch size in force since the one before."""
     counts = run.in_transit, run.incomplete_chutes, run.complete_chutes
     others = run.released_total, run.packed_total, run.packers, run.pickers
@@ -53,11 +53,11 @@ def observations(run: History) -> list[Observation]:
     return [replace(Observation(60 * at, *row), batch_size=batch) for at, row, batch in readings]
 
 
-def states(monitor: Monitor, state: MonitorState, run: History) -> Iterable[MonitorState]:
+def states(monitor: Monitor, state: MonitorState, run: Trace) -> Iterable[MonitorState]:
     return accumulate(observations(run), monitor.observe, initial=state)
 
 
-def shares_up(site: Site, run: History) -> list[float]:
+def shares_up(site: Site, run: Trace) -> list[float]:
     """The share of periods with each alarm up, then with any, then with a trimmed curve."""
     flags = []
     for state in states(Monitor(site), MonitorState(), run):
@@ -66,7 +66,7 @@ def shares_up(site: Site, run: History) -> list[float]:
     return list(np.mean(flags, axis=0))
 
 
-def minutes_to_flag(loop: Loop, stage: str, factor: float, seed: int) -> float:
+def minutes_to_flag(loop: ClosedLoop, stage: str, factor: float, seed: int) -> float:
     """How long a lasting drift goes unflagged, or infinity if it does for two days."""
     site = loop.plant.site
     monitor, loop = Monitor(site), loop.branch(seed)

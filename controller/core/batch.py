@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from controller.core.memory import Command
-from policies.picking import BatchCurve
+from controller.core.memory import Commanded
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 
 # A tick that comes after this share of a period counts as a whole one.
 _ON_TIME = 0.9
@@ -25,7 +25,7 @@ _NO_PICKERS = Batch(0, 0.0, "as no pickers are at work")
 
 
 @dataclass(frozen=True, slots=True)
-class Picking:
+class PickingFloor:
     """The batch-size curve for the pickers at work, trimmed to the pace they are seen to keep."""
 
     curve: BatchCurve
@@ -55,7 +55,13 @@ class Picking:
 
 
 def within_limits(
-    site: Site, picking: Picking, batch: Batch, last: Command | None, now: float, *, may_raise: bool
+    site: Site,
+    picking: PickingFloor,
+    batch: Batch,
+    last: Commanded | None,
+    now: float,
+    *,
+    may_raise: bool,
 ) -> Batch:
     """Apply the smallest and largest size and the limit on rises. Nothing limits a fall."""
     settings = site.daemon
@@ -73,7 +79,7 @@ def within_limits(
     return batch
 
 
-def _highest_after(site: Site, last: Command | None, now: float, rise: int) -> int:
+def _highest_after(site: Site, last: Commanded | None, now: float, rise: int) -> int:
     if last is None or now - last.time > last.valid_seconds:
         return rise
     # A decision between two ticks gets its share of the period's rise, and no more.

@@ -27,8 +27,8 @@ from statistics import NormalDist
 
 from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
-from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
 from policies.site import Site
+from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
 from policies.tables import RateGrid, Tables
 
 _MOST_PACKER_USE = 0.999

@@ -12,19 +12,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 from controller.core import reasons
-from controller.core.batch import NOTHING, Batch, Picking, within_limits
+from controller.core.batch import NOTHING, Batch, PickingFloor, within_limits
 from controller.core.decision import Decision, Mode
 from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
-from controller.core.memory import Command, Memory, Stop
+from controller.core.memory import Commanded, Memory, Stop
 from controller.core.outlook import Outlook, Planner
-from controller.core.physics import overload
+from controller.core.overload import overload
 from controller.core.policy import Policy
-from controller.core.trust import Evidence, State, Trust, judge
+from controller.core.trust import CountsEvidence, State, Trust, judge
 from controller.monitor import Monitor, MonitorState, Observation
 from policies.line.open_loop import open_loop_rate
-from policies.picking import BatchCurve
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
 
 
@@ -39,7 +39,7 @@ class _Situation:
     """The counts, if they are trusted."""
     allowed_rate: float
     stop: Stop | None
-    picking: Picking
+    picking: PickingFloor
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,7 @@ class Decider:
         if counts is not None and counts != memory.trust.believed:
             monitor = self._observe(memory, inputs, counts, outlook)
 
-        picking = Picking(self._curve, outlook.pickers, monitor.trim)
+        picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
         choice = self._choose(
             _Situation(inputs, outlook, trust, counts, allowed_rate, stop, picking)
         )
@@ -105,7 +105,7 @@ class Decider:
             trim=monitor.trim,
             alarms=reasons.alarms(trust, outlook) | self._monitor.alarms(monitor),
         )
-        return decision, Memory(Command.of(decision, now), trust, allowed_rate, stop, monitor)
+        return decision, Memory(Commanded.of(decision, now), trust, allowed_rate, stop, monitor)
 
     def _choose(self, line: _Situation) -> _Choice:
         now, pause, override = line.inputs.now, line.inputs.pause, line.inputs.override
@@ -155,7 +155,7 @@ class Decider:
 
     def _evidence(
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None
-    ) -> Evidence:
+    ) -> CountsEvidence:
         site, now, last = self._site, inputs.now, memory.command
 
         def working_seconds_since(time: float) -> float:
@@ -165,7 +165,7 @@ class Decider:
         # The staffing may be what is wrong, so allow for the largest crews the site has.
         pickers = max(outlook.pickers, site.picking.pickers)
         packers = max(outlook.reported or 0, site.packing.packers[-1])
-        return Evidence(
+        return CountsEvidence(
             age_seconds=working_seconds_since(inputs.counts.time) if inputs.counts else 0.0,
             elapsed_seconds=elapsed,
             orders_per_hour=last.orders_per_hour if last else 0.0,

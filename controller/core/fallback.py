@@ -9,9 +9,9 @@ any newer reading: doubtful counts may lower the rate at once, but never raise i
 from dataclasses import replace
 from math import ceil
 
-from controller.core.batch import NOTHING, Batch, Picking
+from controller.core.batch import NOTHING, Batch, PickingFloor
 from controller.core.outlook import Outlook
-from controller.core.physics import nearly_empty
+from controller.core.overload import nearly_empty
 from controller.core.policy import Policy
 from controller.core.trust import Fault, Trust
 from policies.line.open_loop import open_loop_rate
@@ -21,7 +21,12 @@ _PROBE_SHARE = 0.25
 
 
 def fallback_batch(
-    site: Site, policy: Policy, picking: Picking, trust: Trust, allowed: float, outlook: Outlook
+    site: Site,
+    policy: Policy,
+    picking: PickingFloor,
+    trust: Trust,
+    allowed: float,
+    outlook: Outlook,
 ) -> Batch:
     if trust.believed is None or trust.latest is None:
         return NOTHING
@@ -45,7 +50,7 @@ def fallback_batch(
     return batch
 
 
-def _probe(site: Site, picking: Picking, blind_seconds: float, mean_rate: float) -> Batch:
+def _probe(site: Site, picking: PickingFloor, blind_seconds: float, mean_rate: float) -> Batch:
     """Release the smallest batch, often enough to wake an idle line and too seldom to fill one.
 
     An empty line's counts do not move until something is released, and a gateway that publishes

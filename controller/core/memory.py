@@ -28,7 +28,7 @@ class Stop:
 
 
 @dataclass(frozen=True, slots=True)
-class Command:
+class Commanded:
     """The previous setpoint."""
 
     time: float
@@ -37,7 +37,7 @@ class Command:
     valid_seconds: float
 
     @classmethod
-    def of(cls, decision: Decision, time: float) -> "Command":
+    def of(cls, decision: Decision, time: float) -> "Commanded":
         return cls(time, decision.orders_per_hour, decision.batch_size, decision.valid_seconds)
 
 
@@ -45,7 +45,7 @@ class Command:
 class Memory:
     """The core's state. `Memory()` knows nothing, and so releases nothing until it sees counts."""
 
-    command: Command | None = None
+    command: Commanded | None = None
     trust: Trust = field(default_factory=Trust)
     allowed_rate: float = 0.0
     """What the policy allowed at the last believed counts."""

@@ -3,7 +3,7 @@
 from controller.core.batch import Batch
 from controller.core.inputs import Counts, Override, Pause
 from controller.core.outlook import Outlook
-from controller.core.physics import overload
+from controller.core.overload import overload
 from controller.core.trust import Fault, State, Trust
 from policies.site import Site
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from controller.core.inputs import Counts
-from controller.core.physics import backlog_vanished, nearly_empty, within_reach
+from controller.core.overload import backlog_vanished, nearly_empty, within_reach
 from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
@@ -34,7 +34,7 @@ class Fault(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class CountsEvidence:
     """What is known at one decision, besides the counts. Times leave out full stops."""
 
     age_seconds: float
@@ -70,7 +70,7 @@ class Trust:
         return Trust(stillness=Stillness(self.stillness.changes if self.stillness.live else 0))
 
 
-def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -> Trust:
+def judge(site: Site, trust: Trust, counts: Counts | None, evidence: CountsEvidence) -> Trust:
     """Return the trust after one more decision's look at the counts."""
     trust = replace(
         trust,
@@ -90,7 +90,9 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: Evidence) -
     return _judge_new(site, trust, trust.latest, counts, evidence)
 
 
-def _judge_new(site: Site, trust: Trust, last: Counts, counts: Counts, seen: Evidence) -> Trust:
+def _judge_new(
+    site: Site, trust: Trust, last: Counts, counts: Counts, seen: CountsEvidence
+) -> Trust:
     period = 60 * site.control.period_minutes
     watched = min(trust.unread_seconds, site.daemon.stale_seconds(site))
     work = Work(watched, seen.orders_per_hour, seen.open_loop_rate)

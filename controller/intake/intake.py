@@ -1,21 +1,19 @@
-"""Reads each batch of input messages, and counts and explains whatever it drops.
+"""Reads each tray of input messages, and counts and explains whatever it drops.
 
-Past the rate limit a batch is read from its newest message back, and only until every signal has
+Past the rate limit a tray is read from its newest message back, and only until every signal has
 a value. So a flood of readings costs one reading, and a flood of junk cannot hide a good one.
 """
 
 import time
 
 from controller.alarms import Alarms, Incidents
-from controller.clock import LineClock
 from controller.core import PlanStep
-from controller.intake.mailbox import Batch
+from controller.intake.mailbox import Message, Tray
 from controller.intake.payloads import Sample, decode
 from controller.intake.plan import WallPlan, decode_plan
+from controller.intake.ports import Clock, MessageCounter
 from controller.intake.readings import Readings
 from controller.intake.values import JunkError
-from controller.metrics import Metrics
-from controller.mqtt import Message
 from policies.site import Site
 from policies.site.mqtt import COUNTS, Signal, Source
 
@@ -23,11 +21,11 @@ SKEW_ALARM_SECONDS = 60
 
 
 class Intake:
-    def __init__(self, site: Site, clock: LineClock, metrics: Metrics) -> None:
+    def __init__(self, site: Site, clock: Clock, counter: MessageCounter) -> None:
         self.readings = Readings(site, clock)
         self._settings = site.mqtt
         self._clock = clock
-        self._metrics = metrics
+        self._counter = counter
         self._sources = site.mqtt.sources(site.name)
         self._plan_topic = site.mqtt.topic(site.name, "plan")
         self._plan: WallPlan = ()
@@ -37,14 +35,14 @@ class Intake:
     def topics(self) -> tuple[str, ...]:
         return *(source.topic for source in self._sources), self._plan_topic
 
-    def read(self, topic: str, batch: Batch) -> None:
-        self._count_limits(topic, batch)
+    def read(self, topic: str, tray: Tray) -> None:
+        self._count_limits(topic, tray)
         for source in self._sources:
             if source.topic == topic:
-                for message, samples in self._decoded(source, batch):
+                for message, samples in self._decoded(source, tray):
                     self._apply(source, message, samples)
         if topic == self._plan_topic:
-            self._read_plan(batch)
+            self._read_plan(tray)
 
     def plan(self) -> tuple[PlanStep, ...]:
         return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan)
@@ -75,12 +73,12 @@ class Intake:
             and self.readings.is_stale(max(since, self.readings.time_of(signal)))
         ]
 
-    def _decoded(self, source: Source, batch: Batch) -> list[tuple[Message, list[Sample]]]:
+    def _decoded(self, source: Source, tray: Tray) -> list[tuple[Message, list[Sample]]]:
         decoded = []
         wanted: set[Signal] = set(source.signals)
-        for message in reversed(batch.messages):
-            if batch.flooded and not wanted:
-                self._metrics.dropped("rate")
+        for message in reversed(tray.messages):
+            if tray.flooded and not wanted:
+                self._counter.dropped("rate")
                 continue
             try:
                 samples = decode(source, message.payload, self._settings.use_timestamps)
@@ -94,12 +92,12 @@ class Intake:
     def _apply(self, source: Source, message: Message, samples: list[Sample]) -> None:
         refusals = [self.readings.update(sample, message.retained) for sample in samples]
         if refusals and all(refusals) and refusals[0]:
-            self._metrics.dropped(refusals[0])
+            self._counter.dropped(refusals[0])
         if samples and samples[-1].stamp is not None and not message.retained:
             self._check_clock(source, time.time() - samples[-1].stamp)
 
-    def _read_plan(self, batch: Batch) -> None:
-        for message in reversed(batch.messages):
+    def _read_plan(self, tray: Tray) -> None:
+        for message in reversed(tray.messages):
             try:
                 self._plan = decode_plan(message.payload)
             except JunkError as error:
@@ -118,20 +116,20 @@ class Intake:
             )
 
     def _drop_junk(self, topic: str, error: JunkError) -> None:
-        self._metrics.dropped("junk")
+        self._counter.dropped("junk")
         self._incidents.report("bad_payloads", f"A message on {topic} was dropped: {error}.")
 
-    def _count_limits(self, topic: str, batch: Batch) -> None:
-        self._metrics.received.inc(len(batch.messages) + batch.too_large + batch.pushed_out)
-        if batch.too_large:
-            self._metrics.dropped("size", batch.too_large)
+    def _count_limits(self, topic: str, tray: Tray) -> None:
+        self._counter.received(len(tray.messages) + tray.too_large + tray.pushed_out)
+        if tray.too_large:
+            self._counter.dropped("size", tray.too_large)
             self._incidents.report(
                 "bad_payloads",
                 f"A message on {topic} was dropped: it is larger than mqtt.max_message_bytes "
                 f"({self._settings.max_message_bytes:,}).",
             )
-        if batch.flooded or batch.pushed_out:
-            self._metrics.dropped("rate", batch.pushed_out)
+        if tray.flooded or tray.pushed_out:
+            self._counter.dropped("rate", tray.pushed_out)
             self._incidents.report(
                 "message_flood",
                 f"{topic} gets more than mqtt.max_messages_per_second "

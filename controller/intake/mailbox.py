@@ -8,19 +8,24 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from controller.mqtt import Message
 from policies.site.mqtt import Mqtt
 
 TRAY_MESSAGES = 4096
 TRAY_BYTES = 4 << 20
 
 
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+
 @dataclass
-class Batch:
+class Tray:
     """What came for one subscription since it was last emptied, oldest first."""
 
     messages: deque[Message] = field(default_factory=deque)
@@ -40,21 +45,21 @@ class Mailbox:
         for topic in topics:
             self._matcher[topic] = topic
         self._lock = threading.Lock()
-        self._trays: dict[str, Batch] = {}
+        self._trays: dict[str, Tray] = {}
         self._second = 0
         self._this_second: dict[str, int] = {}
 
     def put(self, message: Message) -> None:
         with self._lock:
             for topic in self._matcher.iter_match(message.topic):
-                tray = self._trays.get(topic) or self._trays.setdefault(topic, Batch())
+                tray = self._trays.get(topic) or self._trays.setdefault(topic, Tray())
                 self._add(tray, message)
                 if self._past_the_rate(topic):
                     tray.flooded = True
                 else:
                     self._ring()
 
-    def take(self) -> dict[str, Batch]:
+    def take(self) -> dict[str, Tray]:
         with self._lock:
             trays, self._trays = self._trays, {}
         return trays
@@ -65,7 +70,7 @@ class Mailbox:
         self._this_second[topic] = self._this_second.get(topic, 0) + 1
         return self._this_second[topic] > self._limits.max_messages_per_second
 
-    def _add(self, tray: Batch, message: Message) -> None:
+    def _add(self, tray: Tray, message: Message) -> None:
         if len(message.payload) > self._limits.max_message_bytes:
             tray.too_large += 1
             return

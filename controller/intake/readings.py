@@ -9,9 +9,9 @@ import math
 import time
 from typing import Literal, NamedTuple
 
-from controller.clock import LineClock
 from controller.core import Counts, Staffing
 from controller.intake.payloads import Sample
+from controller.intake.ports import Clock
 from policies.site import Site
 from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
 
@@ -30,7 +30,7 @@ class _Held(NamedTuple):
 
 
 class Readings:
-    def __init__(self, site: Site, clock: LineClock) -> None:
+    def __init__(self, site: Site, clock: Clock) -> None:
         self.site = site
         self._clock = clock
         self._held: dict[Signal, _Held] = {}

@@ -8,8 +8,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, JsonValue
 
+from controller.journal.checkpoint import State
 from controller.journal.record import VERSION, Record
-from controller.journal.state import State
 
 _RELEASE = "0.1.0"
 

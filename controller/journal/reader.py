@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from controller.journal.format_1 import read_format_1
 from controller.journal.record import FOLDER, SHADOW_FOLDER, VERSION, Record, segments
 from policies.errors import InputError
-from policies.files import marked_encoding
+from policies.files.access import marked_encoding
 
 LONGEST_LINE = 1 << 20
 _TAIL_BYTES = 1 << 16

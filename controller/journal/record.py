@@ -7,8 +7,8 @@ from typing import Final, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from controller.core import Decision, Inputs, Memory
-from controller.journal.state import State, by_name, recall
-from controller.manual import Command
+from controller.intake.manual import Command
+from controller.journal.checkpoint import State, by_name, recall
 
 VERSION: Final = 2
 FOLDER = "journal"

@@ -5,6 +5,7 @@ A line gets a checkpoint of the core's memory wherever the lines before it, in t
 not lead a replay to that memory.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
@@ -13,7 +14,6 @@ from typing import NamedTuple, Self
 from controller.alarms import Alarms
 from controller.core import Memory
 from controller.journal.record import Record, segment_path, segments
-from controller.metrics import Metrics
 from controller.spool import Spool
 
 FILE_BYTES = 16 << 20
@@ -33,12 +33,12 @@ class JournalWriter:
     def __init__(
         self,
         folder: Path,
-        metrics: Metrics,
+        on_loss: Callable[[], object] = lambda: None,
         file_bytes: int = FILE_BYTES,
         kept_bytes: int = KEPT_BYTES,
     ) -> None:
         self._folder = folder
-        self._metrics = metrics
+        self._on_loss = on_loss
         self._file_bytes = file_bytes
         self._kept_bytes = kept_bytes
         self._spool = Spool("journal", self._write)
@@ -113,4 +113,4 @@ class JournalWriter:
 
     def _fail(self, problem: str) -> None:
         self._problem = problem
-        self._metrics.journal_errors.inc()
+        self._on_loss()

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from controller.monitor.state import Observation
 from controller.monitor.watch import Evidence
-from policies.chain_moments import capped_poisson
+from policies.chain.moments import capped_poisson
 from policies.line.flows import Flows
 from policies.line.levels import Means
 from policies.line.packing import cycle_variability
-from policies.picking import BatchCurve
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 
 # No drift that is looked for doubles a flow.
 _SURGE_FACTOR = 2.0

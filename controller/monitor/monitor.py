@@ -8,14 +8,14 @@ from controller.monitor.bracket import Bracket
 from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
 from controller.monitor.watch import Sought
-from policies.chain_moments import chain_stay
+from policies.chain.moments import chain_stay
 from policies.line.flows import flows_between, running_share
 from policies.line.forecast import Forecast, ForecastPoint
 from policies.line.levels import Levels, Means
 from policies.line.mean import MeanLine
 from policies.line.stocks import Stocks
-from policies.picking import BatchCurve
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 
 # A longer interval could hide a stop or a change of staff.
 _LONGEST_STEP_PERIODS = 2.5

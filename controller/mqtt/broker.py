@@ -8,7 +8,7 @@ from typing import NoReturn
 from urllib.parse import urlsplit
 
 from policies.errors import InputError
-from policies.files import read_text
+from policies.files.access import read_text
 from policies.site import Site
 from policies.site.mqtt import Mqtt
 

@@ -11,10 +11,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from typing import NamedTuple, Self
+from typing import Self
 
 import structlog
 
+from controller.intake.mailbox import Message
 from controller.mqtt.broker import Broker
 from controller.mqtt.connection import GOODBYE_SECONDS, Connection, Outgoing
 
@@ -22,12 +23,6 @@ FIRST_RETRY_SECONDS = 0.1
 LAST_RETRY_SECONDS = 3.0
 
 log = structlog.get_logger()
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool = False
 
 
 class Link:

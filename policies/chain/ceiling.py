@@ -15,7 +15,7 @@ constraints allow bounds every policy. It ignores noise, so it is loose where no
 import numpy as np
 from scipy.optimize import linprog
 
-from policies.chain.flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
 
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.chain.dynamics import Dynamics, Walkers, dynamics_of, walk
-from policies.chain.flows import leaving_chances, mean_packed
-from policies.chain.rules import Rule, compile_rule
+from policies.chain.mean_flows import leaving_chances, mean_packed
+from policies.chain.period import Dynamics, Walkers, dynamics_of, walk
+from policies.chain.release_rules import Rule, compile_rule
 from policies.chain.sampling import stream
 from policies.compiled import in_parallel
-from policies.disruptions import WATCH_MINUTES, Disruption
 from policies.site import Site
+from policies.site.disruptions import WATCH_MINUTES, Disruption
 
 Seed = int | np.random.SeedSequence
 
@@ -26,7 +26,7 @@ _WALKERS_A_TASK = 512
 
 
 @dataclass(frozen=True)
-class Paths:
+class ChainPaths:
     """Counts and the chosen rate at the start of each period, as (periods, walkers) arrays."""
 
     in_transit: NDArray[np.float32]
@@ -45,7 +45,7 @@ class Paths:
         return np.array([stage.ravel()[moments] for stage in stages], dtype=np.int32)
 
 
-class Simulation:
+class ChainSimulation:
     """One rule on one site's chain. A seed and the order of calls fix every result.
 
     `effort` scales the length of the steady run, from which all else starts.
@@ -105,7 +105,7 @@ class Simulation:
             in_parallel(run, zip(sizes, self.seeds.spawn(len(sizes)), strict=True))
         )
 
-    def _settle(self, effort: float) -> tuple[Paths, float]:
+    def _settle(self, effort: float) -> tuple[ChainPaths, float]:
         """Fill the line from empty. Return its steady running, and the share of fills lost."""
         opening, completing = leaving_chances(self.site)
         passage = float(np.max(1 / opening + 1 / completing))
@@ -144,6 +144,6 @@ class Simulation:
             walk(dynamics, self.lookup, walkers, periods, peaks, traces[-1], state)
         return peaks, np.concatenate(traces, axis=1) if len(traces) > 1 else traces[0]
 
-    def _paths(self, trace: NDArray[np.float32]) -> Paths:
+    def _paths(self, trace: NDArray[np.float32]) -> ChainPaths:
         trace[3] *= 60 / self.site.control.period_minutes
-        return Paths(*trace)
+        return ChainPaths(*trace)

@@ -1,8 +1,8 @@
 """The line as a steady flow, by Little's law: a stage holds the rate times its mean time."""
 
 from policies.line.stocks import Stocks
-from policies.picking import BatchCurve
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 
 _JOURNEYS_TO_SETTLE = 3
 _LOAD_STEPS = 400

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from policies.chain import Conwip, certify
+from policies.chain.certifying import certify
+from policies.chain.release_rules import Conwip
 from policies.errors import WavelessError
-from policies.rivals.search import Score, Search, Trial
+from policies.rivals.rule_search import RuleSearch, RuleTrial, Score
 from policies.site import Site
 from policies.tables import Certificate
 
@@ -35,7 +36,7 @@ class Tuned:
 
 
 class _Attempt(NamedTuple):
-    trial: Trial
+    trial: RuleTrial
     tuned: Tuned
 
     @property
@@ -55,7 +56,7 @@ class Tuner:
 
     def __init__(self, site: Site, packers: int, seed: int = 0) -> None:
         self._site, self._packers = site, packers
-        self._search = Search(site, packers, seed)
+        self._search = RuleSearch(site, packers, seed)
         self._seeds = np.random.SeedSequence([seed, packers])
         within_budget = _fastest(site.control.gridlock_risk, site.sorter.chutes)
         self._base = self._search.best_constant(within_budget)
@@ -73,23 +74,23 @@ class Tuner:
         """Return the safest CONWIP with this throughput, even if it must overload the conveyors."""
         safest = _safest(self._site.control.gridlock_risk, orders_per_hour)
 
-        def throughput_first(trial: Trial) -> tuple[bool, bool, float]:
+        def throughput_first(trial: RuleTrial) -> tuple[bool, bool, float]:
             spares_conveyors, reaches, merit = safest(trial)
             return reaches, reaches and spares_conveyors, merit
 
         return self._search.best_conwip(throughput_first, self._constant_with(orders_per_hour)).rule
 
-    def _constant_with(self, orders_per_hour: float) -> Trial:
+    def _constant_with(self, orders_per_hour: float) -> RuleTrial:
         return self._search.trial(Conwip(min(orders_per_hour, self._search.top_throughput)))
 
-    def _conwip_with(self, orders_per_hour: float) -> Trial:
+    def _conwip_with(self, orders_per_hour: float) -> RuleTrial:
         safest = _safest(self._site.control.gridlock_risk, orders_per_hour)
         return self._search.best_conwip(safest, self._base)
 
     def _within_budget(
         self,
-        best_trial: Callable[[Score], Trial],
-        trial_with: Callable[[float], Trial],
+        best_trial: Callable[[Score], RuleTrial],
+        trial_with: Callable[[float], RuleTrial],
         risk: float,
     ) -> Tuned:
         safe, unsafe = self._first_safe(best_trial, risk)
@@ -108,7 +109,7 @@ class Tuner:
         return safe.tuned
 
     def _first_safe(
-        self, best_trial: Callable[[Score], Trial], risk: float
+        self, best_trial: Callable[[Score], RuleTrial], risk: float
     ) -> tuple[_Attempt, _Attempt | None]:
         """Return the first attempt that meets the budget, and the last that did not."""
         cap, unsafe = float(self._site.sorter.chutes), None
@@ -135,7 +136,7 @@ class Tuner:
 
 
 def _fastest(risk: float, cap: float) -> Score:
-    def score(trial: Trial) -> tuple[bool, bool, float]:
+    def score(trial: RuleTrial) -> tuple[bool, bool, float]:
         peak = trial.peak(risk)
         merit = trial.orders_per_hour if peak <= cap else -peak
         return not trial.overloads_conveyors, peak <= cap, merit
@@ -144,7 +145,7 @@ def _fastest(risk: float, cap: float) -> Score:
 
 
 def _safest(risk: float, orders_per_hour: float) -> Score:
-    def score(trial: Trial) -> tuple[bool, bool, float]:
+    def score(trial: RuleTrial) -> tuple[bool, bool, float]:
         reaches = trial.orders_per_hour >= orders_per_hour
         merit = -trial.peak(risk) if reaches else trial.orders_per_hour
         return not trial.overloads_conveyors, reaches, merit

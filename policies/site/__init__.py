@@ -3,8 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
+from policies.files.toml_model import load_model
 from policies.site.model import Site
-from policies.toml_model import load_model
 
 __all__ = ["Site", "example_path", "load_site"]
 

@@ -1,6 +1,5 @@
 """A whole site, and the quantities that every part of the product derives from it."""
 
-from bisect import bisect_right
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Self
@@ -8,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from policies.site.calendar import Calendar
-from policies.site.daemon import Daemon
+from policies.site.daemon_settings import DaemonSettings
 from policies.site.line import (
     Baseline,
     CongestionLevel,
@@ -22,6 +21,7 @@ from policies.site.line import (
     Waves,
     Zone,
 )
+from policies.site.load import level_of, load_in_orders
 from policies.site.mqtt import Mqtt
 from policies.site.scans import Scans
 from policies.site.section import Section, Whole, format_versions
@@ -46,7 +46,7 @@ class Site(Section):
     baseline: Baseline | None = None
     zones: tuple[Zone, ...] = ()
     calendar: Calendar | None = None
-    daemon: Daemon = Daemon()
+    daemon: DaemonSettings = DaemonSettings()
     mqtt: Mqtt = Mqtt()
     scans: Scans = Scans()
 
@@ -55,14 +55,18 @@ class Site(Section):
         """The mean number of items in an order, E[M]."""
         return sum(size * share for size, share in self.orders.size_shares.items())
 
+    @property
+    def level_starts(self) -> list[float]:
+        """The load in items at which each congestion level starts."""
+        return [level.from_items for level in self.congestion]
+
     def load(self, in_transit: float, incomplete_chutes: float) -> float:
         """Return the conveyor load in items, E[M]·(X + Y/2)."""
-        return self.mean_items * (in_transit + incomplete_chutes / 2)
+        return self.mean_items * load_in_orders(in_transit, incomplete_chutes)
 
     def level(self, in_transit: float, incomplete_chutes: float) -> int:
         """Return the index in `congestion` of the level that holds at these counts."""
-        load = self.load(in_transit, incomplete_chutes)
-        return bisect_right(self.congestion, load, lo=1, key=lambda level: level.from_items) - 1
+        return level_of(self.level_starts, self.load(in_transit, incomplete_chutes))
 
     def packing_capacity(self, packers: float) -> float:
         """Return the orders an hour that this many packers pack when never idle."""

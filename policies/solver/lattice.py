@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.chain.flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
 from policies.solver.operating_point import OperatingPoint
 from policies.tables.grid import Floats

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from policies.chain.flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
 
 

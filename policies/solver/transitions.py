@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, pdtrc, xlog1py, xlogy
 
-from policies.chain.flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
 from policies.solver.lattice import Lattice
 from policies.tables.grid import Floats

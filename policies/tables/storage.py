@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from policies.errors import InputError
-from policies.files import read_bytes, write_atomically
+from policies.files.access import read_bytes, write_atomically
 from policies.tables.certificate import Certificate
 from policies.tables.grid import Axis, RateGrid
 from policies.tables.look_ahead import LeadTimes, LookAhead

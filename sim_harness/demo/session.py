@@ -12,17 +12,17 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from controller.daemon import Daemon
-from controller.logs import log_to
-from controller.options import Options
-from controller.page import Button, Page
+from controller.service.daemon import Daemon
+from controller.service.logs import log_to
+from controller.service.options import Options
 from controller.setup import Setup
+from controller.web.page import Button, Page
 from policies import Site, Tables, WavelessError
-from policies.disruptions import STANDARD_DISRUPTIONS, Disruption
-from sim_harness.broker import embedded_broker
+from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
 from sim_harness.demo import story
-from sim_harness.live import LivePlant
-from sim_harness.verdict import Outcome
+from sim_harness.demo.embedded_broker import embedded_broker
+from sim_harness.live.mqtt_face import LivePlant
+from sim_harness.live.run_verdict import Outcome
 
 # Never the daemon's own port, where a site's Prometheus might take the demo for the line.
 _FREE_PORT = "127.0.0.1:0"

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from controller.core import Mode
-from controller.page import Page, View
+from controller.web.page import Page, View
 from policies import Site
-from policies.disruptions import Disruption
-from sim_harness.verdict import Outcome
+from policies.site.disruptions import Disruption
+from sim_harness.live.run_verdict import Outcome
 
 _BAR_WIDTH = 10
 _COLUMNS = "{:>5} {:>7} {:>8} {:>8}  {:<15} {:>5} {:>8} {:>8} {:>8}"

@@ -1,5 +1,5 @@
 """An item-level warehouse: pickers, conveyors, finite chutes and packers."""
 
-from sim_harness.plant.plant import Conditions, Counts, Plant
+from sim_harness.plant.floor import Conditions, Plant, PlantCounts
 
-__all__ = ["Conditions", "Counts", "Plant"]
+__all__ = ["Conditions", "Plant", "PlantCounts"]

@@ -1,16 +1,16 @@
 """The line, one second at a time."""
 
 from policies.compiled import kernel
-from sim_harness.plant.layout import NONE, WANDER_SECONDS, Physics, State, Work
+from sim_harness.plant.layout import NONE, WANDER_SECONDS, Physics, PlantState, WorkArrays
+from sim_harness.plant.paces import present_pace, wander
 from sim_harness.plant.packers import pack
 from sim_harness.plant.pickers import pick, start_walking
 from sim_harness.plant.sorter import clear, convey
 from sim_harness.plant.steps import step_kernel
-from sim_harness.plant.wander import present_pace, wander
 
 
 @kernel
-def run(state: State, physics: Physics, work: Work, seconds: int, room: int) -> int:
+def run(state: PlantState, physics: Physics, work: WorkArrays, seconds: int, room: int) -> int:
     """Run for `seconds`, or until fewer than `room` more items fit. Return the seconds left."""
     line = state.line[0]
     pace = present_pace(state, work)
@@ -36,7 +36,7 @@ def run(state: State, physics: Physics, work: Work, seconds: int, room: int) -> 
 
 
 @step_kernel
-def _has_room(state: State, room: int) -> bool:
+def _has_room(state: PlantState, room: int) -> bool:
     line = state.line[0]
     orders = line.in_transit + line.incomplete + line.complete
     if line.items_under_way + room > len(state.items) or orders + room > len(state.orders):

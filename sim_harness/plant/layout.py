@@ -56,7 +56,7 @@ LINE = _record(
 )
 
 
-class State(NamedTuple):
+class PlantState(NamedTuple):
     """Everything that changes. Two plants with equal states have equal futures."""
 
     line: Records
@@ -96,7 +96,7 @@ DRAW_BITS = 12
 DRAW_MASK = (1 << DRAW_BITS) - 1
 
 
-class Work(NamedTuple):
+class WorkArrays(NamedTuple):
     """What holds for one call of the engine: the crew, and the mean times before any wander."""
 
     packers: int
@@ -121,14 +121,14 @@ class Pace(NamedTuple):
     """-1 / log of the chance that a second's walk finds no pick; 0 if it always finds one."""
 
 
-def empty_state(chutes: int, wheel_slots: int) -> State:
+def empty_state(chutes: int, wheel_slots: int) -> PlantState:
     """A line with nothing on it, and no room yet for items."""
     line = np.zeros(1, LINE)
     for head in ("free_item", "free_order", "first_waiting", "first_complete"):
         line[head] = NONE
     wheels = np.zeros((5, wheel_slots), np.int32)
     wheels[:FREED_PICKERS] = NONE
-    return State(
+    return PlantState(
         line=line,
         streams=np.zeros(len(STREAMS), np.uint64),
         wander=np.zeros(len(STAGES)),
@@ -141,7 +141,7 @@ def empty_state(chutes: int, wheel_slots: int) -> State:
     )
 
 
-def with_room(state: State, items: int, record_scans: bool) -> State:
+def with_room(state: PlantState, items: int, record_scans: bool) -> PlantState:
     """Return the state, with its arrays grown if `items` more items might not fit."""
     line = state.line[0]
     if line["items_under_way"] + items > len(state.items):

@@ -9,13 +9,13 @@ from sim_harness.plant.layout import (
     PACKING_CYCLE,
     Pace,
     Physics,
-    State,
+    PlantState,
 )
 from sim_harness.plant.steps import random_bits, step_kernel, swap, whole_seconds
 
 
 @step_kernel
-def pack(state: State, physics: Physics, pace: Pace) -> None:
+def pack(state: PlantState, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
     while True:
         while line.first_complete != NONE and line.packers_busy < pace.packers:
@@ -36,7 +36,7 @@ def pack(state: State, physics: Physics, pace: Pace) -> None:
 
 
 @step_kernel
-def _free_chute(state: State, index: int) -> int:
+def _free_chute(state: PlantState, index: int) -> int:
     """Send a packed order off. Return the next order due."""
     line, order = state.line[0], state.orders[index]
     following: int = order.next

@@ -24,7 +24,7 @@ from sim_harness.plant.layout import (
     SCALE,
     Pace,
     Physics,
-    State,
+    PlantState,
 )
 from sim_harness.plant.steps import (
     count_in,
@@ -37,7 +37,7 @@ from sim_harness.plant.steps import (
 
 
 @step_kernel
-def start_walking(state: State, physics: Physics, pace: Pace) -> None:
+def start_walking(state: PlantState, physics: Physics, pace: Pace) -> None:
     """Walks have no memory, so a change of batch size shortens or lengthens them all at once."""
     line = state.line[0]
     if line.walk != pace.walk:
@@ -47,7 +47,7 @@ def start_walking(state: State, physics: Physics, pace: Pace) -> None:
 
 
 @step_kernel
-def pick(state: State, physics: Physics, pace: Pace) -> None:
+def pick(state: PlantState, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
     line.pickers_busy -= swap(state.wheels, FREED_PICKERS, line.worked, 0)
     walkers = max(pace.pickers - line.pickers_busy, 0) if line.clearing_left == 0 else 0
@@ -67,7 +67,7 @@ def pick(state: State, physics: Physics, pace: Pace) -> None:
 
 
 @step_kernel
-def _release(state: State, physics: Physics) -> int:
+def _release(state: PlantState, physics: Physics) -> int:
     """Start an order, and return its size."""
     line = state.line[0]
     level = np.int64(0)
@@ -90,7 +90,7 @@ def _release(state: State, physics: Physics) -> int:
 
 
 @step_kernel
-def _send_items(state: State, zones: np.ndarray, physics: Physics, index: int) -> None:
+def _send_items(state: PlantState, zones: np.ndarray, physics: Physics, index: int) -> None:
     """Draw every item's journey, and put the one that will arrive first on its way."""
     line, order = state.line[0], state.orders[index]
     least_delay = _least_delay(state, zones, physics, order.missing) if physics.delays else 0.0
@@ -123,7 +123,7 @@ def _send_items(state: State, zones: np.ndarray, physics: Physics, index: int) -
 
 
 @step_kernel
-def _least_delay(state: State, zones: np.ndarray, physics: Physics, size: int) -> float:
+def _least_delay(state: PlantState, zones: np.ndarray, physics: Physics, size: int) -> float:
     """An order starts with its least delayed item. A dry run of the coming draws finds it."""
     before, least = state.streams[ORDERS], np.inf
     for _ in range(size):

@@ -14,7 +14,7 @@ from sim_harness.plant.layout import (
     NONE,
     Pace,
     Physics,
-    State,
+    PlantState,
 )
 from sim_harness.plant.steps import step_kernel, swap
 
@@ -26,7 +26,7 @@ _SLOWING = 0.75
 
 
 @step_kernel
-def convey(state: State, physics: Physics, pace: Pace) -> None:
+def convey(state: PlantState, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
     speed = 1.0 - _SLOWING * line.items_circling / physics.loop_items
     line.later_clock += speed * pace.later_speed
@@ -47,7 +47,7 @@ def convey(state: State, physics: Physics, pace: Pace) -> None:
 
 
 @step_kernel
-def _reach_sorter(state: State, index: int) -> int:
+def _reach_sorter(state: PlantState, index: int) -> int:
     """Queue an order for a chute as its first item arrives. Return the next order due."""
     line, order = state.line[0], state.orders[index]
     following: int = order.next
@@ -69,7 +69,7 @@ def _reach_sorter(state: State, index: int) -> int:
 
 
 @step_kernel
-def _hand_out_chutes(state: State, physics: Physics) -> None:
+def _hand_out_chutes(state: PlantState, physics: Physics) -> None:
     line = state.line[0]
     while line.first_waiting != NONE and line.incomplete + line.complete < physics.chutes:
         order = state.orders[line.first_waiting]
@@ -91,7 +91,7 @@ def _hand_out_chutes(state: State, physics: Physics) -> None:
 
 
 @step_kernel
-def _arrive(state: State, index: int) -> int:
+def _arrive(state: PlantState, index: int) -> int:
     """Drop an item in its chute, or send it round the loop. Return the next item in its list."""
     line, item = state.line[0], state.items[index]
     order = state.orders[item.order]
@@ -115,7 +115,7 @@ def _arrive(state: State, index: int) -> int:
 
 
 @step_kernel
-def _take_off(state: State, index: int) -> bool:
+def _take_off(state: PlantState, index: int) -> bool:
     """Take an item off the conveyors. Tell whether it was its order's last."""
     line, item = state.line[0], state.items[index]
     item.next, line.free_item = line.free_item, index
@@ -126,7 +126,7 @@ def _take_off(state: State, index: int) -> bool:
 
 
 @step_kernel
-def clear(state: State) -> None:
+def clear(state: PlantState) -> None:
     """Take away, by hand, every unfinished order that has reached the sorter."""
     line = state.line[0]
     while line.first_waiting != NONE:
@@ -139,7 +139,7 @@ def clear(state: State) -> None:
 
 
 @step_kernel
-def _clear_items(state: State, index: int) -> None:
+def _clear_items(state: PlantState, index: int) -> None:
     line = state.line[0]
     while index != NONE:
         item = state.items[index]

@@ -3,24 +3,24 @@
 import gzip
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 
 from controller.core import Controller, Counts, Inputs, Memory, PlanStep, Staffing
 from controller.core.stillness import Stillness
 from controller.core.trust import Trust
+from controller.intake.manual import CommandFile
 from controller.journal import JournalReader, last_record
-from controller.manual import CommandFile
+from controller.journal.as_history import journal_history
 from policies import load_site, load_tables
-from sim_harness.loop import DaemonControl, Loop
-from sim_harness.scenario import load_scenario
-from sim_harness.validation.sources import read_history
+from sim_harness.live.scenario import load_scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from tests.support.command_line import waveless
 from tests.support.decisions import MONDAY_NOON
+from tests.support.paths import FIXTURES
 from tests.support.rig import Rig
 
-RELEASE = Path(__file__).parents[1] / "fixtures" / "release-0.1.0"
+RELEASE = FIXTURES / "release-0.1.0"
 DECISIONS = 68
 
 
@@ -69,7 +69,7 @@ def test_its_tables_give_the_setpoints_that_it_gave(site, tables):
 
 def test_its_tables_steer_the_plant_through_its_scenario(site, tables):
     scenario = load_scenario(str(RELEASE / "scenario.toml"), site)
-    loop = Loop(site, DaemonControl(site, tables), scenario)
+    loop = ClosedLoop(site, DaemonControl(site, tables), scenario)
     loop.run(scenario.expect.warm_up_minutes)
     assert loop.run(140).throughput > scenario.expect.min_orders_per_hour == 60
     assert loop.plant.gridlocks == 0
@@ -85,7 +85,7 @@ def test_its_journal_opens_whole(site, records):
     assert [record.sequence for record in records] == list(range(1, DECISIONS + 1))
     assert {record.release for record in records} == {"0.1.0"}
     assert {r.decision.mode for r in records} == {"optimal", "fallback", "paused", "manual"}
-    history = read_history(RELEASE / "state", site)
+    history = journal_history(RELEASE / "state", site)
     assert (len(history.readings), history.notes) == (DECISIONS - 4, ())  # four were made blind
 
 

@@ -6,7 +6,6 @@ import shlex
 import ssl
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import yaml
@@ -16,11 +15,11 @@ from controller.alarms import SHELL_ALARMS
 from controller.core.reasons import ASSUMPTIONS_CHANGED
 from controller.core.trust import Fault
 from tests.support.mosquitto import make_certificates
+from tests.support.paths import ROOT
 from tests.support.programs import require
 from tests.support.rig import COUNTS, READING, SETPOINT, STAFFING, STATUS, Rig, fetch
 from waveless.cli import build_app
 
-ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd/waveless@.service"
 PASSWORDS = {"controller": "one", "line": "two", "observer": "three"}

@@ -1,6 +1,7 @@
 import subprocess
 import sys
-from pathlib import Path
+
+from tests.support.paths import ROOT
 
 CALLEE = "from policies.compiled import kernel\n@kernel\ndef answer():\n    return {}\n"
 CALLER = """from callee import answer
@@ -13,7 +14,7 @@ print(ask())
 
 
 def test_a_changed_callee_is_not_served_from_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
     (tmp_path / "caller.py").write_text(CALLER)
     for answer in (1, 22):
         (tmp_path / "callee.py").write_text(CALLEE.format(answer))

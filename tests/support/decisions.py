@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from controller.core import Counts, Decider, Inputs, Memory, Staffing
-from policies.picking import BatchCurve
+from policies.files.toml_model import check_model
 from policies.site import Site
-from policies.toml_model import check_model
+from policies.site.batch_curve import BatchCurve
 from tests.support.tables import ramp_tables
 
 MONDAY_NOON = 1_767_614_400.0  # 2026-01-05 12:00 UTC

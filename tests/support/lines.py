@@ -7,9 +7,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.monitor import Observation
+from policies.history.recorded import History, Reading
 from policies.line.stocks import Stocks
 from policies.site.line import LEAST_TIME_FACTOR, Variation
-from sim_harness.validation import History, Reading
 
 SPREADS = {
     "exponential": lambda rng, count: rng.exponential(1, count),

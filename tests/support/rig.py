@@ -9,8 +9,8 @@ import urllib.error
 import urllib.request
 from contextlib import ExitStack, contextmanager
 
-from controller.daemon import Daemon
-from controller.options import Options
+from controller.service.daemon import Daemon
+from controller.service.options import Options
 from controller.setup import Setup
 from policies import load_site
 from policies.site import example_path

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 
 from controller.core import Counts
-from controller.page import Page
-from controller.snapshot import Snapshot
+from controller.web.page import Page
+from controller.web.snapshot import Snapshot
 from tests.support.decisions import STEADY, Desk
 
 

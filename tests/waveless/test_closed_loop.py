@@ -7,16 +7,16 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 
-from policies.picking import BatchCurve
+from policies.site.batch_curve import BatchCurve
 from tests.support.listener import Listener
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto
+from tests.support.paths import DOCS
 
 WAVELESS = sys.executable, "-m", "waveless"
-RECIPE = Path(__file__).parents[2] / "docs" / "scenarios.md"
+RECIPE = DOCS / "scenarios.md"
 
 
 @pytest.fixture

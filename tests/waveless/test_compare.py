@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-import sim_harness.comparison
+import sim_harness.studies.comparison
 from policies import load_site
 from policies.errors import WavelessError
 from policies.solver import solve
-from sim_harness.comparison import Effort, comparison_page, paper_study, plain_answer, study
-from sim_harness.comparison.results import WAVELESS, WAVES
+from sim_harness.studies.comparison import Effort, comparison_page, paper_study, plain_answer, study
+from sim_harness.studies.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
 from tests.support.wave_site import WAVE_SITE, write_wave_site
@@ -20,16 +20,16 @@ BRIEF = Effort(tuning=0.1, runs=200, plant_days=3, plant_runs=2)
 # Most of the cost is fixed sample sizes. Smaller ones widen the bounds, which must still be met.
 SMALL_SAMPLES = {
     "policies.chain.simulation._STEADY_PERIODS": 1000,
-    "policies.chain.splitting._WALKERS_A_BIN": 16,
-    "policies.chain.splitting._WALKER_STEPS": 25_000,
+    "policies.chain.risk._WALKERS_A_BIN": 16,
+    "policies.chain.risk._WALKER_STEPS": 25_000,
     "policies.rivals.tuning._REFINEMENTS": 0,
     "policies.rivals.wave_risk._MOST_LINES": 128,
     "policies.rivals.wave_risk._STAGES": 16,
     "policies.rivals.waves._MEASURED_ORDERS": 10_000,
     "policies.solver.lattice._LEAST_WORK": 8e6,
-    "sim_harness.conwip._FINALISTS": 2,
-    "sim_harness.conwip._RATES": (1.1,),
-    "sim_harness.conwip._SEARCHES": ((0.04, 0.025, 1),),
+    "sim_harness.studies.conwip._FINALISTS": 2,
+    "sim_harness.studies.conwip._RATES": (1.1,),
+    "sim_harness.studies.conwip._SEARCHES": ((0.04, 0.025, 1),),
 }
 
 
@@ -213,7 +213,7 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
 
     for name, size in SMALL_SAMPLES.items():
         monkeypatch.setattr(name, size)
-    monkeypatch.setattr(sim_harness.comparison, "compare", briefly)
+    monkeypatch.setattr(sim_harness.studies.comparison, "compare", briefly)
     monkeypatch.setattr(study, "in_processes", as_a_worker_would)
     monkeypatch.setattr(study, "solve", solve_once)
     path, site = write_quick_site(tmp_path)

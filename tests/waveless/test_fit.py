@@ -8,21 +8,21 @@ import numpy as np
 import pytest
 
 from policies import load_site
-from policies.delays import zone_delays
-from policies.picking import BatchCurve
+from policies.line.item_delays import zone_delays
+from policies.site.batch_curve import BatchCurve
 from policies.solver import solve
-from sim_harness import logs
-from sim_harness.loop import DaemonControl, Loop, RuleControl
-from sim_harness.trials import run_trial
+from sim_harness.studies import sample_logs
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, RuleControl
+from sim_harness.studies.trials import run_trial
 from tests.support.command_line import waveless
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, small_site, small_site_file):
     folder = tmp_path_factory.mktemp("fit")
-    plant, history = logs.simulate_logs(small_site, days=3, breaks=True)
-    logs.write_scans(plant, folder / "scans.csv")
-    logs.write_picking(history, folder / "picking.csv")
+    plant, history = sample_logs.simulate_logs(small_site, days=3, breaks=True)
+    sample_logs.write_scans(plant, folder / "scans.csv")
+    sample_logs.write_picking(history, folder / "picking.csv")
     options = "--out", folder / "fitted.toml", "--picking", folder / "picking.csv"
     assert waveless("fit", folder / "scans.csv", "--site", small_site_file, *options) == 0
     return folder
@@ -32,7 +32,9 @@ def test_three_days_of_the_reference_plant_give_its_levels_within_3_percent(
     tmp_path, reference_site, reference_site_file, capsys
 ):
     scans, fitted = tmp_path / "scans.csv", tmp_path / "fitted.toml"
-    logs.write_scans(logs.simulate_logs(reference_site, days=3, breaks=True)[0], scans)
+    sample_logs.write_scans(
+        sample_logs.simulate_logs(reference_site, days=3, breaks=True)[0], scans
+    )
     assert waveless("fit", scans, "--site", reference_site_file, "--out", fitted, "--json") == 0
     result, levels = json.loads(capsys.readouterr().out), load_site(fitted).congestion
     assert len(levels) == len(result["levels"]) >= 6
@@ -83,7 +85,7 @@ def test_fitted_delays_shorten_the_dwell_on_the_plant(folder, small_site):
     fitted = load_site(folder / "fitted.toml")
     delays = np.outer(list(zone_delays(fitted, 0).values()), [1, 1])
     without, delayed = (
-        Loop(small_site, RuleControl(small_site, lambda *_: 500), delays=table).run(1440)
+        ClosedLoop(small_site, RuleControl(small_site, lambda *_: 500), delays=table).run(1440)
         for table in (None, delays)
     )
     assert delayed.incomplete_chutes.mean() < 0.7 * without.incomplete_chutes.mean()

@@ -5,7 +5,7 @@ import pytest
 
 from policies.line.steady import steady_counts
 from policies.tables import RateGrid, Table, save_tables, tables_path
-from sim_harness import picture as drawing
+from sim_harness.reports import table_picture as drawing
 from tests.support.command_line import waveless
 from tests.support.tables import line_tables, made_up_certificate, ramp_tables
 

@@ -7,7 +7,6 @@ import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,6 +16,7 @@ import policies
 import waveless
 from policies import solver
 from tests.support.decisions import configured
+from tests.support.paths import DOCS
 from tests.support.tables import line_tables, ramp_tables
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
@@ -42,7 +42,7 @@ def test_the_public_names():
 
 
 def test_the_documented_example_runs_and_loads_nothing_heavy(small_site_file, tables, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    page = (DOCS / "python.md").read_text()
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     heavy = "{'numba', 'scipy', 'paho', 'structlog', 'typer'}"
     example += f"import sys; print({heavy} & sys.modules.keys())"

@@ -8,7 +8,7 @@ from policies.tables import save_tables, tables_path
 from tests.support.command_line import waveless
 from tests.support.plants import changed
 from tests.support.tables import ramp_tables
-from waveless.solve_summary import print_summary
+from waveless.output.solve_summary import print_summary
 
 
 def test_init_writes_a_site_that_solves(tmp_path, capsys):

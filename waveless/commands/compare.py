@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from policies import load_site
-from policies.files import check_page_writable, write_atomically
+from policies.files.access import check_page_writable, write_atomically
 from waveless.commands.study_options import AsJson, Packers, Seed
-from waveless.terminal import out, print_json, progress
+from waveless.output.terminal import out, print_json, progress
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
     site = load_site(site_file)
     check_page_writable(report, site_file)
 
-    from sim_harness.comparison import compare, comparison_page, plain_answer
+    from sim_harness.studies.comparison import compare, comparison_page, plain_answer
 
     with progress("Compare") as report_progress:
         comparison = compare(site, packers, seed, report_progress)

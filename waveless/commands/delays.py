@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from policies.delays import DelayRow, delay_table
 from policies.errors import InputError
-from policies.files import check_writable, write_atomically
+from policies.files.access import check_writable, write_atomically
+from policies.line.item_delays import DelayRow, delay_table
 from policies.site import load_site
-from waveless import terminal
+from waveless.output import terminal
 
 
 def command(
@@ -18,7 +18,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
 ) -> None:
     """Tabulate item delays by zone and congestion level, for a warehouse system to import."""
-    from policies.tabular import csv_text
+    from policies.history.sheets import csv_text
 
     rows = delay_table(load_site(site))
     if not rows:

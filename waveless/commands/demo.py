@@ -12,7 +12,7 @@ import typer
 
 from policies import InputError, load_site
 from policies.site import example_path
-from waveless.terminal import err, out, progress
+from waveless.output.terminal import err, out, progress
 
 _FASTEST = 20_000
 _SIGNS_OF_A_BROWSER = ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")

@@ -8,15 +8,15 @@ import typer
 from rich import box
 from rich.table import Table
 
-from policies.files import check_writable, write_atomically
-from waveless import terminal
+from policies.files.access import check_writable, write_atomically
 from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
+from waveless.output import terminal
 
 if TYPE_CHECKING:
-    from policies.fitting.fit import Fit
-    from policies.fitting.measures import Measures
-    from policies.fitting.spells import Estimate
-    from policies.fitting.variation import FittedVariation
+    from policies.history.fitting.measures import Measures
+    from policies.history.fitting.spells import FittedMean
+    from policies.history.fitting.variation import FittedVariation
+    from policies.history.fitting.whole_fit import Fit
 
 
 def command(
@@ -37,8 +37,8 @@ def command(
     decimal_mark: DecimalMark = None,
 ) -> None:
     """Fit order sizes, congestion levels, zones, packing and the pace's wander to a scan log."""
-    from policies.fitting.fit import fit_site
-    from policies.fitting.site_file import BaseFile
+    from policies.history.fitting.site_file import BaseFile
+    from policies.history.fitting.whole_fit import fit_site
 
     check_writable(out, scans, picking or scans)
     base = BaseFile.read(site)
@@ -125,5 +125,5 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _spelt(estimate: "Estimate", decimals: int = 1) -> str:
+def _spelt(estimate: "FittedMean", decimals: int = 1) -> str:
     return f"{estimate.mean:.{decimals}f} ± {estimate.margin:.{decimals}f}"

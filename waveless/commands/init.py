@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from policies import InputError
-from policies.files import check_writable, write_atomically
+from policies.files.access import check_writable, write_atomically
 from policies.site import example_path
-from waveless.terminal import out
+from waveless.output.terminal import out
 
 
 def command(

@@ -15,7 +15,7 @@ def command(
     state: StateDir = None,
 ) -> None:
     """Hold the batch size by hand for a while. It replaces a pause or an earlier override."""
-    from controller.operate import send
+    from controller.service.operate import send
     from policies import load_site
 
     print_setpoint(

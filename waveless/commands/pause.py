@@ -16,7 +16,7 @@ def command(
     state: StateDir = None,
 ) -> None:
     """Release no more orders. Those under way are finished."""
-    from controller.operate import send
+    from controller.service.operate import send
     from policies import load_site
 
     print_setpoint(send(load_site(site), state, "pause", minutes=minutes, note=note))

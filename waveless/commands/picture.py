@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from policies import load_tables
-from policies.files import check_page_writable, write_atomically
+from policies.files.access import check_page_writable, write_atomically
 from policies.tables import tables_path
-from waveless.terminal import out
+from waveless.output.terminal import out
 
 
 def command(
@@ -22,8 +22,8 @@ def command(
     ] = None,
 ) -> None:
     """Draw the tables' release rate over orders in transit and busy chutes."""
-    from sim_harness.picture import picture_page
-    from waveless.notices import print_notices
+    from sim_harness.reports.table_picture import picture_page
+    from waveless.output.notices import print_notices
 
     tables = load_tables(tables_dir)
     print_notices(tables)

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from policies import load_site
-from policies.toml_model import check_model
-from waveless.terminal import err, out, print_json
+from policies.files.toml_model import check_model
+from waveless.output.terminal import err, out, print_json
 
 if TYPE_CHECKING:
-    from sim_harness.verdict import Outcome
+    from sim_harness.live.run_verdict import Outcome
 
 
 def command(
@@ -44,10 +44,10 @@ def command(
     json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
 ) -> None:
     """Run a simulated warehouse behind MQTT; exit 1 if it gridlocks or the scenario fails."""
-    from controller.logs import log_to
-    from sim_harness.live import LivePlant
-    from sim_harness.scenario import Scenario, load_scenario
-    from sim_harness.verdict import check_length, failures
+    from controller.service.logs import log_to
+    from sim_harness.live.mqtt_face import LivePlant
+    from sim_harness.live.run_verdict import check_length, failures
+    from sim_harness.live.scenario import Scenario, load_scenario
 
     site = load_site(site_file)
     written = load_scenario(scenario, site) if scenario else Scenario()

@@ -10,7 +10,7 @@ from waveless.commands.daemon_options import SiteFile, TablesDir
 
 if TYPE_CHECKING:
     from controller.core import Decision
-    from controller.replay import Cause, Difference, Replay
+    from controller.journal.replaying import Cause, Difference, Replay
 
 
 def command(
@@ -28,12 +28,12 @@ def command(
     from pydantic import TypeAdapter
 
     from controller.journal import JournalReader
-    from controller.logs import log_to
-    from controller.replay import Replay, replay
+    from controller.journal.replaying import Replay, replay
+    from controller.service.logs import log_to
     from controller.setup import Setup
     from policies.errors import WavelessError
-    from waveless.notices import print_notices
-    from waveless.terminal import err, print_json
+    from waveless.output.notices import print_notices
+    from waveless.output.terminal import err, print_json
 
     setup = Setup.load(site, tables)
     print_notices(setup.tables, setup.site)
@@ -56,7 +56,7 @@ def command(
 def _print(outcome: "Replay") -> None:
     from rich.table import Table
 
-    from waveless.terminal import out
+    from waveless.output.terminal import out
 
     if not outcome.different:
         print(f"All {outcome.decisions:,} decisions are reproduced exactly ({outcome.tables}).")
@@ -77,7 +77,7 @@ def _print(outcome: "Replay") -> None:
 
 
 def _explanation(cause: "Cause", outcome: "Replay") -> str:
-    from controller.replay import Cause
+    from controller.journal.replaying import Cause
 
     tables = ", ".join(name for name in outcome.recorded_tables if name != outcome.tables)
     releases = ", ".join(name for name in outcome.recorded_releases if name != outcome.release)

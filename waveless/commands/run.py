@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.options import DEFAULT_HTTP, Options
+from controller.service.options import DEFAULT_HTTP, Options
 from waveless.commands.daemon_options import SiteFile, StateDir, TablesDir
 
 
@@ -36,10 +36,10 @@ def command(
     if hasattr(signal, "SIGHUP"):  # a reload that comes while starting must not end the process
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
-    from controller.daemon import Daemon
-    from controller.logs import log_to
-    from controller.page import Page
+    from controller.service.daemon import Daemon
+    from controller.service.logs import log_to
     from controller.setup import Setup
+    from controller.web.page import Page
 
     options = Options(broker, http, speed, shadow, state)
     with log_to(sys.stderr):

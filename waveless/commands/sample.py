@@ -7,9 +7,9 @@ import typer
 
 from policies import load_site
 from policies.errors import InputError
-from policies.files import check_writable
+from policies.files.access import check_writable
 from policies.site import example_path
-from waveless.terminal import err, out
+from waveless.output.terminal import err, out
 
 
 def command(
@@ -31,17 +31,17 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a scan log from the simulated plant, as a site would export one."""
-    from sim_harness import logs
+    from sim_harness.studies import sample_logs
 
     site = load_site(site_file or example_path("reference"))
     _check_outputs([path for path in (scans, counts, picking) if path], force)
     err.print(f"Simulating {24 * days:,} hours of {site.name}, with breaks.", soft_wrap=True)
-    plant, history = logs.simulate_logs(site, days, seed, breaks=True)
-    rows = logs.write_scans(plant, scans)
+    plant, history = sample_logs.simulate_logs(site, days, seed, breaks=True)
+    rows = sample_logs.write_scans(plant, scans)
     out.print(f"{scans}: {rows:,} simulated scans, not from a real warehouse", soft_wrap=True)
     if plant.gridlocks:
         out.print(f"The line gridlocked during the sample: {plant.gridlocks} in all.")
-    for path, write in ((counts, logs.write_history), (picking, logs.write_picking)):
+    for path, write in ((counts, sample_logs.write_history), (picking, sample_logs.write_picking)):
         if path:
             write(history, path)
             out.print(f"{path}: {len(history.minutes):,} simulated periods", soft_wrap=True)

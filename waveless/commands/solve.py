@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from policies import InputError, Tables, load_site
-from policies.files import check_writable
+from policies.files.access import check_writable
 from policies.tables import save_tables, tables_path
-from waveless.terminal import print_json, progress
+from waveless.output.terminal import print_json, progress
 
 
 class Method(StrEnum):
@@ -20,7 +20,7 @@ class Method(StrEnum):
     PAPER = "paper"
 
 
-class Model(StrEnum):
+class ModelChoice(StrEnum):
     LINE = "line"
     CHAIN = "chain"
 
@@ -40,7 +40,7 @@ def command(
         float | None, typer.Option(metavar="P", help="A gridlock budget in place of the site's.")
     ] = None,
     model: Annotated[
-        Model | None,
+        ModelChoice | None,
         typer.Option(
             help="What to solve and certify for: the continuous line, or the paper's chain.",
             show_default="line; chain with --method paper",
@@ -53,19 +53,19 @@ def command(
     json: Annotated[bool, typer.Option("--json", help="Print the certificates as JSON.")] = False,
 ) -> None:
     """Build policy tables with the most throughput within the site's gridlock budget."""
-    if method is Method.PAPER and model is Model.LINE:
+    if method is Method.PAPER and model is ModelChoice.LINE:
         raise InputError("--method paper solves the chain only. Leave out --model line.")
     site = load_site(site_file)
     check_writable(tables_path(out))
 
     from policies.solver import solve
     from policies.solver.limits import check_request
-    from waveless.solve_summary import print_summary
+    from waveless.output.solve_summary import print_summary
 
     check_request(site, packers, risk)
-    solver: Callable[..., Tables] = partial(solve, model=(model or Model.LINE).value)
+    solver: Callable[..., Tables] = partial(solve, model=(model or ModelChoice.LINE).value)
     if method is Method.PAPER:
-        from policies.paper import solve_paper
+        from policies.solver.paper import solve_paper
 
         solver = solve_paper
     with progress("Solving") as report:

@@ -9,12 +9,12 @@ import typer
 from rich.table import Table
 
 from policies import load_site, load_tables
-from policies.files import check_writable
+from policies.files.access import check_writable
 from waveless.commands.study_options import AsJson, Packers, Seed
-from waveless.terminal import out, print_json, progress
+from waveless.output.terminal import out, print_json, progress
 
 if TYPE_CHECKING:
-    from sim_harness.stress import Stress
+    from sim_harness.studies.stress_test import Stress
 
 
 def command(
@@ -34,8 +34,8 @@ def command(
     json: AsJson = False,
 ) -> None:
     """Run tables on the simulated plant; exit 1 if they miss the site's risk budgets."""
-    from sim_harness.stress import FILE_NAME, save_stress, staffing_to_stress, stress
-    from waveless.notices import print_notices
+    from sim_harness.studies.stress_test import FILE_NAME, save_stress, staffing_to_stress, stress
+    from waveless.output.notices import print_notices
 
     site, tables = load_site(site_file), load_tables(tables_dir)
     tables.check_site(site)

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
+from policies.files.toml_model import check_model
 from policies.site import Site
 from policies.site.scans import Scans
-from policies.toml_model import check_model
 
 
 def _option(metavar: str, explanation: str) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
-from waveless.terminal import err, out, print_json
+from waveless.output.terminal import err, out, print_json
 
 
 def command(
@@ -30,15 +30,20 @@ def command(
     decimal_mark: DecimalMark = None,
 ) -> None:
     """Check a site file against a history of the line. Exits with 1 unless it passes."""
+    from controller.journal import is_journal
+    from controller.journal.as_history import journal_history
     from policies import load_site
-    from policies.files import check_page_writable, write_atomically
-    from sim_harness.validation import read_history, render_report, validate
+    from policies.files.access import check_page_writable, write_atomically
+    from policies.history.sources import read_history
+    from policies.history.validation.validation import validate
+    from sim_harness.reports.validation_page import render_report
 
     site = load_site(site_file)
     scans = with_flags(site, time_zone, date_order, encoding, decimal_mark)
     site = site.model_copy(update={"scans": scans})
     check_page_writable(report, site_file, history_file)
-    validation = validate(site, read_history(history_file, site, packers))
+    read = journal_history if history_file.is_dir() or is_journal(history_file) else read_history
+    validation = validate(site, read(history_file, site).staffed(packers))
     write_atomically(report, render_report(validation, history_file.name))
 
     verdict = validation.verdict

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from policies.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES, Disruption
 from policies.line.simulator.runs import Line
+from policies.site.disruptions import STANDARD_DISRUPTIONS, WATCH_MINUTES, Disruption
 
 STEADY, START = "steady", "start"
 UPSETS: dict[str, Disruption | None] = {START: None, **{d.name: d for d in STANDARD_DISRUPTIONS}}

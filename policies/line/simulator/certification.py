@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection
 
-from policies.disruptions import WATCH_MINUTES
 from policies.line.simulator.budgets import START, STEADY, UPSETS, Budgets
 from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.steady_risk import SteadyRisk, Tail, steady_risk
 from policies.line.simulator.upsets import Counted, clean_runs, count
+from policies.site.disruptions import WATCH_MINUTES
 from policies.tables import Certificate
 from policies.tables.site_values import assumptions
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from policies.compiled import bare_kernel
 from policies.line.simulator.dynamics import run_period
-from policies.line.simulator.model import TANKS, Model
+from policies.line.simulator.parameters import TANKS, Model
 from policies.line.simulator.rules import Rules
 from policies.line.simulator.walkers import Walkers
 from policies.tables.grid import Floats

@@ -28,7 +28,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import bare_kernel, inline_kernel
-from policies.line.simulator.model import (
+from policies.line.simulator.parameters import (
     CYCLE,
     DRAW_BITS,
     EXPONENTIAL,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.compiled import inline_kernel
-from policies.line.simulator.model import Model
+from policies.line.simulator.parameters import Model
 from policies.tables.grid import RATE_STEPS, Floats, RateGrid
 
 

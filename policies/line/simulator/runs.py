@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.disruptions import WATCH_MINUTES, Disruption
 from policies.line.simulator.dynamics import walk
-from policies.line.simulator.model import model_of
+from policies.line.simulator.parameters import model_of
 from policies.line.simulator.rules import rules_of
 from policies.line.simulator.walkers import Seed, Walkers
 from policies.line.steady import reachable_loads, steady_flow
 from policies.site import Site
+from policies.site.disruptions import WATCH_MINUTES, Disruption
 from policies.tables.grid import Floats, RateGrid
 
 WALKERS = 32

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from policies.compiled import bare_kernel
 from policies.line.simulator.danger import Danger, describe
 from policies.line.simulator.dynamics import run_period
-from policies.line.simulator.model import Model
+from policies.line.simulator.parameters import Model
 from policies.line.simulator.rules import Rules
 from policies.line.simulator.walkers import GOLDEN, OTHER_STREAM, Walkers, fraction, mixed
 from policies.tables.grid import Floats

@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.bounds import upper_bound
 from policies.compiled import in_parallel
 from policies.line.simulator.danger import Danger
 from policies.line.simulator.rules import rules_of
 from policies.line.simulator.runs import WALKERS, Simulation
 from policies.line.simulator.splitting import Ensemble
+from policies.tables.confidence import upper_bound
 from policies.tables.grid import Floats
 
 _ENSEMBLES = 16

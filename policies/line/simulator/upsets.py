@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.bounds import share_upper
 from policies.compiled import in_parallel
-from policies.disruptions import Disruption
 from policies.line.simulator.runs import Simulation
 from policies.line.simulator.walkers import Seed, Walkers
+from policies.site.disruptions import Disruption
+from policies.tables.confidence import share_upper
 
 _TASKS, _BATCH = 4, 64
 _TOP_RUNS = 25

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import inline_kernel
-from policies.line.simulator.model import TANKS, Model
+from policies.line.simulator.parameters import TANKS, Model
 
 PICKING, CONVEYOR, DWELL, PACKING = range(4)
 """The stages, as they index `wander`."""

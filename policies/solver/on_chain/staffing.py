@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from policies.chain import Simulation, certify
+from policies.chain.certifying import certify
+from policies.chain.simulation import ChainSimulation
 from policies.site import Site
 from policies.tables import RateGrid, Table
 
@@ -28,7 +29,7 @@ def borrow_table(
     best = min(site.packing_capacity(packers), known.orders_per_hour)
     for grid in _candidates(packers, solved, larger, best):
         trial_seed, final_seed = seeds.spawn(2)
-        trial = Simulation(site, packers, grid, trial_seed, effort=0.25)
+        trial = ChainSimulation(site, packers, grid, trial_seed, effort=0.25)
         swing = trial.steady.orders_per_hour.std() / max(known.rate_standard_deviation, 1e-9)
         if trial.throughput[0] >= _LEAST_SHARE * best and swing <= _MOST_UNSTEADINESS:
             certificate = certify(

@@ -19,7 +19,7 @@ from policies.line.simulator.runs import WALKERS, Line, Simulation
 from policies.progress import Progress
 from policies.site import Site
 from policies.solver.ladder import staffing_ladder
-from policies.solver.on_line.trials import rare_peak
+from policies.solver.on_line.judging import rare_peak
 from policies.tables import RateGrid, Table
 from policies.tables.grid import Floats
 from policies.tables.look_ahead import LeadTimes

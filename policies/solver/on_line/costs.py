@@ -5,7 +5,7 @@ from dataclasses import replace
 from policies.line.simulator.budgets import START, STEADY
 from policies.line.simulator.runs import Line
 from policies.site.line import MOST_GRIDLOCK_RISK, Variation
-from policies.solver.on_line.level import Solved
+from policies.solver.on_line.one_staffing import Solved
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import sized
 from policies.tables import Table

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from policies.solver.on_line.candidates import NO_RAMP, Candidate, Ramp
-from policies.solver.on_line.trials import Judge
+from policies.solver.on_line.judging import Judge
 from policies.tables.grid import Floats
 
 _PAIRS = {"constant": 2, "conwip": 3, "optimal": 6}

@@ -14,8 +14,8 @@ import numpy as np
 
 from policies.errors import WavelessError
 from policies.line.steady import steady_counts
-from policies.picking import BatchCurve
 from policies.site import Site
+from policies.site.batch_curve import BatchCurve
 from policies.solver.lattice import choose_lattice
 from policies.solver.on_line.candidates import Candidate, Ramp
 from policies.solver.operating_point import OperatingPoint, candidate_points

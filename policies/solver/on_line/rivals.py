@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any, Literal
 
-from policies.chain import Conwip
+from policies.chain.release_rules import Conwip
 from policies.errors import WavelessError
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
 from policies.site import Site
-from policies.solver.on_line.level import RANKING_SECONDS, tuned_rival
+from policies.solver.on_line.one_staffing import RANKING_SECONDS, tuned_rival
 from policies.solver.on_line.proposals import steady_flows
 from policies.solver.on_line.search import Search
 from policies.solver.on_line.sizing import certified

@@ -13,7 +13,7 @@ from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.walkers import Seed
 from policies.solver.on_line.candidates import Candidate
 from policies.solver.on_line.improvement import improved
-from policies.solver.on_line.trials import Judge, Trial
+from policies.solver.on_line.judging import Judge, Trial
 
 _SPLITTING_SECONDS, _PLAIN_SECONDS, _GLANCE_SECONDS = 0.025, 0.013, 0.004
 """The work of a trial with splitting, of one without, and of a mere glance."""

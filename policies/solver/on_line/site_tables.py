@@ -11,7 +11,7 @@ from policies.progress import Progress, labelled, part_of
 from policies.site import Site
 from policies.solver.on_line.changes import plan_changes
 from policies.solver.on_line.costs import with_costs
-from policies.solver.on_line.level import Solved, solve_level, solve_nearby
+from policies.solver.on_line.one_staffing import Solved, solve_level, solve_nearby
 from policies.solver.on_line.search import Search
 from policies.tables import Table
 from policies.tables.look_ahead import LeadTimes

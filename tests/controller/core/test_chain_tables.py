@@ -3,8 +3,8 @@
 import pytest
 
 from controller.core.chain_tables import line_limits
-from sim_harness.loop import DaemonControl, RuleControl
-from sim_harness.trials import run_trial
+from sim_harness.studies.closed_loop import DaemonControl, RuleControl
+from sim_harness.studies.trials import run_trial
 
 
 def test_busy_packers_are_given_their_capacity_and_room_to_catch_up(

@@ -5,7 +5,7 @@ import pytest
 from controller.core import Counts, Decider, Mode, Override, Pause, Staffing
 from controller.core.chain_tables import line_limits
 from policies.errors import InputError
-from policies.picking import BatchCurve
+from policies.site.batch_curve import BatchCurve
 from tests.support.decisions import MONDAY_NOON, STEADY, Desk
 
 EMPTYISH, CROWDED, FULL = (200, 100, 5), (1200, 1400, 300), (1000, 1500, 260)

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.faults import FAULTS, run_faults
-from sim_harness.loop import DaemonControl, Loop
-from sim_harness.scenario import Event, Scenario
+from sim_harness.live.scenario import Event, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from tests.support.tables import line_tables
 
 HOURS = 60
@@ -13,7 +13,9 @@ HOURS = 60
 @pytest.mark.parametrize("packers", [10, 14])
 def test_losing_the_daemon_at_any_moment_never_gridlocks(small_site, small_tables, packers):
     """The worst case: no last will, and in the fill from empty, when the rate is highest."""
-    running = Loop(small_site, DaemonControl(small_site, small_tables), Scenario(packers=packers))
+    running = ClosedLoop(
+        small_site, DaemonControl(small_site, small_tables), Scenario(packers=packers)
+    )
     for moment in range(30):
         running.run(small_site.control.period_minutes)
         now = running.warehouse.minutes
@@ -27,7 +29,9 @@ def test_losing_the_daemon_at_any_moment_never_gridlocks(small_site, small_table
 
 @pytest.mark.parametrize("packers", [4, 14])
 def test_going_blind_at_any_moment_never_gridlocks(small_site, small_tables, packers):
-    running = Loop(small_site, DaemonControl(small_site, small_tables), Scenario(packers=packers))
+    running = ClosedLoop(
+        small_site, DaemonControl(small_site, small_tables), Scenario(packers=packers)
+    )
     for moment in range(30):
         running.run(small_site.control.period_minutes)
         loop = running.branch(moment, Event(at_minutes=running.warehouse.minutes, sensor="silent"))
@@ -36,7 +40,7 @@ def test_going_blind_at_any_moment_never_gridlocks(small_site, small_tables, pac
 
 
 def test_a_setpoint_that_never_expired_would_gridlock(small_site, small_tables):
-    loop = Loop(small_site, DaemonControl(small_site, small_tables), Scenario(packers=10))
+    loop = ClosedLoop(small_site, DaemonControl(small_site, small_tables), Scenario(packers=10))
     batch_size = int(loop.run(small_site.control.period_minutes).batch_size[0])
     loop.warehouse.command(batch_size)
     loop.warehouse.run_until(6 * HOURS)
@@ -53,7 +57,7 @@ def test_mixed_faults_leave_the_line_safe_and_working(small_site, small_tables, 
 @pytest.mark.parametrize("packers", [1, 14])
 def test_a_sound_line_is_never_doubted(small_site, small_tables, packers):
     control = DaemonControl(small_site, small_tables)
-    loop = Loop(small_site, control, Scenario(packers=packers))
+    loop = ClosedLoop(small_site, control, Scenario(packers=packers))
     for _ in range(480):
         loop.run(small_site.control.period_minutes)
         assert control.decision.mode == "optimal"
@@ -61,7 +65,9 @@ def test_a_sound_line_is_never_doubted(small_site, small_tables, packers):
 
 def test_in_steady_running_the_rate_is_the_line_tables_own(small_site):
     tables = line_tables(small_site)
-    run = Loop(small_site, DaemonControl(small_site, tables), Scenario(packers=14)).run(8 * HOURS)
+    run = ClosedLoop(small_site, DaemonControl(small_site, tables), Scenario(packers=14)).run(
+        8 * HOURS
+    )
     counts = zip(run.in_transit, run.incomplete_chutes, run.complete_chutes, strict=True)
     assert run.orders_per_hour.tolist() == [tables.rate(14, *stages) for stages in counts]
 
@@ -80,7 +86,7 @@ def test_each_safeguard_of_line_tables_is_named_in_the_reason(small_site, event,
     """Early in the fill from empty, when the table asks for more than any safeguard allows."""
     control = DaemonControl(small_site, line_tables(small_site))
     scenario = Scenario(packers=14, events=[Event(**{"at_minutes": 4} | event)])
-    loop = Loop(small_site, control, scenario)
+    loop = ClosedLoop(small_site, control, scenario)
     reasons = []
     for _ in range(30):
         loop.run(small_site.control.period_minutes)

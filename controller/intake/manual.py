@@ -1,0 +1,130 @@
+"""An operator's override, pause or resume: one file in the state directory, which the daemon reads.
+
+Commands do not travel over MQTT, where a retained one would run again and anyone on the broker
+could send one. The file's permissions say who may command, and it outlives a restart.
+"""
+
+import getpass
+import os
+import secrets
+import threading
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from controller.alarms import Alarms
+from controller.core import Override, Pause
+from controller.intake.ports import Clock
+from policies.errors import InputError
+from policies.files.access import read_text, write_atomically
+
+FILE_NAME = "command.json"
+LOOK_SECONDS = 0.1
+MOST_NOTE_CHARACTERS = 200
+MOST_MINUTES = 366 * 24 * 60
+
+
+def _user() -> str:
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return "unknown"
+
+
+class Command(BaseModel):
+    """The latest command replaces the one before. `minutes` run from `issued`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    version: Literal[1] = 1
+    id: str = Field(default_factory=lambda: secrets.token_hex(6))
+    site: str
+    action: Literal["override", "pause", "resume"]
+    issued: AwareDatetime
+    user: str = Field(default_factory=_user)
+    batch_size: int = Field(default=0, ge=0)
+    minutes: float | None = Field(default=None, gt=0, le=MOST_MINUTES)
+    note: str = Field(default="", max_length=MOST_NOTE_CHARACTERS)
+
+    @classmethod
+    def issue(cls, state_dir: Path, **fields: object) -> "Command":
+        """Write a command for the daemon that keeps its state in `state_dir`."""
+        if not state_dir.is_dir():
+            raise InputError(
+                f"{state_dir}: no daemon keeps its state there. Name the daemon's directory with "
+                "--state; under systemd it is in /var/lib/waveless."
+            )
+        try:
+            command = cls.model_validate({"issued": datetime.now(UTC), **fields})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise InputError(f"--{problem['loc'][0]}: {problem['msg']}.") from None
+        usual = os.umask(0o022)  # the daemon runs as another user, and must be able to read it
+        try:
+            write_atomically(state_dir / FILE_NAME, command.model_dump_json(indent=2) + "\n")
+        finally:
+            os.umask(usual)
+        return command
+
+    def as_inputs(self, clock: Clock) -> tuple[Override | None, Pause | None]:
+        """Return the command as the core takes it, or nothing once it has run out."""
+        since = clock.at(self.issued.timestamp())
+        until = None if self.minutes is None else since + 60 * self.minutes
+        if until is not None and clock.now() >= until:
+            return None, None
+        if self.action == "override" and until is not None:
+            return Override(self.batch_size, since, until, self.note), None
+        return None, Pause(until, self.note) if self.action == "pause" else None
+
+
+class CommandFile:
+    """Follows the file from a thread of its own. One that cannot be read counts as a pause."""
+
+    def __init__(self, state_dir: Path, site_name: str) -> None:
+        self._path = state_dir / FILE_NAME
+        self._site_name = site_name
+        self._stopping = threading.Event()
+        self._latest = self._read()
+
+    @property
+    def command(self) -> Command | None:
+        latest = self._latest
+        return latest if isinstance(latest, Command) else None
+
+    def as_inputs(self, clock: Clock) -> tuple[Override | None, Pause | None]:
+        latest = self._latest
+        if isinstance(latest, str):
+            return None, Pause(note="the operator's command cannot be read")
+        return latest.as_inputs(clock) if latest else (None, None)
+
+    def alarms(self) -> Alarms:
+        latest = self._latest
+        if not isinstance(latest, str):
+            return {}
+        return {"command_unreadable": f"{latest} The line is paused until `waveless resume`."}
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._follow, name="commands", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+
+    def _follow(self) -> None:
+        while not self._stopping.wait(LOOK_SECONDS):
+            self._latest = self._read()
+
+    def _read(self) -> Command | str | None:
+        """Return the command, or what is wrong with the file, or None if there is no file."""
+        try:
+            command = Command.model_validate_json(read_text(self._path))
+        except InputError as error:
+            absent = isinstance(error.__cause__, FileNotFoundError | NotADirectoryError)
+            return None if absent else str(error)
+        except ValidationError:
+            return f"{self._path}: not a command that this release can read."
+        if command.site != self._site_name:
+            return f"{self._path}: is for the site {command.site!r}."
+        return command

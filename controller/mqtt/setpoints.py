@@ -1,0 +1,71 @@
+"""Setpoints on the wire: their payload, and the check that the broker really passes them on."""
+
+import json
+from collections import deque
+from datetime import datetime, timedelta
+
+from pydantic import JsonValue
+
+from controller.core import Decision
+from controller.mqtt.lease import timestamp
+
+READ_BACK_SECONDS = 3.0
+MOST_AWAITED = 1000
+
+
+def render(
+    template: JsonValue, decision: Decision, sequence: int, time: datetime, valid_seconds: float
+) -> bytes:
+    """Return the standard payload, or the site's template with its "$names" filled in."""
+    valid_until = time + timedelta(seconds=valid_seconds)
+    standard: dict[str, JsonValue] = {
+        "batch_size": decision.batch_size,
+        "orders_per_hour": decision.orders_per_hour,
+        "mode": decision.mode.value,
+        "reason": decision.reason,
+        "sequence": sequence,
+        "time": timestamp(time),
+        "valid_until": timestamp(valid_until),
+    }
+    if template is None:
+        return json.dumps(standard).encode()
+    fields = standard | {
+        "time_ms": int(time.timestamp() * 1000),
+        "valid_until_ms": int(valid_until.timestamp() * 1000),
+        "valid_seconds": valid_seconds,
+    }
+    return json.dumps(_filled(template, fields)).encode()
+
+
+def _filled(template: JsonValue, fields: dict[str, JsonValue]) -> JsonValue:
+    if isinstance(template, dict):
+        return {key: _filled(value, fields) for key, value in template.items()}
+    if isinstance(template, list):
+        return [_filled(value, fields) for value in template]
+    if isinstance(template, str) and template.startswith("$"):
+        return fields[template[1:]]
+    return template
+
+
+class ReadBack:
+    """A broker may accept a publish and drop it, so each setpoint must be heard coming back."""
+
+    def __init__(self) -> None:
+        self._awaited: deque[bytes] = deque(maxlen=MOST_AWAITED)
+        self._waiting_since: float | None = None
+
+    def expect(self, payload: bytes, now: float) -> None:
+        self._awaited.append(payload)
+        if self._waiting_since is None:
+            self._waiting_since = now
+
+    def hear(self, payload: bytes) -> bool:
+        """Return whether this is a setpoint of ours."""
+        if payload not in self._awaited:
+            return False
+        self._awaited.remove(payload)
+        self._waiting_since = None
+        return True
+
+    def is_overdue(self, now: float) -> bool:
+        return self._waiting_since is not None and now - self._waiting_since > READ_BACK_SECONDS

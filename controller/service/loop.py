@@ -1,0 +1,234 @@
+"""The control loop's one turn: take in the news, and if a decision is due, make and send it."""
+
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import structlog
+
+from controller.alarms import Alarms, log_changes
+from controller.core import Controller, Inputs, Memory
+from controller.intake.manual import Command, CommandFile
+from controller.journal import JournalWriter, Record
+from controller.journal.record import VERSION
+from controller.mqtt import Broker
+from controller.release import RELEASE
+from controller.service.clock import LineClock
+from controller.service.options import Options
+from controller.service.schedule import Schedule
+from controller.service.station import Station
+from controller.setup import Setup
+from controller.web.metrics import Metrics
+from controller.web.snapshot import Notice, Snapshot
+
+log = structlog.get_logger()
+
+
+class Loop:
+    """Nothing here waits for a disk, a pipe or the network, bar a bounded goodbye to the broker."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        broker: Broker,
+        options: Options,
+        *,
+        metrics: Metrics,
+        journal: JournalWriter,
+        commands: CommandFile,
+        show: Callable[[Snapshot | Notice], object],
+        ring: Callable[[], object],
+    ) -> None:
+        self._setup = setup
+        self._options = options
+        self._metrics = metrics
+        self._journal = journal
+        self._commands = commands
+        self._show = show
+        self._ring = ring
+        self._clock = LineClock(options.speed)
+        self.station = self._new_station(broker)
+        self.schedule = Schedule(self._period(), time.monotonic())
+        self._afresh = True
+        """Whether a start, a reload or a step of the clock has come since the last decision."""
+        self._sequence = 0
+        self._latest: Record | None = None
+        self._alarms: Alarms = {}
+        self._was_in_control = False
+        self._outside_alarms: Alarms = {}
+        self._announce_setup()
+
+    def carry_on_from(self, record: Record) -> None:
+        """Keep the numbering and the lasting memory of an earlier run on this same line."""
+        here = self._setup.site.name, self.station.broker.url, self._options.speed
+        if (record.site, record.broker, record.speed) == here:
+            self._sequence = record.sequence
+            memory, same = record.memory_after_restart(), record.tables == self._setup.policy_id
+            self._controller.memory = memory if same else memory.for_a_new_model()
+
+    def replace_setup(self, setup: Setup, broker: Broker) -> None:
+        """Change over between two decisions. Only a change to [mqtt] needs a new connection."""
+        before, self._setup = self._setup, setup
+        setup.controller.take_over_from(before.controller)
+        self._afresh = True
+        if setup.site.mqtt == before.site.mqtt:
+            self.station.amend(setup.site, broker)
+        else:
+            self.station.close()
+            self.station = self._new_station(broker)
+            self.station.open()
+        self._announce_setup()
+        self.schedule.period = self._period()
+        self.schedule.hurry(time.monotonic())
+
+    def turn(self, outside_alarms: Alarms) -> None:
+        self._outside_alarms = outside_alarms
+        if step := self._clock.follow_wall_clock():
+            log.warning("wall_clock_set", seconds=round(step, 1))
+            self.station.intake.readings.forget_times()
+            self._controller.memory = self._controller.memory.after_restart()
+            self._afresh = True
+        line_needs_setpoint = self.station.poll()
+        # Read before the inputs, so that the journal never shows a command ahead of its effect.
+        command = self._commands.command if self._manual else None
+        inputs, now = self._inputs(), time.monotonic()
+        if (line_needs_setpoint and self._latest) or self._is_news(inputs, command):
+            self.schedule.hurry(now)
+        if self._latest is None and self.station.settling:
+            self.schedule.put_off(now)  # until it is known whether a setpoint may be sent
+        if now >= self.schedule.due:
+            self._decide(inputs, command, now)
+        else:
+            self._review_alarms()
+
+    @property
+    def _controller(self) -> Controller:
+        return self._setup.controller
+
+    def _announce_setup(self) -> None:
+        self._metrics.describe(self._setup, self._options.speed, self._options.shadow)
+        if notice := self._controller.notice:
+            log.warning("solve_again", tables=self._setup.policy_id, notice=notice)
+
+    def _inputs(self) -> Inputs:
+        intake = self.station.intake
+        override, pause = self._commands.as_inputs(self._clock) if self._manual else (None, None)
+        return Inputs(
+            now=self._clock.now(),
+            counts=intake.readings.counts(),
+            staffing=intake.readings.staffing(),
+            plan=intake.plan(),
+            override=override,
+            pause=pause,
+            commanding=self.station.in_control,
+        )
+
+    @property
+    def _manual(self) -> bool:
+        return self._setup.site.daemon.manual_control and not self._options.shadow
+
+    def _is_news(self, inputs: Inputs, command: Command | None) -> bool:
+        """Whether something has happened that should not wait for the end of the period."""
+        if self._latest is None:
+            return self._has_sight(inputs) or bool(inputs.pause or inputs.override)
+        last = self._latest.inputs
+        return (
+            (self._has_sight(inputs) and not self._has_sight(last))
+            or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
+            or (inputs.override, inputs.pause) != (last.override, last.pause)
+            or command != self._latest.command
+        )
+
+    def _has_sight(self, inputs: Inputs) -> bool:
+        site, counts = self._setup.site, inputs.counts
+        return bool(
+            counts and counts.good and inputs.now - counts.time < site.daemon.stale_seconds(site)
+        )
+
+    def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:
+        setup, station, before = self._setup, self.station, self._controller.memory
+        moment = datetime.now(UTC)
+        decision = setup.decide(inputs)
+        self._metrics.duration.observe(time.monotonic() - began)
+        self._sequence += 1
+        published = station.command(decision, self._sequence, moment)
+        if self._latest:
+            self._metrics.lateness.observe(began - self.schedule.due)
+        self.schedule.decided(began)
+        self._latest = Record(
+            journal=VERSION,
+            release=RELEASE,
+            time=moment,
+            site=setup.site.name,
+            tables=setup.policy_id,
+            broker=station.broker.url,
+            speed=self._options.speed,
+            sequence=self._sequence,
+            published=published,
+            decision=decision,
+            inputs=inputs,
+            command=command,
+        )
+        self._report(self._latest, before)
+
+    def _report(self, record: Record, before: Memory) -> None:
+        self._review_alarms()
+        after = self._controller.memory
+        snapshot = Snapshot(
+            site=self._setup.site,
+            tables=self._setup.tables,
+            time=record.time,
+            speed=record.speed,
+            shadow=self._options.shadow,
+            in_control=self.station.in_control,
+            connected=self.station.connected,
+            alarms=self._alarms,
+            inputs=record.inputs,
+            decision=record.decision,
+            state=after,
+        )
+        self._metrics.observe(snapshot)
+        self._journal.append(record, before, afresh=self._afresh)
+        self._afresh = False
+        self._show(snapshot)
+        _log_decision(record)
+        if (summary := after.monitor.summary) != before.monitor.summary:
+            log.info("model_check", summary=summary)
+
+    def _review_alarms(self) -> None:
+        if self._latest and self._latest.decision.line_stopped:
+            self.station.excuse_silence()
+        in_control = self.station.in_control
+        alarms = self._outside_alarms | self.station.alarms() | self._journal.alarms()
+        alarms |= self._commands.alarms() if self._manual else {}
+        alarms |= self._controller.alarms
+        if (alarms.keys(), in_control) != (self._alarms.keys(), self._was_in_control):
+            log_changes(self._alarms, alarms)
+            self._metrics.show_alarms(alarms)
+            self._show(Notice(alarms, in_control))
+        self._alarms, self._was_in_control = alarms, in_control
+        self._metrics.connected.set(self.station.connected)
+        self._metrics.in_control.set(in_control)
+
+    def _new_station(self, broker: Broker) -> Station:
+        site, shadow = self._setup.site, self._options.shadow
+        return Station(site, broker, shadow, self._clock, self._metrics, self._ring)
+
+    def _period(self) -> float:
+        return 60 * self._setup.site.control.period_minutes / self._options.speed
+
+
+def _log_decision(record: Record) -> None:
+    decision, counts = record.decision, record.inputs.counts
+    log.info(
+        "decision",
+        sequence=record.sequence,
+        mode=decision.mode.value,
+        batch_size=decision.batch_size,
+        orders_per_hour=round(decision.orders_per_hour, 1),
+        reason=decision.reason,
+        counts=counts and counts.stages,
+        packers=decision.packers,
+        tables=record.tables,
+        published=record.published,
+    )

@@ -1,0 +1,126 @@
+"""All that the page shows. Durations are on the line's clock, and minute 0 is the last decision."""
+
+from dataclasses import dataclass, replace
+
+from controller.core import Counts, Mode, StaffingChange, chain_tables
+from controller.web.page.ahead import FORECAST_MINUTES, Expectation, forecast, one_more_packer
+from controller.web.page.recent import KEPT_MINUTES, History, recent_flow
+from controller.web.snapshot import Snapshot
+
+_THROUGHPUT_MINUTES = 60
+_SMOOTHING_MINUTES = 15
+_OVERDUE_PERIODS = 1.5
+_GRACE_WALL_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Past:
+    minute: float
+    mode: Mode
+    asked_per_hour: float
+    packed_per_hour: float | None
+    incomplete_chutes: int | None
+    complete_chutes: int | None
+
+
+@dataclass(frozen=True)
+class Band:
+    minute: float
+    low: float
+    mean: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Throughput:
+    orders_per_hour: float
+    minutes: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    site: str
+    chutes: int
+    baseline: float | None
+    period_seconds: float
+    speed: float
+    shadow: bool
+
+    mode: Mode
+    batch_size: int
+    orders_per_hour: float
+    reason: str
+    alarms: list[str]
+    tables_notice: str | None
+    counts: Counts | None
+    """The last that were believed."""
+    counts_age_seconds: float | None
+    counts_trusted: bool
+    sent: bool
+    overdue: bool = False
+
+    throughput: Throughput | None
+    packers: int
+    pickers: int
+    next_change: StaffingChange | None
+    one_more_packer: Expectation
+    history: list[Past]
+    forecast: list[Band]
+    history_minutes: int = KEPT_MINUTES
+    forecast_minutes: int = FORECAST_MINUTES
+
+    def after(self, wall_seconds: float) -> "View":
+        """The same view when this long has passed with no new decision."""
+        passed = wall_seconds * self.speed
+        due = _OVERDUE_PERIODS * self.period_seconds + _GRACE_WALL_SECONDS * self.speed
+        age, change = self.counts_age_seconds, self.next_change
+        return replace(
+            self,
+            overdue=passed > due,
+            counts_age_seconds=None if age is None else age + passed,
+            next_change=change and replace(change, minutes=max(0, change.minutes - passed / 60)),
+        )
+
+
+def view_of(snapshot: Snapshot, history: History) -> View:
+    """The view at the moment of the snapshot, which is the history's last entry."""
+    site, decision, counts = snapshot.site, snapshot.decision, snapshot.state.trust.believed
+    flow = recent_flow(history, _THROUGHPUT_MINUTES)
+    return View(
+        site=site.name,
+        chutes=site.sorter.chutes,
+        baseline=site.baseline.orders_per_hour if site.baseline else None,
+        period_seconds=60 * site.control.period_minutes,
+        speed=snapshot.speed,
+        shadow=snapshot.shadow,
+        mode=decision.mode,
+        batch_size=decision.batch_size,
+        orders_per_hour=decision.orders_per_hour,
+        reason=decision.reason,
+        alarms=list(snapshot.alarms.values()),
+        tables_notice=chain_tables.notice(snapshot.tables),
+        counts=counts,
+        counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
+        counts_trusted=history[-1].counts is not None,
+        sent=snapshot.in_control,
+        throughput=Throughput(flow.packed_per_hour, flow.minutes) if flow else None,
+        packers=decision.packers,
+        pickers=decision.pickers,
+        next_change=decision.next_change,
+        one_more_packer=one_more_packer(snapshot.tables, decision.packers),
+        history=[_past(history, index) for index in range(len(history))],
+        forecast=[Band(*point) for point in forecast(snapshot, history)],
+    )
+
+
+def _past(history: History, index: int) -> Past:
+    entry, counts = history[index], history[index].counts
+    flow = recent_flow(history[: index + 1], _SMOOTHING_MINUTES) if counts else None
+    return Past(
+        minute=(entry.time - history[-1].time) / 60,
+        mode=entry.mode,
+        asked_per_hour=entry.asked_per_hour,
+        packed_per_hour=flow.packed_per_hour if flow else None,
+        incomplete_chutes=counts.incomplete_chutes if counts else None,
+        complete_chutes=counts.complete_chutes if counts else None,
+    )

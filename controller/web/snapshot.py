@@ -1,0 +1,48 @@
+"""What the daemon tells its page and its metrics after each decision, and its page in between."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from controller.alarms import Alarms
+from controller.core import Decision, Inputs, Memory
+from controller.web.server import Routes
+from policies.site import Site
+from policies.tables import Tables
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Nothing in it changes once it is made, so any thread may read it."""
+
+    site: Site
+    tables: Tables | None
+    time: datetime
+    speed: float
+    shadow: bool
+    in_control: bool
+    connected: bool
+    alarms: Alarms
+    """The core's and the shell's."""
+    inputs: Inputs
+    decision: Decision
+    state: Memory
+    """The core's memory after the decision."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What has changed since the last snapshot, and should not wait a period to be seen."""
+
+    alarms: Alarms
+    in_control: bool
+
+
+class Viewer(Protocol):
+    """A page. No method is ever called on the control thread."""
+
+    def observe(self, snapshot: Snapshot) -> None: ...
+
+    def notice(self, notice: Notice) -> None: ...
+
+    def routes(self) -> Routes: ...

@@ -1,0 +1,50 @@
+"""Whether the log covers the load at which the best policy would work.
+
+Nothing has to be solved: the solver's first estimate gives the level and the flow λ, and on a
+continuous line the load is then E[M]·λ·(A + B/2).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.history.fitting.congestion import Journeys, hours_each
+from policies.site import Site
+from policies.solver.operating_point import candidate_points
+
+_NEAR = 0.1
+# The estimate is good to a few per cent, so only a load this far above the log's is beyond it.
+_BEYOND = 1.05
+_LEAST_HOURS, _LEAST_ORDERS = 2.0, 500
+
+
+@dataclass(frozen=True)
+class WorkingLoad:
+    """Where the best policy for a staffing level would work, and how long the log spent there."""
+
+    packers: int
+    load_items: int
+    hours_in_log: float
+    covered: bool
+    beyond_log: bool
+
+
+def working_loads(site: Site, journeys: Journeys, heaviest: float) -> tuple[WorkingLoad, ...]:
+    """Return the working load of each of the site's staffing levels."""
+    hours, loads = hours_each(journeys), []
+    for packers in site.packing.packers:
+        load = _working_load(site, packers)
+        near = np.abs(journeys.load - load) <= _NEAR * load
+        spent, beyond = float(hours[near].sum()), load > _BEYOND * heaviest
+        covered = spent >= _LEAST_HOURS and int(near.sum()) >= _LEAST_ORDERS and not beyond
+        loads.append(WorkingLoad(packers, round(load), spent, covered, beyond))
+    return tuple(loads)
+
+
+def _working_load(site: Site, packers: int) -> float:
+    point = candidate_points(site, packers)[0]
+    level = site.congestion[site.level(point.in_transit, point.incomplete_chutes)]
+    a_minute = point.flow / site.control.period_minutes
+    return float(
+        site.load(a_minute * level.time_to_chute_minutes, a_minute * level.chute_dwell_minutes)
+    )

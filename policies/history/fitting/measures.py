@@ -1,0 +1,91 @@
+"""Everything that one scan log measures about a site."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from policies.history.fitting.congestion import Journeys, Level, find_levels
+from policies.history.fitting.packing_cycle import PackingCycle, fit_packing
+from policies.history.fitting.variation import FittedVariation, fit_variation
+from policies.history.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
+from policies.history.scan_log import LeftOut, ScanLog
+from policies.site.line import Variation
+
+_COVERED_QUANTILES = (0.005, 0.995)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The fitted values, with the part of the log that they rest on."""
+
+    rows: int
+    orders_used: int
+    start: str
+    end: str
+    breaks: int
+    break_minutes: float
+    left_out: tuple[LeftOut, ...]
+    size_shares: dict[int, float]
+    mean_items: float
+    lightest_load_items: int
+    heaviest_load_items: int
+    levels: tuple[Level, ...]
+    zones: tuple[FittedZone, ...]
+    dwell_checks: tuple[DwellCheck, ...]
+    packing: PackingCycle | None
+    variation: FittedVariation
+
+
+def trace_journeys(log: ScanLog) -> Journeys:
+    """Return the times of the orders that can be trusted, and the load that each met."""
+    orders = log.scanned.orders
+    times = orders.released[log.used]
+    released, opened, completed = (
+        log.clock.minutes(passage[log.used])
+        for passage in (orders.released, orders.opened, orders.completed)
+    )
+    counts, mean_items = log.counts(times), float(orders.size[log.used].mean())
+    return Journeys(
+        released=released,
+        time_to_chute=np.maximum(opened - released, 0),
+        dwell=completed - opened,
+        load=mean_items * (counts.in_transit + counts.incomplete_chutes / 2),
+        items_under_way=log.items_under_way(times).astype(float),
+        mean_items=mean_items,
+    )
+
+
+def measure(log: ScanLog, journeys: Journeys, stated: Variation) -> Measures:
+    """Fit order sizes, levels, zones, the packing cycle, and the wander against that `stated`."""
+    sizes, counts = np.unique(log.scanned.orders.size[log.used], return_counts=True)
+    size_shares = dict(zip(sizes.tolist(), (counts / counts.sum()).tolist(), strict=True))
+    leveling = find_levels(journeys)
+    zone_times = ZoneTimes(log, journeys, leveling)
+    has_zones = 0 < len(zone_times.names) <= MOST_ZONES
+    lightest, heaviest = np.quantile(journeys.load, _COVERED_QUANTILES)
+    spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
+    if packing := fit_packing(log):
+        spells["packing"] = packing.spells
+    return Measures(
+        rows=log.scanned.rows,
+        orders_used=len(journeys.released),
+        start=_iso(log.start),
+        end=_iso(log.end),
+        breaks=len(log.clock.breaks),
+        break_minutes=float(np.diff(log.clock.breaks).sum() / 60),
+        left_out=log.left_out,
+        size_shares=size_shares,
+        mean_items=journeys.mean_items,
+        lightest_load_items=round(lightest),
+        heaviest_load_items=round(heaviest),
+        levels=leveling.levels,
+        zones=zone_times.fit() if has_zones else (),
+        dwell_checks=zone_times.check_dwell(size_shares) if has_zones else (),
+        packing=packing.cycle if packing else None,
+        variation=fit_variation(spells, stated),
+    )
+
+
+def _iso(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="minutes")

@@ -1,0 +1,179 @@
+"""The site file that a fit starts from, and the same file with the fitted values written in.
+
+Everything else in it stays as it was, comments included. The fit's own comment lines start with
+"# fit:", so that a later fit can replace them.
+"""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import tomlkit
+from tomlkit.items import AoT, Comment, Item, Table, Whitespace
+
+from policies.errors import InputError
+from policies.files.access import read_text
+from policies.files.toml_model import check_model, parse_toml
+from policies.history.fitting.congestion import Level
+from policies.history.fitting.measures import Measures
+from policies.history.fitting.pick_rates import MeasuredPoint
+from policies.history.fitting.spells import FittedMean
+from policies.history.fitting.zones import FittedZone
+from policies.site import Site
+
+_MARK = "# fit: "
+_LEAST_MINUTES = 0.01
+_MOST_CYCLE_CV = 3.0
+
+
+@dataclass(frozen=True)
+class BaseFile:
+    """A site file that may lack whatever a log can tell. In `site`, those values are stand-ins."""
+
+    path: Path
+    text: str
+    site: Site
+    areas: dict[str, str]
+    has_packing_cycle: bool
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        text = read_text(path)
+        values = parse_toml(text, path)
+        zones, packing = values.pop("zones", []), values.get("packing")
+        has_packing_cycle = isinstance(packing, dict) and "minutes_per_order" in packing
+        if isinstance(packing, dict):
+            packing.setdefault("minutes_per_order", 1)
+        level = {"from_items": 0, "time_to_chute_minutes": 30, "chute_dwell_minutes": 30}
+        stand_ins = {"orders": {"size_shares": {"2": 1}}, "congestion": [level]}
+        site = check_model(stand_ins | values, Site, path)
+        return cls(path, text, site, _areas(zones, path), has_packing_cycle)
+
+    def fitted(
+        self, measures: Measures, curve: Sequence[MeasuredPoint], max_items: int | None = None
+    ) -> str:
+        """Return the file's text with the fitted values in place of its own."""
+        document = tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
+        shares = ", ".join(f"{size} = {share:.4g}" for size, share in measures.size_shares.items())
+        about = f"{measures.mean_items:.3f} items an order"
+        _put(document, "orders", "size_shares", f"{{ {shares} }}", about)
+        if packing := measures.packing:
+            cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
+            _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
+            _put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
+        if (variation := measures.variation).written:
+            section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
+            about = "95% interval {:.3f} to {:.3f}".format(*ends)
+            _put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
+            if variation.shown:
+                memory = f"{section.memory_minutes:g}"
+                _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
+        if curve:
+            _put(document, "picking", "curve", _curve(curve), "from the history of picking")
+        if max_items:
+            _put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
+        _put_tables(document, "congestion", map(_level, measures.levels))
+        zones = (_zone(zone, self.areas.get(zone.name)) for zone in measures.zones)
+        _put_tables(document, "zones", zones)
+        return re.sub(r"\n+\Z", "\n", document.as_string())
+
+
+def comment_lines(sentences: Iterable[str]) -> str:
+    """Return sentences as comment lines of the fit's own."""
+    lines = (line for sentence in sentences for line in textwrap.wrap(sentence, 100 - len(_MARK)))
+    return "".join(f"{_MARK}{line}\n" for line in lines)
+
+
+def _areas(zones: object, path: Path) -> dict[str, str]:
+    entries: list[Any] = zones if isinstance(zones, list) else [None]
+    for entry in entries:
+        named = isinstance(entry, dict) and isinstance(entry.get("name"), str)
+        if not (named and isinstance(entry.get("area", ""), str)):
+            raise InputError(f'{path}: zones: write each as [[zones]], name = "..", area = "..".')
+    return {entry["name"]: entry["area"] for entry in entries if "area" in entry}
+
+
+def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, comment: str) -> None:
+    """Set one value, with a comment unless the section is written inline."""
+    if name not in document:
+        document[name] = tomlkit.table()
+    section: Any = document[name]
+    item = tomlkit.value(value)
+    if isinstance(section, Table):
+        item.comment(f"fitted: {comment}")
+        item.trivia.comment_ws = "  "
+        ending = _take_ending(section) + _take_ending(section.get(key))
+        if isinstance(section.get(key), Table | AoT):
+            del section[key]
+        section[key] = item
+        for line in ending:
+            section.add(line)
+    else:
+        section[key] = item
+
+
+def _put_tables(document: tomlkit.TOMLDocument, key: str, tables: Iterable[str]) -> None:
+    """Replace an array of tables, keeping the comments that lead on to the next section."""
+    text = "\n".join(f"[[{key}]]\n{table}" for table in tables)
+    ending = "".join(line.as_string() for line in _take_ending(document.get(key)))
+    if text:
+        document[key] = tomlkit.parse(text + ending)[key]
+    elif key in document:
+        document[key] = []
+
+
+def _take_ending(item: object) -> list[Any]:
+    """Remove and return the comments and blank lines that end a table."""
+    table = item[-1] if isinstance(item, AoT) and item else item
+    ending: list[Item] = []
+    body = table.value.body if isinstance(table, Table) else []
+    while body and isinstance(body[-1][1], Comment | Whitespace):
+        ending.insert(0, body.pop()[1])
+    return ending
+
+
+def _level(level: Level) -> str:
+    to_chute, dwell = level.time_to_chute_minutes, level.chute_dwell_minutes
+    return (
+        f"from_items = {level.from_items}  # {level.orders:,} orders in {level.hours:.1f} hours\n"
+        f"time_to_chute_minutes = {_minutes(to_chute.mean)}  # {_interval(to_chute)}\n"
+        f"chute_dwell_minutes = {_minutes(dwell.mean)}  # {_interval(dwell)}\n"
+    )
+
+
+def _zone(zone: FittedZone, area: str | None) -> str:
+    locations = ", ".join(f"{minutes:.2f}" for minutes in zone.location_minutes)
+    return (
+        f"name = {_quoted(zone.name)}\n"
+        + ("" if area is None else f"area = {_quoted(area)}\n")
+        + f"share = {zone.share:.4g}\n"
+        f"location_minutes = [{locations}]  # Gumbel transit time, a value for each level\n"
+        f"scale_minutes = [{', '.join(map(_minutes, zone.scale_minutes))}]\n"
+    )
+
+
+def _curve(points: Sequence[MeasuredPoint]) -> str:
+    rows = (
+        f"    {{ pickers = {point.pickers}, batch_size = {point.batch_size}, "
+        f"orders_per_hour = {point.orders_per_hour:.6g} }},\n"
+        for point in points
+    )
+    return f"[\n{''.join(rows)}]"
+
+
+def _minutes(minutes: float) -> str:
+    return f"{max(minutes, _LEAST_MINUTES):.4g}"
+
+
+def _interval(estimate: FittedMean) -> str:
+    return f"95% interval {estimate.low:.4g} to {estimate.high:.4g}"
+
+
+def _quoted(text: str) -> str:
+    """Return a TOML string in which nothing can act on an editor or a terminal."""
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)

@@ -1,0 +1,123 @@
+"""Gumbel transit times by zone and level, and a check of the dwell that they predict.
+
+The fit is by moments, scale = sd · √6 / π and location = mean - γ · scale, which keeps each mean
+exact whatever the true shape. Item delays rest on those means alone.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.history.fitting.congestion import Journeys, Leveling
+from policies.history.fitting.orders import Flags, Floats, Ints
+from policies.history.fitting.spells import FittedMean
+from policies.history.scan_log import ScanLog
+from policies.line.item_delays import EULER_GAMMA
+from policies.line.transit import Transit
+
+MOST_ZONES = 500
+LEAST_ITEMS = 30
+
+_LEAST_SCALE = 0.01
+# Every fourth stretch of this many working minutes is held out.
+_STRETCH_MINUTES, _HOLD_OUT_EVERY = 30, 4
+_LEAST_CHECKED_ORDERS = 50
+
+
+@dataclass(frozen=True)
+class FittedZone:
+    """A pick zone's share of the items, and its transit time at each level."""
+
+    name: str
+    share: float
+    location_minutes: tuple[float, ...]
+    scale_minutes: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class DwellCheck:
+    """The dwell that zones fitted to the rest of the log predict, and that of held-out orders."""
+
+    level: int
+    predicted_minutes: float
+    held_out_minutes: FittedMean
+    orders: int
+
+    @property
+    def error(self) -> float:
+        """The prediction's relative error."""
+        return self.predicted_minutes / max(self.held_out_minutes.mean, 1e-9) - 1
+
+
+class ZoneTimes:
+    """The transit times of the fitted orders' items, with the wandering pace taken out."""
+
+    def __init__(self, log: ScanLog, journeys: Journeys, leveling: Leveling) -> None:
+        items = log.scanned.items
+        known = log.used[items.order] & (items.zone >= 0)
+        self._journey: Ints = (np.cumsum(log.used) - 1)[items.order[known]]
+        minutes = log.clock.minutes(items.arrived[known]) - journeys.released[self._journey]
+        # At a steady pace: the conveyors' applies up to the order's first item, the dwell's after.
+        first = journeys.time_to_chute[self._journey]
+        conveyor, dwell = (slowness[self._journey] for slowness in leveling.slowness)
+        self._minutes = first / conveyor + (minutes - first) / dwell
+        counts = np.bincount(items.zone[known], minlength=len(items.zone_names))
+        self.names = tuple(name for name, n in zip(items.zone_names, counts, strict=True) if n)
+        self._shares = counts[counts > 0] / max(counts.sum(), 1)
+        zone = (np.cumsum(counts > 0) - 1)[items.zone[known]]
+        self._cell = zone * len(leveling.levels) + leveling.level_of[self._journey]
+        self._journeys, self._leveling = journeys, leveling
+
+    def fit(self) -> tuple[FittedZone, ...]:
+        """Return the zones, fitted to the whole log."""
+        transit = self._transit(self._leveling.clear)
+        return tuple(
+            FittedZone(name, float(share), tuple(location.tolist()), tuple(scale.tolist()))
+            for name, share, location, scale in zip(
+                self.names, self._shares, transit.location, transit.scale, strict=True
+            )
+        )
+
+    def check_dwell(self, size_shares: Mapping[int, float]) -> tuple[DwellCheck, ...]:
+        """Check each level that has enough orders both in the held-out quarter and outside it."""
+        released = self._journeys.released
+        dwell = self._journeys.dwell / self._leveling.slowness[1]
+        stretch = (released - released[0]) // _STRETCH_MINUTES
+        held_out = stretch % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
+        transit, checks = self._transit(self._leveling.clear & ~held_out), []
+        for level in range(len(self._leveling.levels)):
+            within = self._leveling.clear & (self._leveling.level_of == level)
+            checked = within & held_out
+            count = int(checked.sum())
+            if min(count, (within & ~held_out).sum()) >= _LEAST_CHECKED_ORDERS:
+                seen = FittedMean.of(dwell[checked].mean(), dwell[checked].std() / np.sqrt(count))
+                _, predicted = transit.order_means(size_shares, level)
+                checks.append(DwellCheck(level, predicted, seen, count))
+        return tuple(checks)
+
+    def _transit(self, orders: Flags) -> Transit:
+        shape, weights = (len(self.names), len(self._leveling.levels)), orders[self._journey]
+        sums = [
+            np.bincount(self._cell, weights * self._minutes**power, np.prod(shape))
+            for power in range(3)
+        ]
+        mean, deviation = _moments(*np.array(sums, dtype=float).reshape(3, *shape))
+        scale = np.maximum(deviation * np.sqrt(6) / np.pi, _LEAST_SCALE)
+        location = mean - EULER_GAMMA * scale
+        areas = (None,) * len(self.names)
+        return Transit(self.names, areas, self._shares, location, scale, np.zeros(shape[1]))
+
+
+def _moments(count: Floats, total: Floats, squares: Floats) -> tuple[Floats, Floats]:
+    """Return means and deviations by [zone, level]. A thin cell borrows from its zone and level."""
+    mean = total / np.maximum(count, 1)
+    spread = np.maximum(squares - total * mean, 0)
+    level_mean = total.sum(axis=0) / np.maximum(count.sum(axis=0), 1)
+    level_variance = spread.sum(axis=0) / np.maximum((count - (count > 0)).sum(axis=0), 1)
+    zone_offset = (total - count * level_mean).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
+    thin = count < LEAST_ITEMS
+    return (
+        np.where(thin, level_mean + zone_offset[:, None], mean),
+        np.sqrt(np.where(thin, level_variance, spread / np.maximum(count - 1, 1))),
+    )

@@ -1,0 +1,253 @@
+"""A scan log as a history of the line: its counts over time, and which orders can be trusted.
+
+However a log was cut (by release, by packing, or as a snapshot), it lacks orders that were under
+way at its start and shows only the quick ones at its end. Both effects fade within the horizon,
+the working time in which 99% of orders get through. Orders are therefore chosen by their release
+alone, a horizon inside either end, which cannot favour quick ones.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.errors import InputError
+from policies.history.fitting.breaks import WorkingClock, find_breaks, with_backlog
+from policies.history.fitting.orders import Flags, Floats, Ints, LoggedOrders, Scanned, read_orders
+from policies.progress import Progress, silent
+from policies.site.scans import Scans
+
+LEAST_ORDERS = 50
+
+_HORIZON_QUANTILE = 0.99
+# The clocks of picking, sorting and packing may disagree by this much.
+_SKEW_SECONDS = 60
+# An order this many times slower than the median was set aside by hand, or is a typing slip.
+_STRAY_MEDIANS = 15
+_LARGEST_ORDER = 1000
+# So many orders from another day do not move the log's ends.
+_ODD_ORDERS = 10
+_BOTH_PASSES_SECONDS = 2 * 3600
+_MOST_FAULTY_SHARE = 0.25
+# A packer who packs nothing for this long has left.
+_ABSENT_MINUTES = 15
+
+_REASONS = {
+    "bad_row": "orders with a bad row",
+    "single_item": "single-item orders, which bypass the sorter",
+    "out_of_sequence": "orders whose times are out of sequence",
+    "stray": "orders that are implausibly slow or large",
+    "log_start": "orders near the log's start, where earlier orders are missing from the load",
+    "log_end": "orders near the log's end, where only quick ones are seen to finish",
+    "clock_change": "orders under way in the hour that clocks repeated",
+    "backlog": "orders under way in a break through which the conveyors ran on",
+    "missing_scan": "orders that lack a scan",
+}
+FAULTS = ("out_of_sequence", "stray", "missing_scan")
+
+
+class LoggedCounts(NamedTuple):
+    """The line's counts at a series of times."""
+
+    in_transit: Ints
+    incomplete_chutes: Ints
+    complete_chutes: Ints
+    released_total: Ints
+    packed_total: Ints
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows or orders that play no part in the fit, and why."""
+
+    reason: str
+    count: int
+    explanation: str
+    first_line: int | None = None
+
+
+@dataclass(frozen=True)
+class ScanLog:
+    """A log whose counts are whole from `start` to `end`, in seconds since the Unix epoch."""
+
+    scanned: Scanned
+    clock: WorkingClock
+    start: float
+    end: float
+    used: Flags
+    """Which of the scanned orders are fit to take means over."""
+    left_out: tuple[LeftOut, ...]
+    _passages: Floats
+    """When each order was released, opened, completed and packed; infinite if it was not."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user should know about how the file was read."""
+        return self.scanned.notes
+
+    def is_whole(self, times: Floats) -> Flags:
+        """Mark the times at which the counts can be trusted."""
+        whole = (times >= self.start) & (times <= self.end)
+        for start, end in _repeated_spans(self.scanned):
+            whole &= (times < start) | (times >= end)
+        return whole
+
+    def counts(self, times: Floats) -> LoggedCounts:
+        """Return X, Y, Z and the running totals just before each time."""
+        released, opened, completed, packed = (
+            np.searchsorted(np.sort(passage), times) for passage in self._passages
+        )
+        return LoggedCounts(
+            released - opened, opened - completed, completed - packed, released, packed
+        )
+
+    def items_under_way(self, times: Floats) -> Ints:
+        """Return how many items were released and not yet in a chute just before each time."""
+        items = self.scanned.items
+        released, _, completed, _ = self._passages
+        arrived = np.fmin(items.arrived, completed[items.order])
+        arrived[np.isinf(released)[items.order]] = np.inf
+        arrived.sort()
+        by_release = np.argsort(released, kind="stable")
+        sent = np.append(0, np.cumsum(self.scanned.orders.size[by_release]))
+        gone = np.searchsorted(arrived, times)
+        under_way: Ints = sent[np.searchsorted(released[by_release], times)] - gone
+        return under_way
+
+    def packers_at(self, times: Floats) -> Ints | None:
+        """Return how many packers were at work at each time, or None without packer ids."""
+        earlier, later = successive_packs(self.scanned.orders)
+        if not len(earlier):
+            return None
+        packed = self.scanned.orders.packed
+        present = self.clock.minutes(packed[later]) - self.clock.minutes(packed[earlier])
+        arrivals, departures = (
+            np.sort(packed[orders[present < _ABSENT_MINUTES]]) for orders in (earlier, later)
+        )
+        return np.searchsorted(arrivals, times) - np.searchsorted(departures, times)
+
+
+def successive_packs(orders: LoggedOrders) -> tuple[Ints, Ints]:
+    """Return the pairs of orders that one packer packed one after the other."""
+    known = np.flatnonzero((orders.packer >= 0) & np.isfinite(orders.packed))
+    # Coarse times can tie, and then the order that was ready first is taken to be packed first.
+    turns = known[np.lexsort((orders.completed[known], orders.packed[known], orders.packer[known]))]
+    same_packer = np.diff(orders.packer[turns]) == 0
+    return turns[:-1][same_packer], turns[1:][same_packer]
+
+
+def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> ScanLog:
+    """Read a scan log and judge its orders. Raise InputError if too few can be trusted."""
+    scanned = read_orders(path, scans, progress)
+    orders = scanned.orders
+    flaws = {
+        "bad_row": orders.has_bad_row,
+        "single_item": orders.size == 1,
+        "out_of_sequence": (orders.opened < orders.released - _SKEW_SECONDS)
+        | (orders.packed < orders.completed - _SKEW_SECONDS),
+    }
+    unscanned = np.isnan(orders.released + orders.completed)
+    _require_enough(path, scanned, flaws | {"missing_scan": unscanned})
+
+    clock = find_breaks(scanned)
+    last_scan = np.fmax(np.fmax(orders.released, orders.opened), orders.completed)
+    last_scan = np.fmax(last_scan, orders.packed)
+    release = clock.minutes(orders.released)
+    duration = clock.minutes(last_scan) - release
+    longest = _STRAY_MEDIANS * np.median(duration[_sound(flaws) & ~unscanned])
+    flaws["stray"] = (duration > longest) | (orders.size > _LARGEST_ORDER)
+    _require_enough(path, scanned, flaws | {"missing_scan": unscanned})
+
+    sound = _sound(flaws) & ~unscanned
+    horizon = float(np.quantile(duration[sound], _HORIZON_QUANTILE))
+    start, end = _trusted_span(orders, sound, clock, horizon)
+    at_clock_change = _caught_in(_repeated_spans(scanned), orders.released, clock, horizon)
+    backlogs = with_backlog(clock.breaks, scanned.items.arrived)
+    in_backlog = _caught_in(backlogs, orders.released, clock, horizon)
+    flaws |= {
+        "out_of_sequence": flaws["out_of_sequence"] & ~at_clock_change,
+        "log_start": orders.released < start,
+        "log_end": orders.released > end,
+        "clock_change": at_clock_change,
+        "backlog": in_backlog,
+        "missing_scan": unscanned,
+    }
+    _require_enough(path, scanned, flaws)
+
+    on_the_line = ~(flaws["single_item"] | flaws["stray"])
+    still_under_way = np.isnan(orders.packed) & (release > clock.minutes(np.array(end)) - horizon)
+    passages = _passages(orders, np.where(still_under_way, np.inf, last_scan), on_the_line)
+    return ScanLog(scanned, clock, start, end, _sound(flaws), _left_out(scanned, flaws), passages)
+
+
+def _sound(flaws: dict[str, Flags]) -> Flags:
+    sound: Flags = ~np.logical_or.reduce(list(flaws.values()))
+    return sound
+
+
+def _trusted_span(
+    orders: LoggedOrders, sound: Flags, clock: WorkingClock, horizon: float
+) -> tuple[float, float]:
+    released, completed, packed = (
+        np.sort(times[sound])[[_ODD_ORDERS, -1 - _ODD_ORDERS]]
+        for times in (orders.released, orders.completed, np.fmax(orders.packed, orders.completed))
+    )
+    start = max(clock.time(clock.minutes(released)[0] + horizon), packed[0])
+    end = min(clock.time(clock.minutes(completed)[1] - horizon), released[1])
+    return float(start), float(end)
+
+
+def _repeated_spans(scanned: Scanned) -> Floats:
+    return np.reshape(
+        [(hour, hour + _BOTH_PASSES_SECONDS) for hour in scanned.repeated_hours], (-1, 2)
+    )
+
+
+def _caught_in(spans: Floats, released: Floats, clock: WorkingClock, horizon: float) -> Flags:
+    """Mark the orders released in a span, or within the horizon before it."""
+    caught = np.zeros(len(released), dtype=bool)
+    for minute, end in zip(clock.minutes(spans[:, 0]), spans[:, 1], strict=True):
+        caught[slice(*np.searchsorted(released, [clock.time(minute - horizon), end]))] = True
+    return caught
+
+
+def _passages(orders: LoggedOrders, gone: Floats, on_the_line: Flags) -> Floats:
+    """Fill each missing time with the next one known, so that no lost order is counted for ever."""
+    known = np.array([orders.released, orders.opened, orders.completed, orders.packed, gone])
+    passages: Floats = np.fmin.accumulate(known[::-1])[:0:-1]
+    passages[:, ~on_the_line | np.isnan(gone)] = np.inf
+    return passages
+
+
+def _left_out(scanned: Scanned, flaws: dict[str, Flags]) -> tuple[LeftOut, ...]:
+    """Count each order under the first of its flaws."""
+    entries = [
+        LeftOut("unreadable", scanned.bad_rows, "bad rows"),
+        LeftOut("duplicate", scanned.duplicate_rows, "rows that repeat another's scan"),
+    ]
+    counted = np.zeros(len(scanned.orders.size), dtype=bool)
+    for reason, flawed in flaws.items():
+        lines = scanned.orders.line[flawed & ~counted]
+        first_line = int(lines.min()) if len(lines) and reason in FAULTS else None
+        entries.append(LeftOut(reason, len(lines), _REASONS[reason], first_line))
+        counted |= flawed
+    return tuple(entry for entry in entries if entry.count)
+
+
+def _require_enough(path: Path, scanned: Scanned, flaws: dict[str, Flags]) -> None:
+    sound, left_out = int(_sound(flaws).sum()), _left_out(scanned, flaws)
+    muddled = sum(entry.count for entry in left_out if entry.reason == "out_of_sequence")
+    if muddled > _MOST_FAULTY_SHARE * (sound + muddled):
+        line = scanned.orders.line[flaws["out_of_sequence"]].min()
+        raise InputError(
+            f"{path}: {muddled:,} orders, the first on line {line}, are not released, then in a "
+            "chute, then packed. Check that the columns are the right ones and share a time zone."
+        )
+    if sound < LEAST_ORDERS:
+        heading = (
+            f"{path}: only {sound} orders can be used, and at least {LEAST_ORDERS} are needed. "
+            "Give a log of a day or more, with a row for each item. Left out:"
+        )
+        details = [f"{entry.count:,} {entry.explanation}" for entry in left_out]
+        raise InputError("\n  ".join([heading, *details, *scanned.notes]))

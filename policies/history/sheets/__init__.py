@@ -1,0 +1,7 @@
+"""Users' tables: one reader for files as people really save them, and a writer of safe CSV."""
+
+from policies.history.sheets.columns import Column, MissingColumnsError
+from policies.history.sheets.safe_csv import csv_text
+from policies.history.sheets.sheet import Sheet, read_table
+
+__all__ = ["Column", "MissingColumnsError", "Sheet", "csv_text", "read_table"]

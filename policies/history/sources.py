@@ -1,0 +1,121 @@
+"""Reading a history from a file of counts or a scan log."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from policies.errors import InputError
+from policies.history.recorded import History, Reading, refuse_too_long
+from policies.history.scan_log import read_scan_log
+from policies.history.sheets import Column, MissingColumnsError, read_table
+from policies.line.stocks import Stocks
+from policies.site import Site
+
+_COUNTS = [Column(name, "count") for name in Stocks._fields]
+_TIMES = [
+    Column("time", "time", optional=True, aliases=("timestamp", "datetime")),
+    Column("minutes", "number", optional=True, aliases=("minute", "elapsed_minutes")),
+]
+_FLOWS = [
+    Column("released_total", "count", optional=True),
+    Column("packed_total", "count", optional=True),
+    Column("packers", "number", optional=True),
+    Column("orders_per_hour", "number", optional=True),
+]
+_FLOW_SOURCES = ("released_total", "packed_total", "orders_per_hour")
+
+
+def read_history(path: Path, site: Site) -> History:
+    """Read either kind, told apart by its columns."""
+    try:
+        return _from_counts(path, site)
+    except MissingColumnsError as not_counts:
+        if len(not_counts.missing) < len(_COUNTS):
+            raise
+        try:
+            return _from_scan_log(path, site)
+        except MissingColumnsError as not_scans:
+            raise InputError(
+                f"{not_scans} A history is a scan log, the daemon's journal, or a table with time, "
+                f"{', '.join(Stocks._fields)}, and one of {', '.join(_FLOW_SOURCES)}."
+            ) from None
+
+
+def _from_counts(path: Path, site: Site) -> History:
+    table = read_table(path, [*_TIMES, *_COUNTS, *_FLOWS], site.scans)
+    rows, notes = table.rows, list(table.notes)
+    filled = {name for name in rows.columns if rows[name].count()}
+    _require_one_of(path, filled, ("time", "minutes"), "so the readings cannot be placed in time")
+    _require_one_of(path, filled, _FLOW_SOURCES, "so the orders released are unknown")
+    dated = "time" in filled
+    rows = rows.with_columns(
+        pl.col("time") if dated else (60 * pl.col("minutes")).alias("time"),
+        *(pl.lit(None).alias(column.name) for column in _FLOWS if column.name not in filled),
+    )
+    _refuse_negatives(path, rows, filled & {"packers", "orders_per_hour"})
+
+    placed = rows.drop_nulls("time")
+    for hour in table.repeated_hours:
+        placed = placed.filter(~pl.col("time").is_between(hour, hour + 3600, closed="left"))
+    if unplaced := rows.height - placed.height:
+        notes.append(f"Rows whose time is blank or ambiguous, which were left out: {unplaced:,}.")
+    names = ["time", *Stocks._fields, *(column.name for column in _FLOWS)]
+    distinct = placed.sort("time", "line").unique(names, keep="first", maintain_order=True)
+    _refuse_mixed_lines(path, distinct)
+    distinct = distinct.unique("time", keep="last", maintain_order=True)
+
+    # Far closer readings than the control period add nothing but memory.
+    slot = pl.col("time") // (60 * site.control.period_minutes / 10)
+    distinct = distinct.filter(slot.is_first_distinct())
+    refuse_too_long(path, site, (distinct["time"] // (60 * site.control.period_minutes)).n_unique())
+    readings = (
+        Reading(time, Stocks(x, y, z), *others)
+        for time, x, y, z, *others in distinct.select(names).iter_rows()
+    )
+    return History(tuple(readings), "table of counts", dated, tuple(notes))
+
+
+def _from_scan_log(path: Path, site: Site) -> History:
+    log = read_scan_log(path, site.scans)
+    seconds = 60 * site.control.period_minutes
+    refuse_too_long(path, site, (log.end - log.start) / seconds)
+    times = np.arange(np.ceil(log.start / seconds) * seconds, log.end, seconds)
+    times = times[log.is_whole(times)]
+    at_work = log.packers_at(times + seconds / 2)
+    packers = [None] * len(times) if at_work is None else at_work.tolist()
+    counts = np.transpose(log.counts(times)).tolist()
+    readings = (
+        Reading(time, Stocks(x, y, z), released, packed, staff)
+        for time, (x, y, z, released, packed), staff in zip(
+            times.tolist(), counts, packers, strict=True
+        )
+    )
+    return History(tuple(readings), "scan log", notes=log.notes)
+
+
+def _require_one_of(path: Path, filled: set[str], names: tuple[str, ...], loss: str) -> None:
+    if filled.isdisjoint(names):
+        raise InputError(
+            f"{path}: no column {' or '.join(map(repr, names))} has values, {loss}. Add one, or "
+            f'map yours under [scans.columns] in the site file: {names[0]} = "...".'
+        )
+
+
+def _refuse_negatives(path: Path, rows: pl.DataFrame, names: set[str]) -> None:
+    for name in sorted(names):
+        if (wrong := rows.filter(pl.col(name) < 0)).height:
+            raise InputError(
+                f"{path}: line {wrong['line'][0]}, column {name}: {wrong[name][0]:g} is negative. "
+                "Leave the cell blank if the value is unknown."
+            )
+
+
+def _refuse_mixed_lines(path: Path, rows: pl.DataFrame) -> None:
+    """Many different readings for one instant mean several sorters, or times cut too short."""
+    clashes = rows.filter(pl.col("time").is_duplicated())
+    if clashes.height > max(2, rows.height / 10):
+        raise InputError(
+            f"{path}: lines {clashes['line'][0]} and {clashes['line'][1]} give different readings "
+            "for the same time, as do many others. Keep one sorter's rows, with exact times."
+        )

@@ -1,0 +1,1 @@
+"""Checking a site file against a recorded history of the line."""

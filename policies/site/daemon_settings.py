@@ -1,0 +1,173 @@
+"""The [daemon] section: which policy runs, when counts are trusted, and what operators may do."""
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from policies.errors import InputError
+from policies.site.batch_curve import BatchCurve
+from policies.site.drift import Drift
+from policies.site.line import MOST_PACKERS, Rate
+from policies.site.section import Number, Section, Whole
+
+if TYPE_CHECKING:
+    from policies.site.model import Site
+
+_BatchSize = Annotated[Whole, Field(ge=1, le=1_000_000)]
+
+
+class Rule(Section):
+    """The constant or CONWIP setting for one staffing level."""
+
+    packers: Whole = Field(ge=1, le=MOST_PACKERS)
+    orders_per_hour: Rate
+    max_open_orders: Whole | None = Field(default=None, ge=1, le=10**9)
+
+
+class DaemonSettings(Section):
+    """How the daemon decides. Durations in periods suit any site without being set."""
+
+    policy: Literal["optimal", "constant", "conwip"] = "optimal"
+    rules: tuple[Rule, ...] = ()
+
+    valid_periods: Number = Field(default=2, ge=1.2, le=10)
+    stale_periods: Number = Field(default=2, ge=1.2, le=10)
+    recover_periods: Whole = Field(default=2, ge=1, le=60)
+    frozen_periods: Whole = Field(default=10, ge=3, le=100_000)
+    fallback_share: Number = Field(default=0.8, ge=0, le=1)
+    wind_down_minutes: Number | None = Field(default=None, gt=0, le=480)
+
+    min_batch_size: _BatchSize = 1
+    max_batch_size: _BatchSize | None = None
+    max_batch_rise: _BatchSize | None = None
+
+    manual_control: StrictBool = False
+    override_max_minutes: Number = Field(default=60, gt=0, le=1440)
+    override_max_batch_size: _BatchSize | None = None
+
+    arrive_late_minutes: Number = Field(default=5, ge=0, le=60)
+    leave_early_minutes: Number = Field(default=5, ge=0, le=60)
+    restart_periods: Whole = Field(default=2, ge=0, le=60)
+
+    drift: Drift = Drift()
+
+    def stale_seconds(self, site: "Site") -> float:
+        """Counts of this age are no longer used."""
+        return 60 * self.stale_periods * site.control.period_minutes
+
+    def valid_seconds(self, site: "Site") -> float:
+        """A setpoint expires after this long."""
+        return 60 * self.valid_periods * site.control.period_minutes
+
+    def wind_down_seconds(self, site: "Site") -> float:
+        """Blindness of this length leaves no release. By default, one order's way down the line."""
+        if self.wind_down_minutes is not None:
+            return 60 * self.wind_down_minutes
+        clear = site.congestion[0]
+        journey = 60 * (clear.time_to_chute_minutes + clear.chute_dwell_minutes)
+        return max(journey, 2 * self.stale_seconds(site))
+
+    def largest_override(self, site: "Site") -> int:
+        """The largest batch an operator may set. By default, the one for the site's top rate."""
+        if self.override_max_batch_size is not None:
+            return self.override_max_batch_size
+        top = BatchCurve(site).batch_size(site.control.max_orders_per_hour, site.picking.pickers)
+        return max(self.min_batch_size, min(top, self.max_batch_size or top))
+
+    def check_pause(self) -> None:
+        """Raise InputError unless operators may pause, resume and override."""
+        if not self.manual_control:
+            raise InputError(
+                "Manual control is off. Set manual_control = true under [daemon] in the site "
+                "file, and reload the daemon."
+            )
+
+    def check_override(self, site: "Site", batch_size: int, minutes: float) -> None:
+        """Raise InputError unless this override is allowed."""
+        self.check_pause()
+        largest = self.largest_override(site)
+        if batch_size != 0 and not self.min_batch_size <= batch_size <= largest:
+            raise InputError(
+                f"An override's batch size must be 0 or from {self.min_batch_size} to {largest}, "
+                f"not {batch_size}. The bounds are daemon.min_batch_size and "
+                "daemon.override_max_batch_size."
+            )
+        if not 0 < minutes <= self.override_max_minutes:
+            raise InputError(
+                f"An override must last more than 0 and at most {self.override_max_minutes:g} "
+                f"minutes, not {minutes:g}. The bound is daemon.override_max_minutes."
+            )
+
+    @field_validator("policy", mode="before")
+    @classmethod
+    def _any_case(cls, policy: object) -> object:
+        return policy.lower() if isinstance(policy, str) else policy
+
+    @field_validator("rules")
+    @classmethod
+    def _one_rule_a_level(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+        if len({rule.packers for rule in rules}) < len(rules):
+            raise ValueError("two rules have the same packers. Keep one")
+        return tuple(sorted(rules, key=lambda rule: rule.packers))
+
+    @model_validator(mode="after")
+    def _rules_fit_the_policy(self) -> Self:
+        if self.policy == "optimal" and self.rules:
+            raise ValueError('rules need policy = "constant" or "conwip". Set it, or remove them')
+        if self.policy != "optimal" and not self.rules:
+            raise ValueError(
+                f'policy = "{self.policy}" needs a [[daemon.rules]] entry with packers and '
+                "orders_per_hour. `waveless compare` tunes the values"
+            )
+        for rule in self.rules:
+            if (rule.max_open_orders is None) == (self.policy == "conwip"):
+                fix = "needs max_open_orders" if self.policy == "conwip" else "has max_open_orders"
+                raise ValueError(
+                    f"the rule for {rule.packers} packers {fix}, "
+                    'which goes with policy = "conwip" and no other'
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        for lower, upper in (
+            ("min_batch_size", "max_batch_size"),
+            ("min_batch_size", "override_max_batch_size"),
+            ("override_max_batch_size", "max_batch_size"),
+        ):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low is not None and high is not None and low > high:
+                raise ValueError(f"{lower} ({low}) is above {upper} ({high}). Change one of them")
+        if self.frozen_periods <= max(self.stale_periods, self.recover_periods):
+            raise ValueError(
+                f"frozen_periods ({self.frozen_periods}) must be above stale_periods "
+                f"({self.stale_periods:g}) and recover_periods ({self.recover_periods}). Raise it"
+            )
+        return self
+
+    def check_within(self, site: "Site") -> None:
+        if self.wind_down_seconds(site) <= self.stale_seconds(site):
+            raise ValueError(
+                f"daemon.wind_down_minutes: {self.wind_down_minutes:g} would be over before counts "
+                f"go stale, after {self.stale_seconds(site) / 60:g} minutes. Raise it, or set "
+                "fallback_share = 0 to release nothing while blind"
+            )
+        top_rate = site.control.max_orders_per_hour
+        least_rate = BatchCurve(site).rate(self.min_batch_size, site.picking.pickers)
+        if self.min_batch_size > 1 and least_rate > top_rate:
+            raise ValueError(
+                f"daemon.min_batch_size: {self.min_batch_size} releases {least_rate:.0f} orders an "
+                f"hour, above control.max_orders_per_hour ({top_rate:g}). Lower it"
+            )
+        for rule in self.rules:
+            self._check_rule(rule, site)
+
+    def _check_rule(self, rule: Rule, site: "Site") -> None:
+        limit, name = site.control.max_orders_per_hour, "control.max_orders_per_hour"
+        if self.policy == "constant" and site.packing_capacity(rule.packers) < limit:
+            limit, name = site.packing_capacity(rule.packers), f"what {rule.packers} packers pack"
+        if rule.orders_per_hour > limit:
+            raise ValueError(
+                f"daemon.rules: {rule.orders_per_hour:g} orders an hour is above {name} "
+                f"({limit:.0f}). Lower it"
+            )

@@ -1,0 +1,60 @@
+"""The independent jobs into which a comparison is cut, and what they share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from policies.site import Site
+from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
+from sim_harness.studies.comparison.results import (
+    UNDISTURBED,
+    Disrupted,
+    DisruptionResponse,
+    OnPlant,
+    Result,
+    WaveCycles,
+)
+
+DISRUPTIONS = (Disruption(UNDISTURBED, minutes=0), *STANDARD_DISRUPTIONS)
+
+Found = Result | Disrupted | DisruptionResponse | OnPlant | WaveCycles | str
+"""What a job yields. A sentence says what it had to leave out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How long each kind of simulation runs."""
+
+    tuning: float = 1.0
+    """Scales the work of solving tables and of tuning their rivals on the line, alike."""
+    runs: int = 1000
+    """Of each disruption, on the line and on the chain: enough to see a risk of 0.3%."""
+    plant_days: int = 15
+    plant_runs: int = 20
+
+
+class Job(NamedTuple):
+    study: "Study"
+    title: str
+    work: Callable[[], Iterator[Found]]
+    length: float
+    """Roughly, against the other jobs; only their order and the progress depend on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study(ABC):
+    """One part of the comparison at one staffing level. Every job has seeds of its own."""
+
+    site: Site
+    packers: int
+    seed: int
+    effort: Effort
+
+    @property
+    def budget(self) -> float:
+        return self.site.control.gridlock_risk
+
+    @abstractmethod
+    def jobs(self) -> Iterator[Job]:
+        """Yield jobs that can run in any order, and in other processes."""

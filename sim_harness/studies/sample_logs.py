@@ -1,0 +1,144 @@
+"""Simulated records in the forms that a real site exports: scans, counts and pick rates."""
+
+import os
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from policies.errors import InputError, WavelessError
+from policies.history.sheets.safe_csv import csv_text
+from policies.line.steady import reachable_loads, steady_flow
+from policies.line.transit import transit_model
+from policies.site import Site
+from policies.site.batch_curve import BatchCurve
+from sim_harness.live.scenario import DAY_MINUTES, Event, Scenario
+from sim_harness.live.warehouse import DEFAULT_START
+from sim_harness.plant import Plant, PlantCounts
+from sim_harness.studies.closed_loop import ClosedLoop, Release, Trace
+
+_CHUNK_ROWS, _MOST_ROWS = 500_000, 50_000_000
+_BREAKS_AT, _BREAK_MINUTES = (240, 720, 1200), 30
+# A sweep runs from this share of its heaviest load, and uses this share of chutes and packers.
+_LIGHTEST, _MARGIN = 0.25, 0.92
+
+
+class Sweep:
+    """Raises the conveyor load and lowers it again once a day, to visit each safe level."""
+
+    def __init__(self, site: Site, packers: int) -> None:
+        self._site = site
+        self._curve = BatchCurve(site)
+        self._heaviest = reachable_loads(site, packers, _MARGIN)[-1]
+
+    def decide(self, now: float, counts: PlantCounts | None, packers: int, pickers: int) -> Release:
+        site = self._site
+        if counts is None or sum(counts[1:3]) > _MARGIN * site.sorter.chutes:
+            return Release(0, 0.0)
+        height = 1 - abs(2 * (now / 60 / DAY_MINUTES % 1) - 1)
+        target = self._heaviest * (_LIGHTEST + (1 - _LIGHTEST) * height)
+        steady = steady_flow(site, target)[0]
+        shortfall = 1 - site.load(counts.in_transit, counts.incomplete_chutes) / target
+        rate = min(max(steady * (1 + shortfall), 0.0), site.control.max_orders_per_hour)
+        return Release(self._curve.batch_size(rate, pickers), rate)
+
+
+def simulate_logs(
+    site: Site, days: float, seed: int = 0, breaks: bool = False
+) -> tuple[Plant, Trace]:
+    """Run a recording plant through daily sweeps of its load, with the site's most packers."""
+    packers = site.packing.packers[-1]
+    fastest = min(site.packing_capacity(packers), site.control.max_orders_per_hour)
+    if days > (most_days := _MOST_ROWS / (24 * fastest * site.mean_items)):
+        raise InputError(
+            f"A log is limited to {_MOST_ROWS:,} scans: {int(most_days):,} days of this site."
+        )
+    stops = tuple(
+        Event(at_minutes=day * DAY_MINUTES + minute, for_minutes=_BREAK_MINUTES, stop=True)
+        for day in range(int(days) + 1 if breaks else 0)
+        for minute in _BREAKS_AT
+    )
+    scenario = Scenario(packers=packers, events=stops)
+    loop = ClosedLoop(site, Sweep(site, packers), scenario, seed, record_scans=True)
+    return loop.plant, loop.run(days * DAY_MINUTES)
+
+
+def write_scans(plant: Plant, path: Path, start: datetime = DEFAULT_START) -> int:
+    """Write a row for each item, and return how many. What has not happened yet is blank."""
+    _write_csv(_scan_chunks(plant, start), path)
+    return len(plant.scans()[0])
+
+
+def write_history(history: Trace, path: Path) -> None:
+    """Write the counts at the start of each period, and the staffing and setpoint during it."""
+    names = (*PlantCounts._fields, "packers", "pickers", "batch_size")
+    columns = {name: getattr(history, name) for name in names}
+    rate = history.orders_per_hour.round(1)
+    _write_csv([_by_period(history, **columns, orders_per_hour=rate)], path)
+
+
+def write_picking(history: Trace, path: Path) -> None:
+    """Write the pick rate that each period's batch size and pickers achieved."""
+    rate = (60 * history.released / history.period_minutes).round(1)
+    columns = {"pickers": history.pickers, "batch_size": history.batch_size}
+    _write_csv([_by_period(history, **columns, orders_per_hour=rate)], path)
+
+
+def _by_period(history: Trace, **columns: np.ndarray) -> pl.DataFrame:
+    seconds = (60 * history.minutes).round()
+    return pl.DataFrame({"time": _times(seconds, history.start), **columns})
+
+
+def _scan_chunks(plant: Plant, start: datetime) -> Iterator[pl.DataFrame]:
+    items, orders = plant.scans()
+    zones = _spreadsheet_safe(transit_model(plant.site).zones)
+    for first in range(0, max(len(items), 1), _CHUNK_ROWS):
+        chunk = items[first : first + _CHUNK_ROWS]
+        packing = orders[chunk["order"]]
+        yield pl.DataFrame(
+            {
+                "order_id": _ids("simulated-", chunk["order"]),
+                "zone": zones.gather(chunk["zone"].copy()),
+                "released_at": _times(chunk["released_at"], start),
+                "chute_at": _times(chunk["chute_at"], start),
+                "packed_at": _times(packing["packed_at"], start),
+                "packer_id": _ids("packer-", packing["packer"]),
+            }
+        )
+
+
+def _spreadsheet_safe(names: Iterable[str]) -> pl.Series:
+    text = csv_text(["name"], ([name] for name in names))
+    return pl.read_csv(text.encode(), infer_schema=False).to_series()
+
+
+def _known(values: np.ndarray) -> pl.Series:
+    return pl.Series(values.astype(np.int64)).replace(-1, None)
+
+
+def _ids(prefix: str, numbers: np.ndarray) -> pl.Series:
+    return prefix + (_known(numbers) + 1).cast(pl.String)
+
+
+def _times(seconds: np.ndarray, start: datetime) -> pl.Series:
+    return ((_known(seconds) + round(start.timestamp())) * 1000).cast(pl.Datetime("ms"))
+
+
+def _write_csv(chunks: Iterable[pl.DataFrame], path: Path) -> None:
+    """Stream to a draft and rename it: a log may be too large to hold as text."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                for number, chunk in enumerate(chunks):
+                    chunk.write_csv(
+                        file, include_header=number == 0, datetime_format="%Y-%m-%dT%H:%M:%SZ"
+                    )
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise WavelessError(f"{path}: cannot be written: {error.strerror or error}.") from error

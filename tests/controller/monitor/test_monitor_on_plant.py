@@ -1,0 +1,54 @@
+"""Short versions of `python -m benchmarks.drift` and `python -m benchmarks.wander`."""
+
+import pytest
+
+from benchmarks import wander
+from benchmarks.drift import DAY, TARGET_MINUTES, Line, minutes_to_flag, with_shifts
+from controller.monitor import STAGES
+from sim_harness.live.scenario import Event, Scenario
+from tests.support.lines import wandering
+
+
+@pytest.fixture(scope="module")
+def settled(reference_site, reference_tables):
+    return Line.settled(reference_site, reference_tables, Scenario(packers=32), seed=0)
+
+
+@pytest.mark.parametrize("factor", [1.2, 0.8])
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_drift_of_a_fifth_is_named_within_two_hours(settled, stage, factor):
+    minutes, misnamed = minutes_to_flag(settled, stage, factor, seed=1)
+    assert minutes <= TARGET_MINUTES
+    assert not misnamed
+
+
+def test_days_of_shifts_and_breaks_raise_nothing(small_site, small_tables):
+    line = Line.empty(with_shifts(small_site), small_tables, Scenario(), seed=0)
+    assert list(line.alarms(3 * DAY)) == []
+
+
+@pytest.mark.parametrize("speed", [1.2, 0.8])
+def test_the_trim_keeps_throughput_when_the_pickers_change_pace(reference_site, settled, speed):
+    line = Line(settled.loop.branch(2, Event(picking=1 / speed)))
+    throughput = line.loop.run(2 * DAY).throughput
+    assert throughput == pytest.approx(reference_site.packing_capacity(32), rel=0.01)
+    assert line.loop.plant.gridlocks == 0
+    assert line.daemon.memory.monitor.trim == pytest.approx(speed, abs=0.04)
+
+
+@pytest.fixture(scope="module")
+def wandering_loop(reference_site):
+    return wander.settled_loop(wandering(reference_site, 0.05), packers=32, seed=0)
+
+
+def test_wander_raises_nothing_and_trims_nothing_if_it_is_declared(reference_site, wandering_loop):
+    run = wandering_loop.branch(1).run(6 * DAY)
+    *_, alarmed, trimmed = wander.shares_up(reference_site, run)
+    assert min(alarmed, trimmed) > 0.05
+    assert max(wander.shares_up(wandering_loop.plant.site, run)) == 0
+
+
+@pytest.mark.parametrize("factor", [1.2, 0.8])
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_drift_of_a_fifth_is_told_from_wander_within_a_day(wandering_loop, stage, factor):
+    assert wander.minutes_to_flag(wandering_loop, stage, factor, seed=1) <= DAY

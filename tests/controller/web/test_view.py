@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import pytest
+
+from controller.core import Pause, PlanStep, Staffing
+from controller.web.page import Page
+from controller.web.page.ahead import one_more_packer
+from controller.web.snapshot import Notice
+from tests.support.decisions import STEADY
+from tests.support.tables import line_tables, made_up_certificate, ramp_tables
+from tests.support.watched import WatchedDesk
+
+
+@pytest.fixture
+def desk(reference_site):
+    return WatchedDesk(reference_site, manual_control=True)
+
+
+def test_there_is_no_view_before_the_first_decision():
+    assert Page().view() is None
+
+
+def test_throughput_is_what_was_packed_in_the_last_hour(desk):
+    desk.flowing(20, orders_a_period=100)
+    view = desk.flowing(6, orders_a_period=160)
+    assert (view.throughput.orders_per_hour, view.throughput.minutes) == (1560, 60)
+    assert view.history[-1].packed_per_hour == 1920
+
+
+def test_a_reset_of_the_totals_does_not_bend_the_throughput(desk):
+    desk.flowing(6)
+    desk.total = 0
+    view = desk.flowing(4)
+    assert (view.throughput.orders_per_hour, view.throughput.minutes) == (1920, 40)
+
+
+def test_without_totals_there_is_a_forecast_but_no_throughput(desk):
+    for _ in range(3):
+        desk.moving()
+    view = desk.page.view()
+    assert view.throughput is None
+    assert [band.minute for band in view.forecast] == list(range(0, 65, 5))
+
+
+def test_history_covers_the_last_four_hours(desk):
+    assert [past.minute for past in desk.flowing(70).history] == list(range(-240, 5, 5))
+
+
+def test_blindness_leaves_a_gap_and_no_forecast(desk):
+    desk.flowing(4)
+    for _ in range(3):
+        desk.tick()
+    view = desk.page.view().after(0)
+    assert (view.mode, view.counts_trusted, view.forecast) == ("fallback", False, [])
+    assert view.counts.stages == STEADY
+    assert view.counts_age_seconds >= 900
+    assert [past.incomplete_chutes for past in view.history[-3:]] == [880, None, None]
+
+
+def test_a_notice_shows_at_once_and_lasts_until_the_next_decision(desk):
+    before = desk.flowing(1)
+    desk.page.notice(Notice({"broker_unreachable": "No connection."}, in_control=False))
+    view = desk.page.view()
+    assert (view.alarms, view.sent, view.history) == (["No connection."], False, before.history)
+    view = desk.flowing(1)
+    assert (view.alarms, view.sent) == (before.alarms, True)
+
+
+def test_the_view_ages_on_the_clock_of_the_line(desk):
+    plan = (PlanStep(desk.next_tick + 3600, 20),)
+    view = replace(desk.flowing(1, plan=plan), speed=60, counts_age_seconds=0)
+    later = view.after(4)
+    assert (later.counts_age_seconds, later.overdue) == (240, False)
+    assert later.next_change.minutes == pytest.approx(view.next_change.minutes - 4)
+    assert view.after(10).overdue
+
+
+def test_the_forecast_starts_at_the_counts_and_empties_in_a_pause(desk):
+    running = desk.flowing(4).forecast
+    paused = desk.flowing(2, pause=Pause()).forecast
+    assert running[0].low == running[0].high == STEADY[1] + STEADY[2]
+    assert running[-1].low < running[-1].mean < running[-1].high
+    assert paused[-1].high < running[-1].low
+
+
+def test_the_forecast_stands_still_through_a_planned_break_and_goes_on(desk):
+    now = desk.next_tick
+    plan = (PlanStep(now + 600, 0), PlanStep(now + 1500, 32))
+    means = {band.minute: band.mean for band in desk.flowing(1, plan=plan).forecast}
+    assert means[5] != means[10] == means[25] != means[30]
+
+
+def test_the_forecast_fills_when_packers_are_due_to_leave(reference_site):
+    def forecast(packers):
+        desk = WatchedDesk(reference_site)
+        return desk.flowing(1, plan=(PlanStep(desk.next_tick + 600, packers),)).forecast[-1]
+
+    assert forecast(8).low > forecast(32).high
+
+
+def test_a_shadow_forecasts_from_what_the_line_releases_and_not_from_its_advice(reference_site):
+    def forecast(orders_a_period):
+        desk = WatchedDesk(reference_site)
+        desk.shell |= {"shadow": True, "in_control": False}
+        return desk.flowing(2, orders_a_period, staffing=Staffing(40)).forecast[-1]
+
+    assert forecast(200).low > forecast(50).high
+
+
+@pytest.mark.parametrize(
+    ("packers", "sentence"),
+    [
+        (32, "About 20 more orders an hour."),
+        (35, "About 20 more orders an hour."),
+        (36, "No measurable gain: packing is not what limits the line."),
+        (40, "Likely at most 3 more orders an hour."),
+        (50, "Likely at most 3 more orders an hour."),
+        (20, "Not known."),
+        (0, "Nothing while packing is stopped."),
+    ],
+)
+def test_one_more_packer_is_the_slope_between_certificates(reference_site, packers, sentence):
+    tables = ramp_tables(reference_site)
+    by_packers = {
+        count: replace(
+            tables.by_packers[32],
+            certificate=made_up_certificate(reference_site, count, orders_per_hour=throughput),
+        )
+        for count, throughput in {32: 1920, 36: 2000, 38: 2001, 40: 2007}.items()
+    }
+    assert one_more_packer(replace(tables, by_packers=by_packers), packers).sentence == sentence
+
+
+@pytest.mark.parametrize(("made", "model"), [(line_tables, "line"), (ramp_tables, "chain")])
+def test_the_model_of_the_tables_is_shown(reference_site, made, model):
+    view = WatchedDesk(reference_site, tables=made(reference_site)).flowing(1)
+    assert view.one_more_packer.source.startswith(f"The {model} model's")
+    assert ("Solve again" in (view.tables_notice or "")) == (model == "chain")
+    assert view.alarms == []

@@ -14,7 +14,7 @@ _COMMANDS = {
     "Start here": ("demo", "init"),
     "Model a site": ("sample", "fit", "validate", "delays"),
     "Build and judge tables": ("solve", "picture", "stress", "compare"),
-    "Run a line": ("run", "plant", "override", "pause", "resume", "replay"),
+    "Run a line": ("check", "run", "plant", "override", "pause", "resume", "replay"),
 }
 
 

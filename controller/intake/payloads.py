@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     """When the gateway vouched for it, in seconds since 1970 by the gateway's clock."""
 
 
-class _Tag(NamedTuple):
+class Tag(NamedTuple):
     """One value as a gateway wrote it."""
 
     name: str
@@ -38,12 +38,10 @@ class _Tag(NamedTuple):
 
 def decode(source: Source, payload: bytes, use_timestamps: bool = True) -> list[Sample]:
     """Return the source's signals in a payload, oldest first. Raise JunkError if it is unusable."""
-    signals = {tag: signal for signal, tag in source.tags.items()}
-    if source.signal:
-        signals[""] = source.signal
+    signals = signals_by_tag(source)
     samples = [
         _sample(source, signals[tag.name], tag, use_timestamps)
-        for tag in _SHAPES[source.format](source, parse_json(payload))
+        for tag in tags_in(source, payload)
         if tag.name in signals
     ]
     samples.sort(key=lambda sample: sample.stamp or 0.0)
@@ -53,70 +51,88 @@ def decode(source: Source, payload: bytes, use_timestamps: bool = True) -> list[
     return samples
 
 
-def _sample(source: Source, signal: Signal, tag: _Tag, use_timestamps: bool) -> Sample:
-    # Staffing holds until it is replaced, so its time is of no use.
-    timed = use_timestamps and tag.time is not None and signal not in STAFF
-    stamp = epoch_seconds(tag.time) if timed else None
+def signals_by_tag(source: Source) -> dict[str, Signal]:
+    """A bare value's tag is the empty name."""
+    return {"": source.signal} if source.signal else {tag: s for s, tag in source.tags.items()}
+
+
+def tags_in(source: Source, payload: bytes) -> Iterator[Tag]:
+    """Yield the values in a payload, mapped or not. Raise JunkError if its shape is wrong."""
+    return _SHAPES[source.format](source, parse_json(payload))
+
+
+def read_tag(signal: Signal, tag: Tag, use_timestamps: bool) -> Sample:
+    """Raise JunkError if the tag's time or value cannot be read."""
+    stamp = _stamp(signal, tag, use_timestamps)
     if not tag.good:
         return Sample(signal, None, stamp)
-    if signal == "heartbeat":
-        return Sample(signal, 1, stamp)
+    value = 1 if signal == "heartbeat" else whole_number(tag.value, signal, *RANGES[signal])
+    return Sample(signal, value, stamp)
+
+
+def _sample(source: Source, signal: Signal, tag: Tag, use_timestamps: bool) -> Sample:
     try:
-        return Sample(signal, whole_number(tag.value, signal, *RANGES[signal]), stamp)
+        return read_tag(signal, tag, use_timestamps)
     except JunkError:
         # Where values hold, dropping a change would leave the old value standing as current.
         if source.holds_values or signal not in _ESSENTIAL:
-            return Sample(signal, None, stamp)
+            return Sample(signal, None, _stamp(signal, tag, use_timestamps))
         raise
 
 
-def _bare_value(_: Source, body: Any) -> Iterator[_Tag]:
-    yield _Tag("", body)
+def _stamp(signal: Signal, tag: Tag, use_timestamps: bool) -> float | None:
+    # Staffing holds until it is replaced, so its time is of no use.
+    timed = use_timestamps and tag.time is not None and signal not in STAFF
+    return epoch_seconds(tag.time) if timed else None
 
 
-def _json(source: Source, body: Any) -> Iterator[_Tag]:
+def _bare_value(_: Source, body: Any) -> Iterator[Tag]:
+    yield Tag("", body)
+
+
+def _json(source: Source, body: Any) -> Iterator[Tag]:
     if _selected(source, as_object(body, "it")):
         good = source.quality_field is None or is_good(_field(body, source.quality_field))
         time = _field(body, source.time_field)
         for path in source.tags.values():
             value = _field(body, path)
             if value is not _ABSENT or not source.holds_values:
-                yield _Tag(path, _or_none(value), good, _or_none(time))
+                yield Tag(path, _or_none(value), good, _or_none(time))
 
 
-def _kepware(source: Source, body: Any) -> Iterator[_Tag]:
+def _kepware(source: Source, body: Any) -> Iterator[Tag]:
     if _selected(source, as_object(body, "it")):
         for entry in as_objects(body.get("values"), "values"):
             good, time = is_good(entry.get("q", True)), entry.get("t", body.get("timestamp"))
-            yield _Tag(str(entry.get("id")), entry.get("v"), good, time)
+            yield Tag(str(entry.get("id")), entry.get("v"), good, time)
 
 
-def _telegraf(source: Source, body: Any) -> Iterator[_Tag]:
+def _telegraf(source: Source, body: Any) -> Iterator[Tag]:
     for metric in as_objects(as_object(body, "it").get("metrics", [body]), "metrics"):
         if _selected(source, metric):
             fields = as_object(metric.get("fields"), "its fields")
             # The OPC UA input adds this field, as "OK (0x0)" or "... StatusGood (0x0)".
             good = str(fields.get("Quality", "(0x0)")).endswith("(0x0)")
             for name, value in fields.items():
-                yield _Tag(name, value, good, metric.get("timestamp"))
+                yield Tag(name, value, good, metric.get("timestamp"))
 
 
-def _litmus(source: Source, body: Any) -> Iterator[_Tag]:
+def _litmus(source: Source, body: Any) -> Iterator[Tag]:
     if "tagName" not in as_object(body, "it"):
         raise JunkError("it has no tagName")
     if _selected(source, body):
         good = is_good(body.get("success", True))
-        yield _Tag(str(body["tagName"]), body.get("value"), good, body.get("timestamp"))
+        yield Tag(str(body["tagName"]), body.get("value"), good, body.get("timestamp"))
 
 
-def _siemens(source: Source, body: Any) -> Iterator[_Tag]:
+def _siemens(source: Source, body: Any) -> Iterator[Tag]:
     if _selected(source, as_object(body, "it")):
         for entry in as_objects(body.get("vals"), "vals"):
             good = entry.get("qc", 3) in _SIEMENS_GOOD
-            yield _Tag(str(entry.get("id")), entry.get("val"), good, entry.get("ts"))
+            yield Tag(str(entry.get("id")), entry.get("val"), good, entry.get("ts"))
 
 
-_SHAPES: dict[str, Callable[[Source, Any], Iterator[_Tag]]] = {
+_SHAPES: dict[str, Callable[[Source, Any], Iterator[Tag]]] = {
     "value": _bare_value,
     "json": _json,
     "kepware": _kepware,

@@ -1,0 +1,7 @@
+"""Checking a site before it runs: its files, and what its gateway sends. Nothing is published."""
+
+from controller.service.check.files import FilesCheck, check_files
+from controller.service.check.hearing import Hearing
+from controller.service.check.signals import SignalCheck
+
+__all__ = ["FilesCheck", "Hearing", "SignalCheck", "check_files"]

@@ -1,0 +1,153 @@
+"""Listening to a site's input topics through the daemon's own intake, to say what is wrong."""
+
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from controller.core import Controller, Decision, Inputs
+from controller.intake import Intake, Mailbox
+from controller.intake.ports import Drop
+from controller.mqtt import Broker, Link
+from controller.service.check.signals import SignalCheck, SourceCheck
+from controller.service.clock import LineClock
+from policies.site import Site
+from policies.site.mqtt import COUNTS
+
+# Longer than counts stay fresh by default, so that a gateway which is too slow shows as such.
+LISTENING_PERIODS = 3
+# One reading may be a leftover. The second shows that the gateway is alive.
+_READINGS_WANTED = 2
+_LOOK_SECONDS = 0.05
+
+
+class _Drops(Counter[Drop]):
+    def received(self, messages: int) -> None:
+        """Only what goes unused needs explaining."""
+
+    def dropped(self, reason: Drop, messages: int = 1) -> None:
+        self[reason] += messages
+
+
+class Hearing:
+    """One spell of listening. Its connection has no last will, and it never publishes."""
+
+    def __init__(self, site: Site, broker: Broker) -> None:
+        self.broker = broker
+        self.seconds = 0.0
+        """How long it listened."""
+        self._site = site
+        self._clock = LineClock()
+        self._drops = _Drops()
+        self._intake = Intake(site, self._clock, self._drops)
+        self._sources = [SourceCheck.of(site, s) for s in site.mqtt.sources(site.name)]
+        self._news = threading.Event()
+        self._mailbox = Mailbox(self._intake.topics, site.mqtt, self._news.set)
+        self._link = Link(
+            broker, name="check", subscriptions=self._intake.topics, on_message=self._mailbox.put
+        )
+        self._incidents: dict[str, str] = {}
+        self._readings = 0
+        self._last_reading = -math.inf
+        self._longest_gap = 0.0
+        self._stopping = False
+
+    @property
+    def usual_seconds(self) -> float:
+        return LISTENING_PERIODS * 60 * self._site.control.period_minutes
+
+    @property
+    def signals(self) -> list[SignalCheck]:
+        return [check for source in self._sources for check in source.signals.values()]
+
+    def listen(self, seconds: float, heard: Callable[[SignalCheck], object]) -> None:
+        """Listen until all is heard, the broker fails, or time is up. `heard` gets each first."""
+        began, announced = time.monotonic(), set()
+        with self._link:
+            while self.seconds < seconds and not (self._stopping or self._has_an_answer()):
+                self._news.wait(_LOOK_SECONDS)
+                self._news.clear()
+                self._read_mail()
+                self.seconds = time.monotonic() - began
+                for check in self.signals:
+                    if check.raw is not None and check.signal not in announced:
+                        announced.add(check.signal)
+                        heard(check)
+        for check in self.signals:
+            age = self._clock.now() - self._intake.readings.time_of(check.signal)
+            check.age_seconds = age if check.raw is not None and math.isfinite(age) else None
+
+    def stop(self) -> None:
+        """End the listening early. A signal handler may call this."""
+        self._stopping = True
+
+    def decision(self, controller: Controller) -> Decision:
+        """What a daemon that started now would command."""
+        readings = self._intake.readings
+        now, plan = self._clock.now(), self._intake.plan()
+        return controller.decide(Inputs(now, readings.counts(), readings.staffing(), plan))
+
+    def problems(self) -> list[str]:
+        """All that stands between this broker and a daemon that could steer, in sentences."""
+        if self._link.problem or not self._link.connections:
+            return [f"No connection to {self.broker.url}: {self._link.problem or 'no answer'}."]
+        found = [
+            f"The broker refused to send {topic}. Let this user read it."
+            for topic in self._link.refused
+        ]
+        found += filter(None, (source.missing() for source in self._sources))
+        found += [
+            f"{check.signal} is unusable: {check.fault}." for check in self.signals if check.fault
+        ]
+        found += [*self._incidents.values(), *self._timing_problems()]
+        counts, chutes = self._intake.readings.counts(), self._site.sorter.chutes
+        if counts and counts.busy_chutes > chutes:
+            found.append(
+                f"The counts put {counts.busy_chutes:,} orders in {chutes:,} chutes. Check "
+                "sorter.chutes, and that the gateway counts orders rather than items."
+            )
+        return found
+
+    def _timing_problems(self) -> list[str]:
+        limit = self._site.daemon.stale_seconds(self._site)
+        found = []
+        for check in self.signals:
+            if check.signal not in COUNTS or check.value is None:
+                continue
+            if check.age_seconds is None and check.retained:
+                found.append(
+                    f"{check.signal} came only in a retained message that is old or has no time, "
+                    "which the daemon does not use. The gateway must go on publishing."
+                )
+            elif (check.age_seconds or 0) > limit:
+                found.append(
+                    f"{check.signal} is {check.age_seconds:,.0f} s old, and counts are stale "
+                    f"after {limit:,.0f} s."
+                )
+        if self._longest_gap > limit:
+            found.append(
+                f"The counts came {self._longest_gap:,.0f} s apart, and are stale after "
+                f"{limit:,.0f} s. Publish them at least once a period."
+            )
+        if late := self._drops["late"]:
+            found.append(f"Messages dropped for a time before that of an earlier one: {late}.")
+        return found
+
+    def _has_an_answer(self) -> bool:
+        all_heard = not any(source.missing() for source in self._sources)
+        return bool(self._link.problem) or (all_heard and self._readings >= _READINGS_WANTED)
+
+    def _read_mail(self) -> None:
+        for topic, tray in self._mailbox.take().items():
+            self._intake.read(topic, tray)
+            for source in self._sources:
+                if source.source.topic == topic:
+                    for message in tray.messages:
+                        source.hear(message)
+        self._incidents |= self._intake.alarms(listening_since=None)
+        counts = self._intake.readings.counts()
+        if counts and counts.time > self._last_reading:
+            if self._readings:
+                self._longest_gap = max(self._longest_gap, counts.time - self._last_reading)
+            self._readings, self._last_reading = self._readings + 1, counts.time

@@ -1,0 +1,183 @@
+"""`waveless check`, on files and against a real broker."""
+
+import json
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import pytest
+
+from policies import load_site
+from tests.support.command_line import waveless
+from tests.support.listener import Listener
+from tests.support.mosquitto import Mosquitto, free_port
+from tests.support.tables import line_tables, ramp_tables
+from waveless import Controller
+
+COUNTS = {"in_transit": 200, "incomplete_chutes": "150", "complete_chutes": 10.0}
+KEPWARE = """
+[[mqtt.inputs]]
+topic = "plant/+/tags"
+format = "kepware"
+tags = { in_transit = "S.X", incomplete_chutes = "S.Y", complete_chutes = "S.Z" }
+"""
+
+
+@pytest.fixture
+def files(tmp_path, small_site_file):
+    """Write the small site with more text, and tables for the site as it was."""
+
+    def write(more="", tables=line_tables):
+        site_file = tmp_path / "site.toml"
+        site_file.write_text(small_site_file.read_text() + more)
+        tables(load_site(small_site_file)).save(tmp_path / "tables")
+        return site_file, "--tables", tmp_path / "tables"
+
+    return write
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as broker, Listener(broker.port) as gateway:
+        gateway.publish("waveless/small/staffing", {"packers": 14}, retain=True)
+        gateway.next("waveless/small/staffing")
+        broker.gateway = gateway
+        yield broker
+
+
+@contextmanager
+def repeating(broker, payload, topic="waveless/small/counts"):
+    done = threading.Event()
+
+    def repeat():
+        while not done.wait(0.05):
+            broker.gateway.publish(topic, payload)
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def check(capsys, *arguments):
+    status = waveless("check", *arguments, "--json")
+    report = json.loads(capsys.readouterr().out)
+    report["signals"] = {entry["signal"]: entry for entry in report["signals"]}
+    return status, report
+
+
+def test_good_files_pass_without_a_broker(files, capsys):
+    assert waveless("check", *files()) == 0
+    said = capsys.readouterr().out
+    assert "The site file is valid" in said
+    assert "for 10, 14 packers" in said
+    assert "warning" not in said
+
+
+def test_a_site_file_alone_is_checked(files, capsys):
+    assert waveless("check", files()[0]) == 0
+    assert "No tables were checked" in capsys.readouterr().out
+
+
+def test_tables_that_the_daemon_would_refuse_are_refused(files, capsys):
+    site_file, *tables = files()
+    site_file.write_text(site_file.read_text().replace("chutes = 320", "chutes = 300"))
+    assert waveless("check", site_file, *tables) == 2
+    assert "sorter.chutes" in capsys.readouterr().err
+
+    risky = files(tables=lambda site: ramp_tables(site, gridlock_risk_upper=1e-3))
+    assert waveless("check", *risky) == 2
+    assert "misses the site's risk budget" in capsys.readouterr().err
+
+
+def test_changed_assumptions_and_unreadable_secrets_are_warnings(files, capsys):
+    more = '\n[variation]\npace_sd = 0.05\n[mqtt]\nusername = "u"\npassword_file = "absent"\n'
+    status, report = check(capsys, *files(more))
+    assert status == 0
+    assert ["variation" in text for text in report["warnings"]] == [True, False]
+    assert "absent" in report["warnings"][1]
+
+
+def test_it_shows_each_signal_and_the_command_and_publishes_nothing(files, broker, capsys):
+    arguments = files()
+    with repeating(broker, COUNTS):
+        status, report = check(capsys, *arguments, "--broker", broker.url)
+    assert (status, report["problems"]) == (0, [])
+    heard = report["signals"]["incomplete_chutes"]
+    assert (heard["topic"], heard["raw"], heard["value"]) == ("waveless/small/counts", '"150"', 150)
+    assert heard["age_seconds"] is not None
+    assert report["signals"]["released_total"]["raw"] is None
+
+    site = load_site(arguments[0])
+    counts = {name: float(value) for name, value in COUNTS.items()}
+    expected = Controller(site, line_tables(site)).step(datetime.now(UTC), **counts, packers=14)
+    assert report["would_command"]["mode"] == "optimal"
+    assert report["would_command"]["batch_size"] == expected.batch_size > 0
+
+    broker.gateway.publish("last", {})
+    broker.gateway.next("last")
+    assert set(broker.gateway.heard) == {"waveless/small/counts", "waveless/small/staffing", "last"}
+
+
+@pytest.mark.parametrize(
+    ("payload", "explanation"),
+    [
+        ({"in_transit": 1, "incomplete": 2, "complete_chutes": 3}, '"incomplete": 2'),
+        (COUNTS | {"in_transit": -1}, "in_transit is unusable: in_transit is -1"),
+        (COUNTS | {"time": "2026-01-05 08:00"}, "has no zone"),
+        (COUNTS | {"time": "2020-01-05T08:00:00Z"}, "counts are stale after"),
+        (COUNTS | {"complete_chutes": 5000}, "5,150 orders in 320 chutes"),
+        ("<counts/>", "it is not JSON"),
+    ],
+)
+def test_a_fault_in_the_counts_is_explained(files, broker, capsys, payload, explanation):
+    with repeating(broker, payload):
+        status, report = check(capsys, *files(), "--broker", broker.url, "--seconds", 2)
+    assert status == 1
+    assert explanation in " ".join(report["problems"])
+
+
+def test_a_misspelt_tag_is_shown_beside_those_that_came_as_plain_text(files, broker, capsys):
+    tags = [
+        {"id": "S.X", "v": 200},
+        {"id": "S.Y", "v": 9, "q": False},
+        {"id": "S.\x1b[2Jz", "v": 1},
+    ]
+    with repeating(broker, {"values": tags}, "plant/north/tags"):
+        assert waveless("check", *files(KEPWARE), "--broker", broker.url, "--seconds", 2) == 1
+    said = capsys.readouterr().out
+    assert "plant/north/tags" in said
+    assert "Missing on plant/+/tags: complete_chutes. Other tags came there: S.\\x1b[2Jz." in said
+    assert "incomplete_chutes is unusable: the gateway marks it as bad quality" in said
+
+
+def test_a_retained_leftover_is_not_a_live_gateway(files, broker, capsys):
+    broker.gateway.publish("waveless/small/counts", COUNTS, retain=True)
+    broker.gateway.next("waveless/small/counts")
+    status, report = check(capsys, *files(), "--broker", broker.url, "--seconds", 2)
+    assert status == 1
+    assert "only in a retained message" in report["problems"][0]
+
+
+def test_a_broker_that_is_not_there_is_reported_without_waiting(files, capsys):
+    status, report = check(capsys, *files(), "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    assert status == 1
+    assert report["problems"][0].startswith("No connection to mqtt://127.0.0.1")
+
+
+def test_an_interrupt_gives_the_report_so_far(files, broker):
+    command = [sys.executable, "-m", "waveless", "check", *files(), "--broker", broker.url]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        assert "heard packers\n" in run.stderr
+        run.send_signal(signal.SIGINT)
+        said, _ = run.communicate()
+    assert run.returncode == 1
+    assert "No message came there" in said

@@ -1,0 +1,78 @@
+"""`waveless check`: validate a site's files, and what its gateway sends, without running."""
+
+import os
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from policies.errors import InputError
+from waveless.commands.daemon_options import SiteFile, TablesDir
+from waveless.output.terminal import err, print_json
+
+if TYPE_CHECKING:
+    from controller.service.check import Hearing
+
+
+def command(
+    site: SiteFile,
+    tables: TablesDir = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="Listen to this broker too: mqtt://HOST:PORT, or mqtts:// for TLS.",
+            show_default="no listening",
+        ),
+    ] = None,
+    seconds: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Listen this long at most. It ends sooner once every signal is arriving.",
+            show_default="three control periods",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Check a site file, its tables and its signals, and publish nothing.
+
+    With --broker it shows each signal's topic, raw value, decoded value and age, and what the
+    daemon would command. It exits with 1 if a signal is missing or unusable.
+    """
+    from controller.mqtt import Broker
+    from controller.service.check import Hearing, check_files
+    from waveless.output import check_report
+
+    if seconds is not None and broker is None:
+        raise InputError("--seconds is how long to listen to a broker. Add --broker URL.")
+    files = check_files(site, tables, connecting=broker is not None)
+    if not as_json:
+        check_report.print_files(files)
+    hearing, decision, problems = None, None, []
+    if broker is not None:
+        hearing = Hearing(files.site, Broker.from_site(files.site, broker, site.parent))
+        _listen(hearing, seconds or hearing.usual_seconds)
+        decision = hearing.decision(files.controller) if files.controller else None
+        problems = hearing.problems()
+    if as_json:
+        print_json(check_report.as_json(files, hearing, decision, problems))
+    elif hearing:
+        check_report.print_hearing(hearing, decision, problems)
+    if problems:
+        raise typer.Exit(1)
+
+
+def _listen(hearing: "Hearing", seconds: float) -> None:
+    from controller.service.logs import log_to
+
+    err.print(f"Listening for up to {seconds:,.0f} s. Ctrl-C shows what has come so far.")
+    usual = signal.signal(signal.SIGINT, lambda *_: hearing.stop())
+    try:
+        # The report says all that the link would log.
+        with Path(os.devnull).open("w") as nowhere, log_to(nowhere):
+            hearing.listen(seconds, lambda check: err.print(f"heard {check.signal}"))
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,84 @@
+"""What `waveless check` prints, for a person or a program."""
+
+from dataclasses import asdict
+
+from rich.table import Table
+
+from controller.core import Decision
+from controller.service.check import FilesCheck, Hearing, SignalCheck
+from waveless.output.terminal import out
+
+JSON_VERSION = 1
+_COMMANDED = ("mode", "batch_size", "orders_per_hour", "reason", "alarms")
+
+
+def as_json(
+    files: FilesCheck, hearing: Hearing | None, decision: Decision | None, problems: list[str]
+) -> dict[str, object]:
+    tables = files.controller.tables if files.controller else None
+    return {
+        "version": JSON_VERSION,
+        "site": files.site.name,
+        "tables": tables.id if tables else None,
+        "warnings": files.warnings,
+        "broker": hearing.broker.url if hearing else None,
+        "signals": [asdict(check) for check in hearing.signals] if hearing else [],
+        "would_command": {key: getattr(decision, key) for key in _COMMANDED} if decision else None,
+        "problems": problems,
+    }
+
+
+def print_files(files: FilesCheck) -> None:
+    site, controller = files.site, files.controller
+    _say(
+        f"The site file is valid: {site.name}, with {site.sorter.chutes:,} chutes and a decision "
+        f"every {site.control.period_minutes:g} minutes."
+    )
+    if controller is None:
+        _say("No tables were checked. Build them with `waveless solve`, and add --tables DIR.")
+    elif tables := controller.tables:
+        _say(
+            f"The tables {tables.id} match it and meet its risk budget on the {tables.model}, for "
+            f"{', '.join(map(str, tables.certified))} packers."
+        )
+    else:
+        _say(f"Its policy, {site.daemon.policy}, needs no tables.")
+    for warning in files.warnings:
+        _say(f"warning: {warning}")
+
+
+def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[str]) -> None:
+    _say(f"\nListened to {hearing.broker.url} for {hearing.seconds:,.0f} s, and published nothing.")
+    table = Table(box=None, pad_edge=False)
+    for heading in ("signal", "topic", "raw", "decoded", "age"):
+        table.add_column(heading, overflow="fold", no_wrap=heading == "signal")
+    for check in hearing.signals:
+        table.add_row(check.signal, check.topic, *_heard(check))
+    out.print(table)
+
+    if decision:
+        _say(
+            f"\nThe daemon would command a batch size of {decision.batch_size:,} "
+            f"({decision.orders_per_hour:,.0f} orders an hour), in mode {decision.mode.value}. "
+            f"{decision.reason}"
+        )
+        for name, sentence in decision.alarms.items():
+            _say(f"It would raise the alarm {name}. {sentence}")
+    _say("\nNot ready:" if problems else "\nEvery signal that the daemon needs is arriving.")
+    for problem in problems:
+        _say(f"  - {problem}")
+
+
+def _heard(check: SignalCheck) -> tuple[str, str, str]:
+    if check.raw is None:
+        return "", "MISSING" if check.needed else "optional", ""
+    if check.value is None:
+        return check.raw, "UNUSABLE", ""
+    age = "retained" if check.retained else "not used"
+    if check.age_seconds is not None:
+        age = f"{check.age_seconds:,.0f} s"
+    return check.raw, f"{check.value:,}", age
+
+
+def _say(sentence: str) -> None:
+    out.print(sentence, soft_wrap=True)

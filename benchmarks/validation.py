@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from policies.history.recorded import History, Reading
+from policies.history.logs.recorded import History, Reading
 from policies.history.validation.validation import validate
 from policies.line.stocks import Stocks
 from policies.site import Site, example_path, load_site

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from controller.journal.reader import JournalReader
-from policies.history.recorded import SECONDS_A_DAY, History, Reading, refuse_too_long
+from policies.history.logs.recorded import SECONDS_A_DAY, History, Reading, refuse_too_long
 from policies.line.stocks import Stocks
 from policies.site import Site
 

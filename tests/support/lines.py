@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.monitor import Observation
-from policies.history.recorded import History, Reading
+from policies.history.logs.recorded import History, Reading
 from policies.line.stocks import Stocks
 from policies.site.line import LEAST_TIME_FACTOR, Variation
 

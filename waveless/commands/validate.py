@@ -34,7 +34,7 @@ def command(
     from controller.journal.as_history import journal_history
     from policies import load_site
     from policies.files.access import check_page_writable, write_atomically
-    from policies.history.sources import read_history
+    from policies.history.logs.sources import read_history
     from policies.history.validation.validation import validate
     from sim_harness.reports.validation_page import render_report
 

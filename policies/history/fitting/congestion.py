@@ -20,8 +20,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from policies.history.fitting.orders import Flags, Floats, Ints
 from policies.history.fitting.spells import FittedMean, Spells, Stays, Wander, likeliest
+from policies.history.logs.orders import Flags, Floats, Ints
 
 MOST_LEVELS = 7
 LEAST_CHANGE = 0.03
@@ -37,7 +37,7 @@ _RATIO_WINDOW = 0.1
 
 
 @dataclass(frozen=True)
-class Journeys:
+class TimedOrders:
     """The orders to fit, by release: times in working minutes, and what each was released into."""
 
     released: Floats
@@ -78,29 +78,29 @@ class Leveling:
     """The factors by which the wandering pace stretched each order's two times."""
 
 
-def find_levels(journeys: Journeys) -> Leveling:
+def find_levels(timed: TimedOrders) -> Leveling:
     """Return as many levels as the orders support."""
-    measures = journeys.load, journeys.items_under_way
-    spells = _finest_spells(journeys, measures)
+    measures = timed.load, timed.items_under_way
+    spells = _finest_spells(timed, measures)
     wanders = [likeliest([stage]) for stage in spells]
     steady_times = [
         stays.minutes / stage.means(wander).slowness
-        for stays, stage, wander in zip(journeys.stays, spells, wanders, strict=True)
+        for stays, stage, wander in zip(timed.stays, spells, wanders, strict=True)
     ]
-    on_load, on_items = (_Search(journeys, measure, steady_times) for measure in measures)
+    on_load, on_items = (_Search(timed, measure, steady_times) for measure in measures)
     for search in (on_load, on_items):
         search.prune(wanders)
     if on_items.score() > on_load.score() + on_load.price_of_a_cut:
-        measure, edges = journeys.items_under_way, on_items.edges()
-        from_items = [_as_load(edge, journeys) for edge in edges]
+        measure, edges = timed.items_under_way, on_items.edges()
+        from_items = [_as_load(edge, timed) for edge in edges]
     else:
-        measure, edges = journeys.load, on_load.edges()
+        measure, edges = timed.load, on_load.edges()
         from_items = edges
     level_of, count = np.searchsorted(edges, measure, "right"), len(edges) + 1
-    clear = _clear_of_edges(measure, edges, level_of, journeys.mean_items)
-    means = [Spells(stays, level_of, measure, clear).means() for stays in journeys.stays]
+    clear = _clear_of_edges(measure, edges, level_of, timed.mean_items)
+    means = [Spells(stays, level_of, measure, clear).means() for stays in timed.stays]
     to_chute, dwell = (stage.estimates() for stage in means)
-    orders, hours = np.bincount(level_of), np.bincount(level_of, hours_each(journeys))
+    orders, hours = np.bincount(level_of), np.bincount(level_of, hours_each(timed))
     starts = _rising([0, *map(round, from_items)])
     levels = (
         Level(starts[g], to_chute[g], dwell[g], int(orders[g]), float(hours[g]))
@@ -109,28 +109,28 @@ def find_levels(journeys: Journeys) -> Leveling:
     return Leveling(tuple(levels), level_of, clear, spells, tuple(m.slowness for m in means))
 
 
-def hours_each(journeys: Journeys) -> Floats:
+def hours_each(timed: TimedOrders) -> Floats:
     """Return the working hours that each order stands for: those since the one before."""
-    hours: Floats = np.diff(journeys.released, prepend=journeys.released[0]) / 60
+    hours: Floats = np.diff(timed.released, prepend=timed.released[0]) / 60
     return hours
 
 
-def _finest_spells(journeys: Journeys, measures: Sequence[Floats]) -> tuple[Spells, ...]:
+def _finest_spells(timed: TimedOrders, measures: Sequence[Floats]) -> tuple[Spells, ...]:
     """Return the models of the two times with too many levels, on both measures at once.
 
     No real edge is then taken for a change of pace, even one that is too slight to be kept.
     """
-    times = [stays.minutes for stays in journeys.stays]
-    first, second = (_Search(journeys, measure, times).level_of() for measure in measures)
+    times = [stays.minutes for stays in timed.stays]
+    first, second = (_Search(timed, measure, times).level_of() for measure in measures)
     _, groups = np.unique(first * (_FIRST_CUTS + 1) + second, return_inverse=True)
-    return tuple(Spells(stays, groups, journeys.load) for stays in journeys.stays)
+    return tuple(Spells(stays, groups, timed.load) for stays in timed.stays)
 
 
 class _Search:
     """The cuts between bins of one measure of congestion. It starts with too many."""
 
-    def __init__(self, journeys: Journeys, measure: Floats, times: Sequence[Floats]) -> None:
-        self._journeys, self._measure = journeys, measure
+    def __init__(self, timed: TimedOrders, measure: Floats, times: Sequence[Floats]) -> None:
+        self._timed, self._measure = timed, measure
         self._bounds = np.linspace(measure.min(), measure.max() + 1, _BINS + 1)
         self._bins = np.searchsorted(self._bounds, measure, "right") - 1
         sums = [np.bincount(self._bins, weights, _BINS) for weights in (None, *times)]
@@ -197,12 +197,12 @@ class _Search:
         """Mark each cut that changes neither time convincingly, or that bounds a narrow level."""
         convincing = np.zeros(len(self._cuts) - 2, dtype=bool)
         level_of = self.level_of()
-        for stays, wander in zip(self._journeys.stays, wanders, strict=True):
+        for stays, wander in zip(self._timed.stays, wanders, strict=True):
             levels = Spells(stays, level_of, self._measure).means(wander)
             means, by_chance = levels.means, _BEYOND_CHANCE * levels.change_errors()
             convincing |= np.abs(np.diff(means)) > np.maximum(by_chance, LEAST_CHANGE * means[:-1])
         edges = np.array(self.edges())
-        narrow = np.diff(edges) < _NARROWEST * _noise(edges[1:], self._journeys.mean_items)
+        narrow = np.diff(edges) < _NARROWEST * _noise(edges[1:], self._timed.mean_items)
         doubtful: Flags = ~convincing | np.append(narrow, False) | np.append(False, narrow)
         return doubtful
 
@@ -211,12 +211,12 @@ def _noise(load: Floats, mean_items: float) -> Floats:
     return np.sqrt(np.abs(load) * mean_items)
 
 
-def _as_load(edge: float, journeys: Journeys) -> float:
+def _as_load(edge: float, timed: TimedOrders) -> float:
     """Return the controller's load on a line that holds `edge` items, coming from below."""
-    items = journeys.items_under_way
+    items = timed.items_under_way
     below = items < edge
     near = below & (items >= (1 - _RATIO_WINDOW) * items[below].max())
-    return float(edge * journeys.load[near].sum() / max(items[near].sum(), 1))
+    return float(edge * timed.load[near].sum() / max(items[near].sum(), 1))
 
 
 def _rising(starts: list[int]) -> list[int]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.history.fitting.congestion import Journeys, hours_each
+from policies.history.fitting.congestion import TimedOrders, hours_each
 from policies.site import Site
 from policies.solver.operating_point import candidate_points
 
@@ -29,12 +29,12 @@ class WorkingLoad:
     beyond_log: bool
 
 
-def working_loads(site: Site, journeys: Journeys, heaviest: float) -> tuple[WorkingLoad, ...]:
+def working_loads(site: Site, timed: TimedOrders, heaviest: float) -> tuple[WorkingLoad, ...]:
     """Return the working load of each of the site's staffing levels."""
-    hours, loads = hours_each(journeys), []
+    hours, loads = hours_each(timed), []
     for packers in site.packing.packers:
         load = _working_load(site, packers)
-        near = np.abs(journeys.load - load) <= _NEAR * load
+        near = np.abs(timed.load - load) <= _NEAR * load
         spent, beyond = float(hours[near].sum()), load > _BEYOND * heaviest
         covered = spent >= _LEAST_HOURS and int(near.sum()) >= _LEAST_ORDERS and not beyond
         loads.append(WorkingLoad(packers, round(load), spent, covered, beyond))

@@ -8,7 +8,7 @@ from policies.history.fitting.coverage import WorkingLoad
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
-from policies.history.scan_log import FAULTS, ScanLog
+from policies.history.logs.scan_log import FAULTS, ScanLog
 from policies.site.line import MOST_PACE_SD
 
 _WORRYING_ERROR = 0.05

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from policies.history.fitting.congestion import Journeys, Level, find_levels
+from policies.history.fitting.congestion import Level, TimedOrders, find_levels
 from policies.history.fitting.packing_cycle import PackingCycle, fit_packing
 from policies.history.fitting.variation import FittedVariation, fit_variation
 from policies.history.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
-from policies.history.scan_log import LeftOut, ScanLog
+from policies.history.logs.scan_log import LeftOut, ScanLog
 from policies.site.line import Variation
 
 _COVERED_QUANTILES = (0.005, 0.995)
@@ -37,7 +37,7 @@ class Measures:
     variation: FittedVariation
 
 
-def trace_journeys(log: ScanLog) -> Journeys:
+def time_orders(log: ScanLog) -> TimedOrders:
     """Return the times of the orders that can be trusted, and the load that each met."""
     orders = log.scanned.orders
     times = orders.released[log.used]
@@ -46,7 +46,7 @@ def trace_journeys(log: ScanLog) -> Journeys:
         for passage in (orders.released, orders.opened, orders.completed)
     )
     counts, mean_items = log.counts(times), float(orders.size[log.used].mean())
-    return Journeys(
+    return TimedOrders(
         released=released,
         time_to_chute=np.maximum(opened - released, 0),
         dwell=completed - opened,
@@ -56,27 +56,27 @@ def trace_journeys(log: ScanLog) -> Journeys:
     )
 
 
-def measure(log: ScanLog, journeys: Journeys, stated: Variation) -> Measures:
+def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
     """Fit order sizes, levels, zones, the packing cycle, and the wander against that `stated`."""
     sizes, counts = np.unique(log.scanned.orders.size[log.used], return_counts=True)
     size_shares = dict(zip(sizes.tolist(), (counts / counts.sum()).tolist(), strict=True))
-    leveling = find_levels(journeys)
-    zone_times = ZoneTimes(log, journeys, leveling)
+    leveling = find_levels(timed)
+    zone_times = ZoneTimes(log, timed, leveling)
     has_zones = 0 < len(zone_times.names) <= MOST_ZONES
-    lightest, heaviest = np.quantile(journeys.load, _COVERED_QUANTILES)
+    lightest, heaviest = np.quantile(timed.load, _COVERED_QUANTILES)
     spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
     if packing := fit_packing(log):
         spells["packing"] = packing.spells
     return Measures(
         rows=log.scanned.rows,
-        orders_used=len(journeys.released),
+        orders_used=len(timed.released),
         start=_iso(log.start),
         end=_iso(log.end),
         breaks=len(log.clock.breaks),
         break_minutes=float(np.diff(log.clock.breaks).sum() / 60),
         left_out=log.left_out,
         size_shares=size_shares,
-        mean_items=journeys.mean_items,
+        mean_items=timed.mean_items,
         lightest_load_items=round(lightest),
         heaviest_load_items=round(heaviest),
         levels=leveling.levels,

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.history.fitting.orders import Floats
 from policies.history.fitting.spells import FittedMean, Spells, Stays
-from policies.history.scan_log import ScanLog, successive_packs
+from policies.history.logs.orders import Floats
+from policies.history.logs.scan_log import ScanLog, successive_packs
 
 _LEAST_CYCLES = 50
 # A cycle this many times the mean holds a packer's own pause. Leaving those out takes under 0.01%

@@ -13,8 +13,8 @@ import polars as pl
 from scipy.optimize import isotonic_regression
 
 from policies.errors import InputError
-from policies.history.fitting.orders import Floats, Ints
-from policies.history.sheets import Column, read_table
+from policies.history.logs.orders import Floats, Ints
+from policies.history.sheets import Column, read_sheet
 from policies.site.scans import Scans
 
 _COLUMNS = (
@@ -38,7 +38,7 @@ class MeasuredPoint:
 
 def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[MeasuredPoint, ...], tuple[str, ...]]:
     """Return the curve's points, and what a user should know about the file."""
-    table = read_table(path, _COLUMNS, scans)
+    table = read_sheet(path, _COLUMNS, scans)
     rows = table.rows.filter(
         pl.col("batch_size") >= 1, pl.col("pickers") >= 1, pl.col("orders_per_hour") > 0
     )

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize
 
-from policies.history.fitting.orders import Flags, Floats, Ints
+from policies.history.logs.orders import Flags, Floats, Ints
 from policies.site.line import Variation
 
 # The pace is taken to hold for a step. That hides 1% of the spread at a memory of two hours.

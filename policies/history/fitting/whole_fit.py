@@ -7,10 +7,10 @@ from policies.errors import InputError
 from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting import doubts
 from policies.history.fitting.coverage import WorkingLoad, working_loads
-from policies.history.fitting.measures import Measures, measure, trace_journeys
+from policies.history.fitting.measures import Measures, measure, time_orders
 from policies.history.fitting.pick_rates import MeasuredPoint, fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines
-from policies.history.scan_log import read_scan_log
+from policies.history.logs.scan_log import read_scan_log
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
 from policies.site.scans import Scans
@@ -45,15 +45,15 @@ def fit_site(
     curve, notes = fit_batch_curve(picking_history, scans) if picking_history else ((), ())
     log = read_scan_log(scan_log, scans, part_of(progress, 0.0, 0.7))
     progress("finding levels", 0.8)
-    journeys = trace_journeys(log)
-    measures = measure(log, journeys, base.site.variation)
+    timed = time_orders(log)
+    measures = measure(log, timed, base.site.variation)
     if measures.packing is None and not base.has_packing_cycle:
         raise InputError(
             f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
             "ids to show it. Add it."
         )
     heaviest = measures.heaviest_load_items
-    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), journeys, heaviest)
+    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), timed, heaviest)
     limited = not extrapolate and any(load.beyond_log for load in loads)
     max_items = heaviest if limited else None
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.history.fitting.congestion import Journeys, Leveling
-from policies.history.fitting.orders import Flags, Floats, Ints
+from policies.history.fitting.congestion import Leveling, TimedOrders
 from policies.history.fitting.spells import FittedMean
-from policies.history.scan_log import ScanLog
+from policies.history.logs.orders import Flags, Floats, Ints
+from policies.history.logs.scan_log import ScanLog
 from policies.line.item_delays import EULER_GAMMA
 from policies.line.transit import Transit
 
@@ -53,21 +53,21 @@ class DwellCheck:
 class ZoneTimes:
     """The transit times of the fitted orders' items, with the wandering pace taken out."""
 
-    def __init__(self, log: ScanLog, journeys: Journeys, leveling: Leveling) -> None:
+    def __init__(self, log: ScanLog, timed: TimedOrders, leveling: Leveling) -> None:
         items = log.scanned.items
         known = log.used[items.order] & (items.zone >= 0)
-        self._journey: Ints = (np.cumsum(log.used) - 1)[items.order[known]]
-        minutes = log.clock.minutes(items.arrived[known]) - journeys.released[self._journey]
+        self._order: Ints = (np.cumsum(log.used) - 1)[items.order[known]]
+        minutes = log.clock.minutes(items.arrived[known]) - timed.released[self._order]
         # At a steady pace: the conveyors' applies up to the order's first item, the dwell's after.
-        first = journeys.time_to_chute[self._journey]
-        conveyor, dwell = (slowness[self._journey] for slowness in leveling.slowness)
+        first = timed.time_to_chute[self._order]
+        conveyor, dwell = (slowness[self._order] for slowness in leveling.slowness)
         self._minutes = first / conveyor + (minutes - first) / dwell
         counts = np.bincount(items.zone[known], minlength=len(items.zone_names))
         self.names = tuple(name for name, n in zip(items.zone_names, counts, strict=True) if n)
         self._shares = counts[counts > 0] / max(counts.sum(), 1)
         zone = (np.cumsum(counts > 0) - 1)[items.zone[known]]
-        self._cell = zone * len(leveling.levels) + leveling.level_of[self._journey]
-        self._journeys, self._leveling = journeys, leveling
+        self._cell = zone * len(leveling.levels) + leveling.level_of[self._order]
+        self._timed, self._leveling = timed, leveling
 
     def fit(self) -> tuple[FittedZone, ...]:
         """Return the zones, fitted to the whole log."""
@@ -81,8 +81,8 @@ class ZoneTimes:
 
     def check_dwell(self, size_shares: Mapping[int, float]) -> tuple[DwellCheck, ...]:
         """Check each level that has enough orders both in the held-out quarter and outside it."""
-        released = self._journeys.released
-        dwell = self._journeys.dwell / self._leveling.slowness[1]
+        released = self._timed.released
+        dwell = self._timed.dwell / self._leveling.slowness[1]
         stretch = (released - released[0]) // _STRETCH_MINUTES
         held_out = stretch % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
         transit, checks = self._transit(self._leveling.clear & ~held_out), []
@@ -97,7 +97,7 @@ class ZoneTimes:
         return tuple(checks)
 
     def _transit(self, orders: Flags) -> Transit:
-        shape, weights = (len(self.names), len(self._leveling.levels)), orders[self._journey]
+        shape, weights = (len(self.names), len(self._leveling.levels)), orders[self._order]
         sums = [
             np.bincount(self._cell, weights * self._minutes**power, np.prod(shape))
             for power in range(3)

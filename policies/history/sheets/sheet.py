@@ -41,7 +41,7 @@ class Sheet:
     """Starts of hours that clocks went through twice, with every time put in the first pass."""
 
 
-def read_table(
+def read_sheet(
     path: Path, columns: Sequence[Column], scans: Scans, progress: Progress = silent
 ) -> Sheet:
     """Read CSV (plain, gzip or zip), Parquet or a workbook. Raise InputError rather than guess."""

@@ -8,7 +8,7 @@ from math import pi, prod
 from statistics import fmean, median
 
 from policies.errors import InputError
-from policies.history.recorded import Reading
+from policies.history.logs.recorded import Reading
 from policies.line.flows import Flows, flows_between, running_share
 from policies.line.levels import Levels
 from policies.line.prediction import Estimate

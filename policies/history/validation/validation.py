@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Literal
 
 from policies.chain.moments import chain_stay
-from policies.history.recorded import History
+from policies.history.logs.recorded import History
 from policies.history.validation.following import Step, follow, misfit
 from policies.history.validation.one_step import OneStep, by_chain, by_line
 from policies.history.validation.periods import Period, cut_into_periods

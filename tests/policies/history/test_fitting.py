@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 
 from policies.errors import InputError
-from policies.history.fitting.congestion import Journeys, find_levels
+from policies.history.fitting.congestion import TimedOrders, find_levels
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile
 from policies.history.fitting.spells import Spells, Stays
 from policies.history.fitting.whole_fit import fit_site
-from policies.history.scan_log import read_scan_log
+from policies.history.logs.scan_log import read_scan_log
 from policies.site.scans import Scans
 from tests.support.scan_logs import (
     MEAN_ITEMS,
@@ -358,7 +358,9 @@ def journeys(mean_of_load, seed, blur=0.0, shared=0.0):
     load = 5000 + 3000 * np.sin(minutes / 229) + random.normal(0, 100, len(minutes))
     mean = mean_of_load(load + random.normal(0, blur, len(load)))
     mean = mean * (1 + shared * random.standard_normal(72))[(minutes // 60).astype(int)]
-    return Journeys(minutes, random.gamma(6, mean / 6), random.gamma(3, mean / 3), load, load, 4.0)
+    return TimedOrders(
+        minutes, random.gamma(6, mean / 6), random.gamma(3, mean / 3), load, load, 4.0
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from policies.history.fitting.congestion import Journeys, find_levels
+from policies.history.fitting.congestion import TimedOrders, find_levels
 from policies.history.fitting.doubts import about_variation
 from policies.history.fitting.spells import Spells, Stays
 from policies.history.fitting.variation import fit_variation
@@ -69,7 +69,7 @@ def swept(seed, mean_of_load, sd):
     random, released = np.random.default_rng(seed), np.linspace(0, 3 * DAY, 60_000)
     load = 5000 + 3000 * np.sin(released / 229) + random.normal(0, 150, len(released))
     stages = (times(random, released, mean_of_load(load), sd) for _ in range(2))
-    return find_levels(Journeys(released, *stages, load, load, mean_items=4.0))
+    return find_levels(TimedOrders(released, *stages, load, load, mean_items=4.0))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policies.errors import InputError
-from policies.history.sheets import Column, MissingColumnsError, csv_text, delimited, read_table
+from policies.history.sheets import Column, MissingColumnsError, csv_text, delimited, read_sheet
 from policies.site.scans import Scans
 
 COLUMNS = [Column("zone", "label"), Column("chute_at", "time"), Column("rate", "number")]
@@ -40,7 +40,7 @@ def read(tmp_path_factory):
 
     def read(content, wanted=COLUMNS, **settings):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, wanted, Scans(**settings))
+        return read_sheet(path, wanted, Scans(**settings))
 
     return read
 

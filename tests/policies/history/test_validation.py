@@ -10,7 +10,7 @@ from controller import core
 from controller.journal import Record
 from controller.journal.as_history import journal_history
 from policies.errors import InputError
-from policies.history.sources import read_history
+from policies.history.logs.sources import read_history
 from policies.history.validation.validation import validate
 from sim_harness.reports.validation_page import render_report
 from sim_harness.studies.sample_logs import simulate_logs, write_history, write_scans

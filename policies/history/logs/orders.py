@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from policies.history.sheets import Column, read_table
+from policies.history.sheets import Column, read_sheet
 from policies.progress import Progress
 from policies.site.scans import Scans
 
@@ -67,7 +67,7 @@ def read_orders(path: Path, scans: Scans, progress: Progress) -> Scanned:
     """Read a scan log, drop its duplicate scans and gather its items into orders."""
     # An unmapped item_id may well name the article, of which an order can hold several.
     item_id = (Column("item_id", "text", optional=True),) if scans.columns.item_id else ()
-    table = read_table(path, _COLUMNS + item_id, scans, progress)
+    table = read_sheet(path, _COLUMNS + item_id, scans, progress)
     rows, bad_rows = table.rows.height + table.bad_rows.height, table.bad_rows.height
     repeated_hours, notes = table.repeated_hours, table.notes
     items = pl.concat([_keyed(table.rows, bad=False), _keyed(table.bad_rows, bad=True)])

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.errors import InputError
-from policies.history.fitting.breaks import WorkingClock, find_breaks, with_backlog
-from policies.history.fitting.orders import Flags, Floats, Ints, LoggedOrders, Scanned, read_orders
+from policies.history.logs.breaks import WorkingClock, find_breaks, with_backlog
+from policies.history.logs.orders import Flags, Floats, Ints, LoggedOrders, Scanned, read_orders
 from policies.progress import Progress, silent
 from policies.site.scans import Scans
 

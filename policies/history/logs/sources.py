@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from policies.errors import InputError
-from policies.history.recorded import History, Reading, refuse_too_long
-from policies.history.scan_log import read_scan_log
-from policies.history.sheets import Column, MissingColumnsError, read_table
+from policies.history.logs.recorded import History, Reading, refuse_too_long
+from policies.history.logs.scan_log import read_scan_log
+from policies.history.sheets import Column, MissingColumnsError, read_sheet
 from policies.line.stocks import Stocks
 from policies.site import Site
 
@@ -43,7 +43,7 @@ def read_history(path: Path, site: Site) -> History:
 
 
 def _from_counts(path: Path, site: Site) -> History:
-    table = read_table(path, [*_TIMES, *_COUNTS, *_FLOWS], site.scans)
+    table = read_sheet(path, [*_TIMES, *_COUNTS, *_FLOWS], site.scans)
     rows, notes = table.rows, list(table.notes)
     filled = {name for name in rows.columns if rows[name].count()}
     _require_one_of(path, filled, ("time", "minutes"), "so the readings cannot be placed in time")

@@ -1,8 +1,8 @@
 """The batch-size curve: from a release rate to the batch size that gives it, and back.
 
 Picking is a closed queueing network. The floor is P stations, one a picker, each serving an
-item in s seconds, and the N open orders circulate among them. A picker then has work for the
-share u = N / (N + P - 1) of the time, so
+item in s seconds, and the N orders in the batch circulate among them. A picker then has work for
+the share u = N / (N + P - 1) of the time, so
 
     orders an hour = P * 3600 / (s * E[M]) * u
 
@@ -19,20 +19,21 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import fmean
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from policies.site import Site
+from policies.site.line_description import LineDescription
 
 # u = 0.95 at this many orders a picker. Beyond it a larger batch buys next to nothing.
 _MOST_ORDERS_A_PICKER = 19
+# A rate exactly halfway between two batches takes the smaller, whichever way floats round.
 _ROUNDING = 1e-12
+# Blended lines kept. A day sees few picker counts, and a stream of odd ones must not fill memory.
+_CACHED_PICKER_COUNTS = 64
 
 
 class BatchCurve:
     """Release rate against batch size for any picker count; it never falls as the batch grows."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: LineDescription) -> None:
         paces: dict[int, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
         for point in site.picking.curve:
             busy = _busy_share(point.batch_size, point.pickers)
@@ -41,7 +42,7 @@ class BatchCurve:
             flat_out = 3600 / (site.picking.seconds_per_item * site.mean_items)
             paces[site.picking.pickers][1.0].append(flat_out)
         self._measured = {crew: _PaceLine.through(paces[crew]) for crew in sorted(paces)}
-        self._line = lru_cache(maxsize=64)(self._blend)
+        self._line = lru_cache(maxsize=_CACHED_PICKER_COUNTS)(self._blend)
 
     def rate(self, batch_size: float, pickers: int) -> float:
         """Orders an hour that `pickers` release from a batch of this size."""
@@ -120,7 +121,10 @@ class _PaceLine:
 
 
 def _monotone(groups: list[list[float]]) -> list[float]:
-    """The least-squares rising sequence with one value for each group of measurements."""
+    """The least-squares rising sequence with one value for each group of measurements.
+
+    This is scipy's isotonic regression, which the daemon may not import.
+    """
     pools: list[tuple[list[float], int]] = []
     for group in groups:
         values, width = group, 1

@@ -7,15 +7,14 @@ written as zero packers.
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from policies.site.line import MOST_PACKERS
-from policies.site.section import Number, Section, Whole
+from policies.site.section import Number, Section, TimeZoneName, Whole
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_MINUTES = 24 * 60
@@ -58,21 +57,30 @@ def _minute_of_day(clock: time) -> float:
 
 
 class Break(Section):
-    """A full stop, or a time with fewer packers."""
+    """A break: a full stop, or a time with fewer packers. It must lie within its shift."""
 
     start: _ClockTime
+    """When the break starts, which may be after midnight."""
     minutes: Number = Field(gt=0, le=_DAY_MINUTES)
+    """How long the break lasts."""
     packers: Whole = Field(default=0, ge=0, le=MOST_PACKERS)
+    """The packers who stay at work, who must be fewer than the shift's. With 0 the whole line
+    stands still, conveyors included."""
 
 
 class Shift(Section):
-    """A shift that starts on each of `days`. If it ends no later in the day, it ends the next."""
+    """A shift. Shifts may not overlap, so write a handover as a short shift of its own."""
 
     name: str = ""
+    """A label for your own use."""
     days: tuple[_Weekday, ...] = Field(default=_WEEKDAYS, min_length=1, max_length=7)
+    """The days on which the shift starts, as in `["mon", "tue"]`."""
     start: _ClockTime
+    """When the shift starts, such as `"06:00"`."""
     end: _ClockTime
+    """When the shift ends. An end at or before the start is on the next day."""
     packers: Whole = Field(ge=1, le=MOST_PACKERS)
+    """The packers who are planned for the shift."""
     breaks: tuple[Break, ...] = Field(default=(), max_length=50)
 
     @property
@@ -123,11 +131,16 @@ class Shift(Section):
 
 
 class Calendar(Section):
-    """The shifts of a week. None starts on a date in `closed`."""
+    """A week of shifts and breaks, from which the daemon knows the coming staffing.
 
-    time_zone: str
+    Outside every shift the line is in a full stop, and nothing is released.
+    """
+
+    time_zone: TimeZoneName
+    """The IANA name of the zone on whose wall clock the shifts run, such as `"Europe/Berlin"`."""
     shifts: tuple[Shift, ...] = Field(min_length=1, max_length=200)
     closed: frozenset[Annotated[date, BeforeValidator(_iso_date)]] = frozenset()
+    """The dates on which no shift starts, as in `[2026-12-25]`."""
 
     @property
     def zone(self) -> ZoneInfo:
@@ -135,9 +148,9 @@ class Calendar(Section):
 
     def staffing_levels(self) -> tuple[int, ...]:
         """Return every packer count at which the line runs."""
-        levels = {shift.packers for shift in self.shifts}
-        levels |= {rest.packers for shift in self.shifts for rest in shift.breaks}
-        return tuple(sorted(levels - {0}))
+        counts = {shift.packers for shift in self.shifts}
+        counts |= {rest.packers for shift in self.shifts for rest in shift.breaks}
+        return tuple(sorted(counts - {0}))
 
     def steps(self, start: float, end: float) -> list[Step]:
         """Return the staffing at `start`, then each change before `end`."""
@@ -161,18 +174,6 @@ class Calendar(Section):
                 if day not in self.closed and _WEEKDAYS[day.weekday()] in shift.days:
                     yield from shift.steps(day, zone)
             day += timedelta(days=1)
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            likely = get_close_matches(name[:60], available_timezones(), n=1) or ["Europe/Berlin"]
-            raise ValueError(
-                f'{name[:60]!r} is not a time zone. Use an IANA name, such as "{likely[0]}"'
-            ) from None
-        return name
 
     @model_validator(mode="after")
     def _shifts_do_not_overlap(self) -> Self:

@@ -1,73 +1,120 @@
 """The [daemon] section: which policy runs, when counts are trusted, and what operators may do."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from policies.errors import InputError
 from policies.site.batch_curve import BatchCurve
-from policies.site.drift import Drift
 from policies.site.line import MOST_PACKERS, Rate
+from policies.site.line_description import LineDescription
 from policies.site.section import Number, Section, Whole
-
-if TYPE_CHECKING:
-    from policies.site.model import Site
 
 _BatchSize = Annotated[Whole, Field(ge=1, le=1_000_000)]
 
 
 class Rule(Section):
-    """The constant or CONWIP setting for one staffing level."""
+    """The constant or CONWIP rule for one packer count. `waveless compare` tunes the values.
+
+    The daemon follows the rule with the most packers that those at work can serve. With fewer
+    packers than any rule, it scales the smallest rule down in proportion.
+    """
 
     packers: Whole = Field(ge=1, le=MOST_PACKERS)
+    """The packer count that this rule is for. Each count may have one rule."""
     orders_per_hour: Rate
+    """The release rate. It may not exceed `control.max_orders_per_hour`, and a constant rate may
+    not exceed what the packers can pack."""
     max_open_orders: Whole | None = Field(default=None, ge=1, le=10**9)
+    """Orders are released only while the open orders (the sum of the three counts) are fewer
+    than this. CONWIP requires it, and the constant policy refuses it."""
+
+
+class Drift(Section):
+    """How the daemon treats drift: a lasting difference between the line and the site file."""
+
+    alarm_at: Number = Field(default=0.2, ge=0.05, le=1)
+    """The drift in a stage's time, as a share of that time, which promptly raises an alarm. A
+    third of it is let pass."""
+    trim_limit: Number = Field(default=0.3, ge=0, le=0.5)
+    """The largest curve correction, as a share either way. The daemon corrects the batch-size
+    curve to the pick rate that it observes. With 0 it leaves the curve as it is."""
 
 
 class DaemonSettings(Section):
-    """How the daemon decides. Durations in periods suit any site without being set."""
+    """How the daemon decides. Durations are mostly in control periods, so the defaults suit any
+    site.
+
+    Longer lives and more patience let an old, high rate run for longer after a fault.
+    """
 
     policy: Literal["optimal", "constant", "conwip"] = "optimal"
+    """What chooses the release rate. `"optimal"` uses the solved tables. The other two need no
+    tables, and follow `[[daemon.rules]]`."""
     rules: tuple[Rule, ...] = ()
 
     valid_periods: Number = Field(default=2, ge=1.2, le=10)
+    """How long a setpoint lasts before it expires."""
     stale_periods: Number = Field(default=2, ge=1.2, le=10)
+    """The age at which counts are no longer trusted, so that the fallback takes over."""
     recover_periods: Whole = Field(default=2, ge=1, le=60)
+    """How long readings must be sound after a fault before they are trusted again."""
     frozen_periods: Whole = Field(default=10, ge=3, le=100_000)
+    """How long a count on a busy line may stand still before it is taken to be frozen. It must
+    be above `stale_periods` and `recover_periods`."""
     fallback_share: Number = Field(default=0.8, ge=0, le=1)
+    """The fallback's top rate, as a share of the highest rate that is safe without any counts.
+    With 0, nothing is released while the counts are not trusted."""
     wind_down_minutes: Number | None = Field(default=None, gt=0, le=480)
+    """The time without trusted counts over which the fallback's rate falls to 0. It must be
+    longer than `stale_periods`. If it is not set, it is the first congestion level's time to
+    chute plus its dwell, and at least twice `stale_periods`."""
 
     min_batch_size: _BatchSize = 1
+    """Every batch is either 0 or at least this large. In `optimal` mode a smaller batch goes to
+    whichever of the two is nearer, and otherwise to 0."""
     max_batch_size: _BatchSize | None = None
+    """The largest batch. Set it if lowering the batch size does not make your control system
+    withdraw the orders that nobody has started."""
     max_batch_rise: _BatchSize | None = None
+    """The most that the batch may grow in one period, though 0 may always go to
+    `min_batch_size`. A fall is never limited."""
 
     manual_control: StrictBool = False
+    """Whether operators may use `waveless override`, `pause` and `resume`."""
     override_max_minutes: Number = Field(default=60, gt=0, le=1440)
+    """The longest that an override may last."""
     override_max_batch_size: _BatchSize | None = None
+    """The largest batch that an override may set. If it is not set, it is the batch that gives
+    `control.max_orders_per_hour`, within the batch limits."""
 
     arrive_late_minutes: Number = Field(default=5, ge=0, le=60)
+    """How late the extra packers of a planned rise may be at their stations."""
     leave_early_minutes: Number = Field(default=5, ge=0, le=60)
+    """How early the packers who go at a planned fall may leave their stations."""
     restart_periods: Whole = Field(default=2, ge=0, le=60)
+    """How long the rate is held down after a full stop."""
 
     drift: Drift = Drift()
 
-    def stale_seconds(self, site: "Site") -> float:
+    def stale_seconds(self, site: LineDescription) -> float:
         """Counts of this age are no longer used."""
         return 60 * self.stale_periods * site.control.period_minutes
 
-    def valid_seconds(self, site: "Site") -> float:
+    def valid_seconds(self, site: LineDescription) -> float:
         """A setpoint expires after this long."""
         return 60 * self.valid_periods * site.control.period_minutes
 
-    def wind_down_seconds(self, site: "Site") -> float:
-        """Blindness of this length leaves no release. By default, one order's way down the line."""
+    def wind_down_seconds(self, site: LineDescription) -> float:
+        """Without trusted counts for this long, the fallback releases nothing."""
         if self.wind_down_minutes is not None:
             return 60 * self.wind_down_minutes
         clear = site.congestion[0]
-        journey = 60 * (clear.time_to_chute_minutes + clear.chute_dwell_minutes)
-        return max(journey, 2 * self.stale_seconds(site))
+        passage = 60 * (clear.time_to_chute_minutes + clear.chute_dwell_minutes)
+        # Twice, so that the fallback has some time to act after the counts have gone stale.
+        return max(passage, 2 * self.stale_seconds(site))
 
-    def largest_override(self, site: "Site") -> int:
+    def largest_override(self, site: LineDescription) -> int:
         """The largest batch an operator may set. By default, the one for the site's top rate."""
         if self.override_max_batch_size is not None:
             return self.override_max_batch_size
@@ -82,7 +129,7 @@ class DaemonSettings(Section):
                 "file, and reload the daemon."
             )
 
-    def check_override(self, site: "Site", batch_size: int, minutes: float) -> None:
+    def check_override(self, site: LineDescription, batch_size: int, minutes: float) -> None:
         """Raise InputError unless this override is allowed."""
         self.check_pause()
         largest = self.largest_override(site)
@@ -105,7 +152,7 @@ class DaemonSettings(Section):
 
     @field_validator("rules")
     @classmethod
-    def _one_rule_a_level(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    def _one_rule_a_packer_count(cls, rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
         if len({rule.packers for rule in rules}) < len(rules):
             raise ValueError("two rules have the same packers. Keep one")
         return tuple(sorted(rules, key=lambda rule: rule.packers))
@@ -145,12 +192,13 @@ class DaemonSettings(Section):
             )
         return self
 
-    def check_within(self, site: "Site") -> None:
+    def check_within(self, site: LineDescription) -> None:
+        """Raise ValueError, naming the keys, if these settings contradict the rest of the site."""
         if self.wind_down_seconds(site) <= self.stale_seconds(site):
             raise ValueError(
                 f"daemon.wind_down_minutes: {self.wind_down_minutes:g} would be over before counts "
                 f"go stale, after {self.stale_seconds(site) / 60:g} minutes. Raise it, or set "
-                "fallback_share = 0 to release nothing while blind"
+                "fallback_share = 0 to release nothing without trusted counts"
             )
         top_rate = site.control.max_orders_per_hour
         least_rate = BatchCurve(site).rate(self.min_batch_size, site.picking.pickers)
@@ -162,7 +210,7 @@ class DaemonSettings(Section):
         for rule in self.rules:
             self._check_rule(rule, site)
 
-    def _check_rule(self, rule: Rule, site: "Site") -> None:
+    def _check_rule(self, rule: Rule, site: LineDescription) -> None:
         limit, name = site.control.max_orders_per_hour, "control.max_orders_per_hour"
         if self.policy == "constant" and site.packing_capacity(rule.packers) < limit:
             limit, name = site.packing_capacity(rule.packers), f"what {rule.packers} packers pack"

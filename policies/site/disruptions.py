@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 WATCH_MINUTES = 2 * 24 * 60
-"""A run counts as lost if it gridlocks within this time of the disruption's start."""
+"""A run counts as lost if it gridlocks within this time of the disruption's start.
+
+It far outlasts every disruption, since a line that one has congested may gridlock hours later.
+"""
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Disruption:
     packers_factor: float = 1.0
 
 
+# These define what `control.disruption_risk` promises, so a change alters every certificate.
 STANDARD_DISRUPTIONS = (
     Disruption("conveyor-speedup", minutes=360, time_to_chute_factor=0.8),
     Disruption("zone-shutdown", minutes=60, chute_dwell_factor=1.5),

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-_Amount = TypeVar("_Amount", float, NDArray[np.float64])
+_Amount = TypeVar("_Amount", float, NDArray[np.float64], NDArray[np.float32])
 
 
 def load_in_orders(in_transit: _Amount, incomplete_chutes: _Amount) -> _Amount:

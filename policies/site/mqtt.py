@@ -3,14 +3,11 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, JsonValue, field_validator, model_validator
 
 from policies.site.section import Number, Section, Whole
-
-if TYPE_CHECKING:
-    from policies.site.model import Site
 
 Signal = Literal[
     "in_transit",
@@ -53,27 +50,51 @@ Topic = Annotated[str, AfterValidator(_topic)]
 
 
 class Topics(Section):
-    """[mqtt.topics]: whole topics, in place of those under the prefix."""
+    """Whole topics, each in place of the one of the same name under the prefix. No two may be
+    alike."""
 
     counts: Topic | None = None
+    """Where the site publishes the three counts and the two totals."""
     staffing: Topic | None = None
+    """Where the site publishes the packers and pickers at work."""
     plan: Topic | None = None
+    """Where the site publishes the coming staffing."""
     setpoint: Topic | None = None
+    """Where the daemon publishes the batch size."""
     status: Topic | None = None
+    """Where the daemon says whether it is online."""
     delays: Topic | None = None
+    """Where the daemon publishes item delays, if the site has zones."""
 
 
 class Source(Section):
-    """One [[mqtt.inputs]] entry: a topic, its payloads' shape, and the signals that they carry."""
+    """A topic on which a gateway publishes signals in a shape of its own.
+
+    A signal is one value that the daemon reads, and a tag is the gateway's name for it. Each
+    signal may be in one entry. Those in none are read from the standard topics.
+    """
 
     topic: Annotated[str, AfterValidator(_topic_filter)]
+    """The topic to subscribe to, which may have the wildcards `+` and `#`."""
     format: Literal["json", "value", "kepware", "telegraf", "litmus", "siemens"] = "json"
+    """The shape of the payloads. `"value"` is a bare number, `"json"` is any JSON object, and
+    the others are those of the gateways so named."""
     signal: Signal | None = None
+    """The signal that the bare number is. The `"value"` format requires it, and the others
+    refuse it."""
     tags: dict[Signal, str] = Field(default_factory=dict)
+    """The tag of each signal on this topic, as in `{ in_transit = "Line.Plc.InTransit" }`. Its
+    keys are the choices of `signal`. Every format but `"value"` requires it."""
     where: dict[str, str] = Field(default_factory=dict)
+    """Only messages whose fields have these values are used, as in `{ deviceName = "plc1" }`."""
     changes_only: bool | None = None
+    """Whether a tag that is not sent has kept its value. If it is not set, that is assumed for
+    `"kepware"` alone."""
     time_field: str = "time"
+    """For the `"json"` format, the path of the timestamp within a message."""
     quality_field: str | None = None
+    """For the `"json"` format, the path of a flag that must be `true`, `"good"`, `"ok"` or a
+    good OPC code."""
 
     @property
     def signals(self) -> tuple[Signal, ...]:
@@ -110,26 +131,47 @@ class Source(Section):
 
 
 class Mqtt(Section):
-    """The [mqtt] section."""
+    """The connection to the MQTT broker. Relative paths start from the site file's folder."""
 
     broker: str = "mqtt://127.0.0.1:1883"
+    """The broker's address: `mqtt://HOST:PORT`, or `mqtts://` for TLS. It may not hold a user
+    name or password. `--broker` replaces it."""
     protocol: Literal["3.1.1", "5"] = "3.1.1"
+    """The version of MQTT to speak."""
     keepalive_seconds: Whole = Field(10, ge=1, le=600)
+    """The MQTT keepalive. A dead link is noticed within twice this time."""
     username: str | None = None
+    """The user name. If it is not set, `WAVELESS_MQTT_USERNAME` is used."""
     password_file: Path | None = None
+    """A file that holds the password, which may not be written in the site file. If it is not
+    set, `WAVELESS_MQTT_PASSWORD_FILE` is used, or else `WAVELESS_MQTT_PASSWORD`."""
     ca_file: Path | None = None
+    """The certificates of the authorities to trust, in place of the system's. The broker's
+    certificate and host name are always verified."""
     cert_file: Path | None = None
+    """A client certificate in PEM form, for a broker that asks for one."""
     key_file: Path | None = None
+    """The client certificate's key, if it is in another file. It must have no passphrase."""
 
     prefix: Topic | None = None
+    """What every standard topic starts with. If it is not set, it is `waveless/` and the site's
+    name, with `_` for any `+` or `#`."""
     topics: Topics = Topics()
     inputs: tuple[Source, ...] = Field((), max_length=16)
     setpoint_payload: JsonValue = None
+    """A shape for the setpoint in place of the standard one. It is sent as JSON, with each
+    `"$name"` filled in, and must hold `"$batch_size"`."""
 
     use_timestamps: bool = True
+    """Whether a reading's age is taken from its timestamp. With `false`, it is taken from its
+    arrival."""
     clock_tolerance_seconds: Number = Field(2, ge=0, le=3600)
+    """A timestamp that is this near to the daemon's clock is taken to mean now."""
     max_message_bytes: Whole = Field(262_144, ge=1024, le=16_777_216)
+    """A larger message is dropped unread."""
     max_messages_per_second: Whole = Field(200, ge=1, le=10_000)
+    """The limit for each subscription. Beyond it, the newest messages are read until each signal
+    has a value, and the rest are dropped."""
 
     def topic(self, site_name: str, name: TopicName) -> str:
         """Return one of the product's own topics."""
@@ -149,11 +191,12 @@ class Mqtt(Section):
             if not mapped.issuperset(main)
         )
 
-    def check_within(self, site: "Site") -> None:
-        topics = [self.topic(site.name, name) for name in get_args(TopicName)]
+    def check_topics(self, site_name: str) -> None:
+        """Raise ValueError if one topic would serve two purposes."""
+        topics = [self.topic(site_name, name) for name in get_args(TopicName)]
         if len(set(topics)) < len(topics):
             raise ValueError("mqtt.topics: two of them are the same. Give each its own topic")
-        reserved = {self.topic(site.name, name) for name in _NOT_SIGNALS}
+        reserved = {self.topic(site_name, name) for name in _NOT_SIGNALS}
         if clash := reserved.intersection(source.topic for source in self.inputs):
             raise ValueError(f"mqtt.inputs: {min(clash)} is a topic of our own. Choose another")
 

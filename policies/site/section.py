@@ -1,11 +1,15 @@
-"""What every section of a site file shares."""
+"""What every section of a site file shares.
 
-from typing import TYPE_CHECKING, Annotated
+The docstrings of the sections and of their fields are the text of docs/site-file.md, which
+`python -m tools.references` writes. A range with no reason beside it only catches a slip, such as
+a value in the wrong unit.
+"""
+
+from difflib import get_close_matches
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
-
-if TYPE_CHECKING:
-    from policies.site.model import Site
 
 
 def _bare_number(value: object) -> object:
@@ -17,6 +21,18 @@ def _bare_number(value: object) -> object:
     return value
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        likely = get_close_matches(name[:60], available_timezones(), n=1) or ["Europe/Berlin"]
+        raise ValueError(
+            f'{name[:60]!r} is not a time zone. Use an IANA name, such as "{likely[0]}"'
+        ) from None
+    return name
+
+
+TimeZoneName = Annotated[str, AfterValidator(_known_zone)]
 Number = Annotated[float, BeforeValidator(_bare_number)]
 Whole = Annotated[int, BeforeValidator(_bare_number)]
 
@@ -36,6 +52,3 @@ class Section(BaseModel):
     """An immutable group of settings in which an unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    def check_within(self, site: "Site") -> None:
-        """Raise ValueError, naming the keys, if this section contradicts the rest of the site."""

@@ -10,7 +10,7 @@ from benchmarks.validation import with_times
 from controller.monitor import Monitor, MonitorState, Observation
 from controller.monitor.trim import Trim
 from policies.site.batch_curve import BatchCurve
-from policies.site.drift import Drift
+from policies.site.daemon_settings import Drift
 from policies.site.line import Variation
 from tests.support.lines import SPREADS, chain_line, observations, order_line, wandering
 

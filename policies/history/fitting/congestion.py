@@ -5,9 +5,9 @@ each cut where it most raises the gamma quasi-likelihood of the two times. Cuts 
 away, weakest first, and the rest moved to their best places, until every cut marks a change that
 is both large enough to matter and beyond chance, and no level is narrower than the load's noise.
 
-The controller's load, E[M]·(X + Y/2), only estimates the items on the conveyors, which blurs an
-edge that those items cause. So the search is also run on the log's exact item count. If that
-explains the times better, its levels are kept and their edges put on the controller's scale.
+The controller's load, E[M]·(X + Y/2), only estimates the items on the conveyors, which blurs a
+change that those items cause. So the search is also run on the log's exact item count. If that
+explains the times better, its levels are kept and their starts put on the controller's scale.
 
 A slow spell would pass for a level, and hide a real one. So the cuts are placed on times from which
 the wandering pace has been taken out, and means and changes come from the model in `spells.py`.
@@ -23,16 +23,23 @@ import numpy as np
 from policies.history.fitting.spells import FittedMean, Spells, Stays, Wander, likeliest
 from policies.history.logs.orders import Flags, Floats, Ints
 
+# Enough to follow a smooth rise in steps. More would leave each level too few hours of log.
 MOST_LEVELS = 7
+# A long log shows any change beyond chance. One under this share is not worth a level.
 LEAST_CHANGE = 0.03
 
+# Cuts fall between bins. A thousandth of the range of loads is finer than the load's noise.
 _BINS = 1000
+# Cuts are placed one at a time, so an early one may be poor. Spare ones let it be dropped.
 _FIRST_CUTS = 2 * MOST_LEVELS
+# A level with fewer has means that are uncertain by more than the least change.
 _LEAST_ORDERS = 100
 # In standard errors. So many, because the cut is the best of many that were tried.
 _BEYOND_CHANCE = 4.4
-# In units of the load's noise, sqrt(load · E[M]). A narrower level is just a blurred edge.
+# In units of the load's noise, sqrt(load · E[M]). A narrower level is just a blurred boundary.
 _NARROWEST = 2.5
+# Items are converted to load on the orders within this share below a boundary: near enough to be of
+# one level, and enough for a steady ratio.
 _RATIO_WINDOW = 0.1
 
 
@@ -67,7 +74,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Leveling:
-    """The levels, each order's level, and which orders lie clear of an edge."""
+    """The levels, each order's level, and which orders lie clear of a boundary."""
 
     levels: tuple[Level, ...]
     level_of: Ints
@@ -91,13 +98,13 @@ def find_levels(timed: TimedOrders) -> Leveling:
     for search in (on_load, on_items):
         search.prune(wanders)
     if on_items.score() > on_load.score() + on_load.price_of_a_cut:
-        measure, edges = timed.items_under_way, on_items.edges()
-        from_items = [_as_load(edge, timed) for edge in edges]
+        measure, boundaries = timed.items_under_way, on_items.boundaries()
+        from_items = [_as_load(boundary, timed) for boundary in boundaries]
     else:
-        measure, edges = timed.load, on_load.edges()
-        from_items = edges
-    level_of, count = np.searchsorted(edges, measure, "right"), len(edges) + 1
-    clear = _clear_of_edges(measure, edges, level_of, timed.mean_items)
+        measure, boundaries = timed.load, on_load.boundaries()
+        from_items = boundaries
+    level_of, count = np.searchsorted(boundaries, measure, "right"), len(boundaries) + 1
+    clear = _clear_of_boundaries(measure, boundaries, level_of, timed.mean_items)
     means = [Spells(stays, level_of, measure, clear).means() for stays in timed.stays]
     to_chute, dwell = (stage.estimates() for stage in means)
     orders, hours = np.bincount(level_of), np.bincount(level_of, hours_each(timed))
@@ -118,7 +125,7 @@ def hours_each(timed: TimedOrders) -> Floats:
 def _finest_spells(timed: TimedOrders, measures: Sequence[Floats]) -> tuple[Spells, ...]:
     """Return the models of the two times with too many levels, on both measures at once.
 
-    No real edge is then taken for a change of pace, even one that is too slight to be kept.
+    No real boundary is then taken for a change of pace, even one too slight to be kept.
     """
     times = [stays.minutes for stays in timed.stays]
     first, second = (_Search(timed, measure, times).level_of() for measure in measures)
@@ -137,11 +144,12 @@ class _Search:
         running = np.pad(np.cumsum(sums, axis=1), ((0, 0), (1, 0)))
         self._counts, self._totals = running[0], running[1:].T
         self._shapes = np.array([each.mean() ** 2 / (each.var() + 1e-9) for each in times])
+        # Schwarz's criterion: half of log n for each of a cut's place and its two new means.
         self.price_of_a_cut = 1.5 * float(np.log(len(measure)))
         self._cuts = [0, _BINS]
         self._grow()
 
-    def edges(self) -> list[float]:
+    def boundaries(self) -> list[float]:
         return [float(self._bounds[cut]) for cut in self._cuts[1:-1]]
 
     def level_of(self) -> Ints:
@@ -188,7 +196,7 @@ class _Search:
     def _settle(self) -> Floats:
         """Move each cut to its best place between its neighbours, and return what each gains."""
         gains = np.zeros(len(self._cuts) - 2)
-        for _ in range(2):
+        for _ in range(2):  # again, since each cut's neighbour may have moved after it
             for index in range(len(gains)):
                 gains[index], self._cuts[index + 1] = self._best_cut(*self._cuts[index::2][:2])
         return gains
@@ -201,8 +209,8 @@ class _Search:
             levels = Spells(stays, level_of, self._measure).means(wander)
             means, by_chance = levels.means, _BEYOND_CHANCE * levels.change_errors()
             convincing |= np.abs(np.diff(means)) > np.maximum(by_chance, LEAST_CHANGE * means[:-1])
-        edges = np.array(self.edges())
-        narrow = np.diff(edges) < _NARROWEST * _noise(edges[1:], self._timed.mean_items)
+        boundaries = np.array(self.boundaries())
+        narrow = np.diff(boundaries) < _NARROWEST * _noise(boundaries[1:], self._timed.mean_items)
         doubtful: Flags = ~convincing | np.append(narrow, False) | np.append(False, narrow)
         return doubtful
 
@@ -211,12 +219,12 @@ def _noise(load: Floats, mean_items: float) -> Floats:
     return np.sqrt(np.abs(load) * mean_items)
 
 
-def _as_load(edge: float, timed: TimedOrders) -> float:
-    """Return the controller's load on a line that holds `edge` items, coming from below."""
+def _as_load(boundary: float, timed: TimedOrders) -> float:
+    """Return the controller's load on a line that holds `boundary` items, coming from below."""
     items = timed.items_under_way
-    below = items < edge
+    below = items < boundary
     near = below & (items >= (1 - _RATIO_WINDOW) * items[below].max())
-    return float(edge * timed.load[near].sum() / max(items[near].sum(), 1))
+    return float(boundary * timed.load[near].sum() / max(items[near].sum(), 1))
 
 
 def _rising(starts: list[int]) -> list[int]:
@@ -224,13 +232,13 @@ def _rising(starts: list[int]) -> list[int]:
     return [int(start) for start in np.maximum.accumulate(starts - steps) + steps]
 
 
-def _clear_of_edges(
-    measure: Floats, edges: list[float], level_of: Ints, mean_items: float
+def _clear_of_boundaries(
+    measure: Floats, boundaries: list[float], level_of: Ints, mean_items: float
 ) -> Flags:
     """Mark the orders that cannot have met the next level, or a level's all if few are left."""
-    bounds = np.array([-np.inf, *edges, np.inf])
+    bounds = np.array([-np.inf, *boundaries, np.inf])
     distance = np.minimum(measure - bounds[level_of], bounds[level_of + 1] - measure)
     clear = distance > _noise(measure, mean_items)
-    mostly_at_an_edge = np.bincount(level_of, clear) < np.bincount(level_of) / 2
-    kept: Flags = clear | mostly_at_an_edge[level_of]
+    mostly_at_a_boundary = np.bincount(level_of, clear) < np.bincount(level_of) / 2
+    kept: Flags = clear | mostly_at_a_boundary[level_of]
     return kept

@@ -1,7 +1,7 @@
 """Whether the log covers the load at which the best policy would work.
 
-Nothing has to be solved: the solver's first estimate gives the level and the flow λ, and on a
-continuous line the load is then E[M]·λ·(A + B/2).
+Nothing has to be solved: the solver's first estimate gives the level and the flow λ, and the
+load is that of the line in its steady state at that flow.
 """
 
 from dataclasses import dataclass
@@ -9,18 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.history.fitting.congestion import TimedOrders, hours_each
+from policies.line.steady import steady_load
 from policies.site import Site
 from policies.solver.operating_point import candidate_points
 
+# Loads within this share of the working load are likely to have its mean times.
 _NEAR = 0.1
 # The estimate is good to a few per cent, so only a load this far above the log's is beyond it.
 _BEYOND = 1.05
+# Less time shows only one spell of the pace, and fewer orders leave a mean a few per cent off.
 _LEAST_HOURS, _LEAST_ORDERS = 2.0, 500
 
 
 @dataclass(frozen=True)
 class WorkingLoad:
-    """Where the best policy for a staffing level would work, and how long the log spent there."""
+    """Where the best policy for a packer count would work, and how long the log spent there."""
 
     packers: int
     load_items: int
@@ -30,7 +33,7 @@ class WorkingLoad:
 
 
 def working_loads(site: Site, timed: TimedOrders, heaviest: float) -> tuple[WorkingLoad, ...]:
-    """Return the working load of each of the site's staffing levels."""
+    """Return the working load of each of the site's packer counts."""
     hours, loads = hours_each(timed), []
     for packers in site.packing.packers:
         load = _working_load(site, packers)
@@ -43,8 +46,5 @@ def working_loads(site: Site, timed: TimedOrders, heaviest: float) -> tuple[Work
 
 def _working_load(site: Site, packers: int) -> float:
     point = candidate_points(site, packers)[0]
-    level = site.congestion[site.level(point.in_transit, point.incomplete_chutes)]
-    a_minute = point.flow / site.control.period_minutes
-    return float(
-        site.load(a_minute * level.time_to_chute_minutes, a_minute * level.chute_dwell_minutes)
-    )
+    level = site.level(point.in_transit, point.incomplete_chutes)
+    return float(steady_load(site, 60 * point.flow / site.control.period_minutes, level))

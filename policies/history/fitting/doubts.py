@@ -11,10 +11,15 @@ from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
 from policies.history.logs.scan_log import FAULTS, ScanLog
 from policies.site.line import MOST_PACE_SD
 
+# Half of what `waveless validate` lets pass, so that a warning comes before a failed check.
 _WORRYING_ERROR = 0.05
+# Faulty orders may be the slow ones. Fewer than this share can hardly move a mean.
 _WORRYING_SHARE = 0.02
+# Enough to show the kind of slip, in a warning of a line or two.
 _MOST_NAMED = 5
+# Double reads are a share of the scans, which a sample shows without sorting a whole long log.
 _SAMPLED_ORDERS = 50_000
+# Longer than an item lingers at a scanner, and far shorter than an order's items lie apart.
 _DOUBLE_READ_SECONDS = 10
 
 
@@ -100,6 +105,7 @@ def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:
             "drops the seconds that it does not show when it saves a CSV: give the workbook itself."
         )
     packers = log.scanned.orders.packer
+    # Some of the smallest crew may be missing from a log, but hardly half.
     if 0 < (ids := len(np.unique(packers[packers >= 0]))) < least_packers / 2:
         yield (
             f"The log has only {ids} packer ids. If packers share them, the fitted packing cycle "
@@ -109,6 +115,7 @@ def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:
     for name in log.scanned.items.zone_names:
         if (twin := spellings.setdefault(name.casefold(), name)) != name:
             yield f"{twin!r} and {name!r} are taken for different zones. Spell them alike if not."
+    # Every double read enlarges an order, so far fewer of them matter.
     if (share := _double_read_share(log)) > _WORRYING_SHARE / 4:
         yield (
             f"{share:.1%} more scans than chance explains come within {_DOUBLE_READ_SECONDS} s of "
@@ -126,4 +133,5 @@ def _double_read_share(log: ScanLog) -> float:
     gaps = np.diff(arrived[turn])[(np.diff(order[turn]) == 0) & (np.diff(zone[turn]) == 0)]
     windows = np.ceil(gaps / _DOUBLE_READ_SECONDS)
     at_once, by_chance = np.sum(windows == 1), np.sum(windows == 2)
+    # The margins keep chance out, in a long log and in a short one.
     return float(at_once - by_chance) / len(order) if at_once > 2 * by_chance + 10 else 0.0

@@ -11,7 +11,9 @@ from policies.history.fitting.variation import FittedVariation, fit_variation
 from policies.history.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
 from policies.history.logs.scan_log import LeftOut, ScanLog
 from policies.site.line import Variation
+from policies.site.load import load_in_orders
 
+# A load that the line touched for a few minutes does not count as covered.
 _COVERED_QUANTILES = (0.005, 0.995)
 
 
@@ -45,12 +47,13 @@ def time_orders(log: ScanLog) -> TimedOrders:
         log.clock.minutes(passage[log.used])
         for passage in (orders.released, orders.opened, orders.completed)
     )
-    counts, mean_items = log.counts(times), float(orders.size[log.used].mean())
+    in_transit, incomplete_chutes = log.counts(times)[:2].astype(float)
+    mean_items = float(orders.size[log.used].mean())
     return TimedOrders(
         released=released,
         time_to_chute=np.maximum(opened - released, 0),
         dwell=completed - opened,
-        load=mean_items * (counts.in_transit + counts.incomplete_chutes / 2),
+        load=mean_items * load_in_orders(in_transit, incomplete_chutes),
         items_under_way=log.items_under_way(times).astype(float),
         mean_items=mean_items,
     )

@@ -18,6 +18,7 @@ from policies.history.fitting.spells import FittedMean, Spells, Stays
 from policies.history.logs.orders import Floats
 from policies.history.logs.scan_log import ScanLog, successive_packs
 
+# With fewer, the mean of erratic cycles is uncertain by over a seventh.
 _LEAST_CYCLES = 50
 # A cycle this many times the mean holds a packer's own pause. Leaving those out takes under 0.01%
 # off the mean of even exponential cycles.
@@ -73,6 +74,7 @@ def _tick_seconds(times: Floats) -> int:
 def _cycle(minutes: Floats, began: Floats, tick_minutes: float) -> FittedPacking | None:
     if np.count_nonzero(minutes) < _LEAST_CYCLES:
         return None
+    # The longest hundredth is left out here, so that pauses do not raise their own threshold.
     usual = minutes[minutes <= np.quantile(minutes[minutes > 0], 0.99)].mean()
     working = minutes < _PAUSE_MEANS * usual + tick_minutes
     if np.count_nonzero(minutes[working]) < _LEAST_CYCLES:

@@ -5,7 +5,7 @@ into bands of the pickers' busy share u = N / (N + P - 1), along which the curve
 straight. Each band gives one point: its mean u, and its mean rate for one picker.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,10 @@ import polars as pl
 from scipy.optimize import isotonic_regression
 
 from policies.errors import InputError
+from policies.files.toml_model import check_model
 from policies.history.logs.orders import Floats, Ints
 from policies.history.sheets import Column, read_sheet
+from policies.site.line import CurvePoint
 from policies.site.scans import Scans
 
 _COLUMNS = (
@@ -22,36 +24,32 @@ _COLUMNS = (
     Column("pickers", "number"),
     Column("orders_per_hour", "number", aliases=("pick_rate",)),
 )
+# Crews within a tenth of each other are taken to have the same rate for one picker.
 _CREW_SPAN = 1.1
+# The curve is nearly straight in the busy share, so more points would only follow noise.
 _MOST_BANDS = 8
+# One period's rate is noisy, and the mean of ten a third as much.
 _LEAST_ROWS = 10
+# With enough rows for three bands, a file is taken for a history, not a list of measurements.
+_HISTORY_ROWS = 3 * _LEAST_ROWS
 
 
-@dataclass(frozen=True)
-class MeasuredPoint:
-    """The rate that a crew reaches with one batch size."""
-
-    pickers: int
-    batch_size: int
-    orders_per_hour: float
-
-
-def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[MeasuredPoint, ...], tuple[str, ...]]:
+def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[CurvePoint, ...], tuple[str, ...]]:
     """Return the curve's points, and what a user should know about the file."""
-    table = read_sheet(path, _COLUMNS, scans)
-    rows = table.rows.filter(
+    sheet = read_sheet(path, _COLUMNS, scans)
+    rows = sheet.rows.filter(
         pl.col("batch_size") >= 1, pl.col("pickers") >= 1, pl.col("orders_per_hour") > 0
     )
     if rows.is_empty():
         raise InputError(f"{path}: no row has a batch size, pickers and a pick rate above 0.")
     batch, pickers, rate = (rows[column.name].to_numpy() for column in _COLUMNS)
     points = [
-        point
+        check_model(point, CurvePoint, path)
         for crew in _crews(pickers)
         for point in _points(batch[crew], pickers[crew], rate[crew])
     ]
-    notes = list(table.notes)
-    if idle := table.rows.height - rows.height:
+    notes = list(sheet.notes)
+    if idle := sheet.rows.height - rows.height:
         notes.append(f"{idle:,} rows in which nothing was picked were left out.")
     return tuple(points), tuple(f"{path.name}: {note}" for note in notes)
 
@@ -62,21 +60,22 @@ def _crews(pickers: Floats) -> list[Ints]:
     while np.isfinite(fewest):
         crews.append(np.flatnonzero((pickers >= fewest) & (pickers <= _CREW_SPAN * fewest)))
         fewest = pickers[pickers > _CREW_SPAN * fewest].min(initial=np.inf)
-    is_history = max(map(len, crews)) >= 3 * _LEAST_ROWS
+    is_history = max(map(len, crews)) >= _HISTORY_ROWS
     return [crew for crew in crews if len(crew) >= _LEAST_ROWS or not is_history]
 
 
-def _points(batch: Floats, pickers: Floats, rate: Floats) -> list[MeasuredPoint]:
+def _points(batch: Floats, pickers: Floats, rate: Floats) -> Iterator[dict[str, float]]:
     crew, busy = round(pickers.mean()), batch / (batch + pickers - 1)
-    # A short table of measurements is taken row by row; a history is averaged.
-    rows_a_band = _LEAST_ROWS if len(busy) >= 3 * _LEAST_ROWS else 1
+    # A short list of measurements is taken row by row; a history is averaged.
+    rows_a_band = _LEAST_ROWS if len(busy) >= _HISTORY_ROWS else 1
     bands = _bands(busy, rows_a_band)
     shares = np.array([busy[band].mean() for band in bands])
     paces = [(rate[band] / pickers[band]).mean() for band in bands]
     rising = isotonic_regression(paces, weights=[len(band) for band in bands]).x
     sizes = shares * (crew - 1) / (1 - shares) if shares.max() < 1 else [1] * len(bands)
     by_size = {max(1, round(size)): pace for size, pace in zip(sizes, rising, strict=True)}
-    return [MeasuredPoint(crew, size, float(crew * pace)) for size, pace in by_size.items()]
+    for size, pace in by_size.items():
+        yield {"pickers": crew, "batch_size": size, "orders_per_hour": float(crew * pace)}
 
 
 def _bands(busy: Floats, least_rows: int) -> list[Ints]:

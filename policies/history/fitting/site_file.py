@@ -20,12 +20,13 @@ from policies.files.access import read_text
 from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting.congestion import Level
 from policies.history.fitting.measures import Measures
-from policies.history.fitting.pick_rates import MeasuredPoint
 from policies.history.fitting.spells import FittedMean
 from policies.history.fitting.zones import FittedZone
 from policies.site import Site
+from policies.site.line import CurvePoint
 
 _MARK = "# fit: "
+# The limits of a site file, within which a fitted value must stay for the file to load.
 _LEAST_MINUTES = 0.01
 _MOST_CYCLE_CV = 3.0
 
@@ -54,7 +55,7 @@ class BaseFile:
         return cls(path, text, site, _areas(zones, path), has_packing_cycle)
 
     def fitted(
-        self, measures: Measures, curve: Sequence[MeasuredPoint], max_items: int | None = None
+        self, measures: Measures, curve: Sequence[CurvePoint], max_items: int | None = None
     ) -> str:
         """Return the file's text with the fitted values in place of its own."""
         document = tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
@@ -76,9 +77,9 @@ class BaseFile:
             _put(document, "picking", "curve", _curve(curve), "from the history of picking")
         if max_items:
             _put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
-        _put_tables(document, "congestion", map(_level, measures.levels))
+        _put_sections(document, "congestion", map(_level, measures.levels))
         zones = (_zone(zone, self.areas.get(zone.name)) for zone in measures.zones)
-        _put_tables(document, "zones", zones)
+        _put_sections(document, "zones", zones)
         return re.sub(r"\n+\Z", "\n", document.as_string())
 
 
@@ -116,9 +117,9 @@ def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, commen
         section[key] = item
 
 
-def _put_tables(document: tomlkit.TOMLDocument, key: str, tables: Iterable[str]) -> None:
-    """Replace an array of tables, keeping the comments that lead on to the next section."""
-    text = "\n".join(f"[[{key}]]\n{table}" for table in tables)
+def _put_sections(document: tomlkit.TOMLDocument, key: str, sections: Iterable[str]) -> None:
+    """Replace a repeated section, keeping the comments that lead on to the next one."""
+    text = "\n".join(f"[[{key}]]\n{section}" for section in sections)
     ending = "".join(line.as_string() for line in _take_ending(document.get(key)))
     if text:
         document[key] = tomlkit.parse(text + ending)[key]
@@ -127,7 +128,7 @@ def _put_tables(document: tomlkit.TOMLDocument, key: str, tables: Iterable[str])
 
 
 def _take_ending(item: object) -> list[Any]:
-    """Remove and return the comments and blank lines that end a table."""
+    """Remove and return the comments and blank lines that end a section."""
     table = item[-1] if isinstance(item, AoT) and item else item
     ending: list[Item] = []
     body = table.value.body if isinstance(table, Table) else []
@@ -156,7 +157,7 @@ def _zone(zone: FittedZone, area: str | None) -> str:
     )
 
 
-def _curve(points: Sequence[MeasuredPoint]) -> str:
+def _curve(points: Sequence[CurvePoint]) -> str:
     rows = (
         f"    {{ pickers = {point.pickers}, batch_size = {point.batch_size}, "
         f"orders_per_hour = {point.orders_per_hour:.6g} }},\n"

@@ -38,7 +38,7 @@ _FOLLOWED = 0.995
 _TINY = 1e-6
 # A search for the likeliest wander starts from a mild one, and ends within about 2%.
 _FIRST_SD, _TOLERANCE = 0.03, 0.02
-_Z_95 = 1.96
+_Z_95 = 1.96  # the normal quantile of a two-sided 95% interval
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting import doubts
 from policies.history.fitting.coverage import WorkingLoad, working_loads
 from policies.history.fitting.measures import Measures, measure, time_orders
-from policies.history.fitting.pick_rates import MeasuredPoint, fit_batch_curve
+from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines
 from policies.history.logs.scan_log import read_scan_log
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
+from policies.site.line import CurvePoint
 from policies.site.scans import Scans
 
 
@@ -23,7 +24,7 @@ class Fit:
     site: Site
     text: str
     measures: Measures
-    curve: tuple[MeasuredPoint, ...]
+    curve: tuple[CurvePoint, ...]
     working_loads: tuple[WorkingLoad, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]

@@ -13,15 +13,19 @@ from policies.history.fitting.congestion import Leveling, TimedOrders
 from policies.history.fitting.spells import FittedMean
 from policies.history.logs.orders import Flags, Floats, Ints
 from policies.history.logs.scan_log import ScanLog
-from policies.line.item_delays import EULER_GAMMA
 from policies.line.transit import Transit
 
+# A column with more names than this holds locations or articles, not zones.
 MOST_ZONES = 500
+# With fewer, a zone's spread at a level is too rough to go by, and is borrowed.
 LEAST_ITEMS = 30
 
+# A Gumbel needs a scale above zero, even where every item took the same time.
 _LEAST_SCALE = 0.01
-# Every fourth stretch of this many working minutes is held out.
+# Every fourth stretch of this many working minutes is held out. Stretches are short so that each
+# level has some, and most of the log is left to fit.
 _STRETCH_MINUTES, _HOLD_OUT_EVERY = 30, 4
+# Fewer give an interval so wide that any prediction would pass.
 _LEAST_CHECKED_ORDERS = 50
 
 
@@ -104,7 +108,7 @@ class ZoneTimes:
         ]
         mean, deviation = _moments(*np.array(sums, dtype=float).reshape(3, *shape))
         scale = np.maximum(deviation * np.sqrt(6) / np.pi, _LEAST_SCALE)
-        location = mean - EULER_GAMMA * scale
+        location = mean - np.euler_gamma * scale
         areas = (None,) * len(self.names)
         return Transit(self.names, areas, self._shares, location, scale, np.zeros(shape[1]))
 

@@ -13,10 +13,14 @@ from policies.history.logs.orders import Flags, Floats, Ints, Scanned
 
 # Scans that come at random leave a gap this many times their mean once in 500 million.
 _GAP_MEANS = 20
+# So many gaps give their mean to within a fifth, and are still those of the moment.
 _NEIGHBOURS = 30
 # Longer than the gaps of a log that is rounded to minutes.
 _SHORTEST_SECONDS = 150
-_BACKLOG_SECONDS, _BACKLOG_RATIO, _BACKLOG_DEVIATIONS = 900, 1.25, 4
+# A backlog is looked for over no longer than this, since more time would dilute its surge.
+_BACKLOG_SECONDS = 900
+# The surge must be both more than a change of rate usually is, and well beyond chance.
+_BACKLOG_RATIO, _BACKLOG_DEVIATIONS = 1.25, 4
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ def find_breaks(scanned: Scanned) -> WorkingClock:
     released = np.searchsorted(releases, starts, "right")
     under_way = released - np.searchsorted(completions, starts, "right")
     fresh = np.searchsorted(releases, ends) - released
+    # A few stragglers, under a tenth of the new orders, do not make it a full line.
     was_empty = (fresh > 0) & (10 * under_way < fresh)
     ends[was_empty] = releases[released[was_empty]]
     return WorkingClock(float(np.nanmin(orders.released)), np.column_stack([starts, ends]))

@@ -67,11 +67,11 @@ def read_orders(path: Path, scans: Scans, progress: Progress) -> Scanned:
     """Read a scan log, drop its duplicate scans and gather its items into orders."""
     # An unmapped item_id may well name the article, of which an order can hold several.
     item_id = (Column("item_id", "text", optional=True),) if scans.columns.item_id else ()
-    table = read_sheet(path, _COLUMNS + item_id, scans, progress)
-    rows, bad_rows = table.rows.height + table.bad_rows.height, table.bad_rows.height
-    repeated_hours, notes = table.repeated_hours, table.notes
-    items = pl.concat([_keyed(table.rows, bad=False), _keyed(table.bad_rows, bad=True)])
-    del table  # The ids are the bulk of a long log.
+    sheet = read_sheet(path, _COLUMNS + item_id, scans, progress)
+    rows, bad_rows = sheet.rows.height + sheet.bad_rows.height, sheet.bad_rows.height
+    repeated_hours, notes = sheet.repeated_hours, sheet.notes
+    items = pl.concat([_keyed(sheet.rows, bad=False), _keyed(sheet.bad_rows, bad=True)])
+    del sheet  # The ids are the bulk of a long log.
     progress("gathering orders", 1.0)
     distinct = _without_duplicates(_part_reused_ids(items), scans.duplicate_seconds)
     duplicate_rows = items.height - distinct.height

@@ -8,7 +8,6 @@ alone, a horizon inside either end, which cannot favour quick ones.
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,22 @@ from policies.history.logs.orders import Flags, Floats, Ints, LoggedOrders, Scan
 from policies.progress import Progress, silent
 from policies.site.scans import Scans
 
+# With fewer, a mean time may well be a tenth off, and the log's ends cannot be placed.
 LEAST_ORDERS = 50
 
+# Higher would give up more of the log's ends for the sake of a few very slow orders.
 _HORIZON_QUANTILE = 0.99
 # The clocks of picking, sorting and packing may disagree by this much.
 _SKEW_SECONDS = 60
 # An order this many times slower than the median was set aside by hand, or is a typing slip.
 _STRAY_MEDIANS = 15
+# The largest order size that a site file can hold.
 _LARGEST_ORDER = 1000
 # So many orders from another day do not move the log's ends.
 _ODD_ORDERS = 10
+# When clocks go back, a time in the repeated hour may belong to either of two hours.
 _BOTH_PASSES_SECONDS = 2 * 3600
+# With more orders out of sequence than this, the fault is in the columns and not in the scans.
 _MOST_FAULTY_SHARE = 0.25
 # A packer who packs nothing for this long has left.
 _ABSENT_MINUTES = 15
@@ -45,16 +49,6 @@ _REASONS = {
     "missing_scan": "orders that lack a scan",
 }
 FAULTS = ("out_of_sequence", "stray", "missing_scan")
-
-
-class LoggedCounts(NamedTuple):
-    """The line's counts at a series of times."""
-
-    in_transit: Ints
-    incomplete_chutes: Ints
-    complete_chutes: Ints
-    released_total: Ints
-    packed_total: Ints
 
 
 @dataclass(frozen=True)
@@ -93,13 +87,13 @@ class ScanLog:
             whole &= (times < start) | (times >= end)
         return whole
 
-    def counts(self, times: Floats) -> LoggedCounts:
-        """Return X, Y, Z and the running totals just before each time."""
+    def counts(self, times: Floats) -> Ints:
+        """Return rows of X, Y, Z, orders released and orders packed, just before each time."""
         released, opened, completed, packed = (
             np.searchsorted(np.sort(passage), times) for passage in self._passages
         )
-        return LoggedCounts(
-            released - opened, opened - completed, completed - packed, released, packed
+        return np.array(
+            [released - opened, opened - completed, completed - packed, released, packed]
         )
 
     def items_under_way(self, times: Floats) -> Ints:

@@ -37,14 +37,14 @@ def read_history(path: Path, site: Site) -> History:
             return _from_scan_log(path, site)
         except MissingColumnsError as not_scans:
             raise InputError(
-                f"{not_scans} A history is a scan log, the daemon's journal, or a table with time, "
+                f"{not_scans} A history is a scan log, the daemon's journal, or a file with time, "
                 f"{', '.join(Stocks._fields)}, and one of {', '.join(_FLOW_SOURCES)}."
             ) from None
 
 
 def _from_counts(path: Path, site: Site) -> History:
-    table = read_sheet(path, [*_TIMES, *_COUNTS, *_FLOWS], site.scans)
-    rows, notes = table.rows, list(table.notes)
+    sheet = read_sheet(path, [*_TIMES, *_COUNTS, *_FLOWS], site.scans)
+    rows, notes = sheet.rows, list(sheet.notes)
     filled = {name for name in rows.columns if rows[name].count()}
     _require_one_of(path, filled, ("time", "minutes"), "so the readings cannot be placed in time")
     _require_one_of(path, filled, _FLOW_SOURCES, "so the orders released are unknown")
@@ -56,7 +56,7 @@ def _from_counts(path: Path, site: Site) -> History:
     _refuse_negatives(path, rows, filled & {"packers", "orders_per_hour"})
 
     placed = rows.drop_nulls("time")
-    for hour in table.repeated_hours:
+    for hour in sheet.repeated_hours:
         placed = placed.filter(~pl.col("time").is_between(hour, hour + 3600, closed="left"))
     if unplaced := rows.height - placed.height:
         notes.append(f"Rows whose time is blank or ambiguous, which were left out: {unplaced:,}.")
@@ -73,7 +73,7 @@ def _from_counts(path: Path, site: Site) -> History:
         Reading(time, Stocks(x, y, z), *others)
         for time, x, y, z, *others in distinct.select(names).iter_rows()
     )
-    return History(tuple(readings), "table of counts", dated, tuple(notes))
+    return History(tuple(readings), "file of counts", dated, tuple(notes))
 
 
 def _from_scan_log(path: Path, site: Site) -> History:
@@ -84,7 +84,7 @@ def _from_scan_log(path: Path, site: Site) -> History:
     times = times[log.is_whole(times)]
     at_work = log.packers_at(times + seconds / 2)
     packers = [None] * len(times) if at_work is None else at_work.tolist()
-    counts = np.transpose(log.counts(times)).tolist()
+    counts = log.counts(times).T.tolist()
     readings = (
         Reading(time, Stocks(x, y, z), released, packed, staff)
         for time, (x, y, z, released, packed), staff in zip(
@@ -114,6 +114,7 @@ def _refuse_negatives(path: Path, rows: pl.DataFrame, names: set[str]) -> None:
 def _refuse_mixed_lines(path: Path, rows: pl.DataFrame) -> None:
     """Many different readings for one instant mean several sorters, or times cut too short."""
     clashes = rows.filter(pl.col("time").is_duplicated())
+    # A few clashes are only corrections, of which the last is kept.
     if clashes.height > max(2, rows.height / 10):
         raise InputError(
             f"{path}: lines {clashes['line'][0]} and {clashes['line'][1]} give different readings "

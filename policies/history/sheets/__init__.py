@@ -1,4 +1,4 @@
-"""Users' tables: one reader for files as people really save them, and a writer of safe CSV."""
+"""Users' sheets: one reader for files as people really save them, and a writer of safe CSV."""
 
 from policies.history.sheets.columns import Column, MissingColumnsError
 from policies.history.sheets.safe_csv import csv_text

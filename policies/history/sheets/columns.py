@@ -1,4 +1,4 @@
-"""What a caller wants from a table, and finding the row that names those columns."""
+"""What a caller wants from a sheet, and finding the row that names those columns."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,7 @@ from typing import Literal
 
 from policies.errors import InputError
 
+# Exports may open with a title and their filters, but not with pages of them.
 HEADER_WITHIN_ROWS = 100
 
 

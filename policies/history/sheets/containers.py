@@ -18,6 +18,7 @@ from policies.history.sheets.delimited import Block, delimited_blocks
 
 _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+# Large enough for polars to be quick, and small enough to keep little raw text in memory.
 _PARQUET_BLOCK_ROWS = 1_000_000
 _DAMAGE = (
     EOFError,
@@ -119,7 +120,7 @@ def _workbook_blocks(data: bytes, search: HeaderSearch, notes: list[str]) -> Ite
     if not read:
         raise search.failure()
     if len(read) > 1:
-        notes.append(f"The sheets {read} were read as one table.")
+        notes.append(f"The sheets {read} were read as one.")
 
 
 def _wanted(table: pl.LazyFrame, header: Header, first_line: int) -> pl.DataFrame:

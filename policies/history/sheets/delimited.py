@@ -18,8 +18,10 @@ from policies.errors import InputError
 from policies.files.access import marked_encoding
 from policies.history.sheets.columns import HEADER_WITHIN_ROWS, Header, HeaderSearch
 
+# Far beyond any real row, and under the csv module's limit for one cell.
 LONGEST_LINE = 100_000
 
+# Large enough for polars to be quick, and small enough to keep little raw text in memory.
 _BLOCK_CHARACTERS = 1 << 24
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = (*(f"cp125{digit}" for digit in "2013456"), "cp932", "gbk", "cp949", "cp950")
@@ -43,7 +45,7 @@ def delimited_blocks(
     path: Path, data: IO[bytes], search: HeaderSearch, encoding: str | None, notes: list[str]
 ) -> Iterator[Block]:
     """Find the encoding, the separator and the header, and yield the rows below it."""
-    head = data.read(4 * LONGEST_LINE)
+    head = data.read(4 * LONGEST_LINE)  # a character takes up to four bytes
     data.seek(0)
     known = marked_encoding(head) or encoding
     encoding, separator, index, header = _layout(path, head, known, search)
@@ -85,7 +87,7 @@ def _layout(
             if found := search.find(_cells(line, separator) for line in lines):
                 return encoding, separator, *found
         if "\0" in text:
-            raise InputError(f"{path}: not a table. Save it as CSV, Parquet or xlsx.")
+            raise InputError(f"{path}: not a sheet. Save it as CSV, Parquet or xlsx.")
         if head.isascii():
             break
     raise search.failure()

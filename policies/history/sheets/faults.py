@@ -8,6 +8,7 @@ import polars as pl
 from policies.history.sheets.columns import Header
 from policies.history.sheets.delimited import Block
 
+# Enough to show a pattern, on one screen.
 _MOST_SHOWN = 10
 
 

@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
-    """Return a table as CSV. Text that would be taken for a formula gets an apostrophe first."""
+    """Return rows as CSV. Text that would be taken for a formula gets an apostrophe first."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)

@@ -1,4 +1,4 @@
-"""Read the wanted columns of a table as values, setting bad rows aside by line and column."""
+"""Read the wanted columns of a sheet as values, setting bad rows aside by line and column."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +18,7 @@ from policies.history.sheets.times import TimeReader
 from policies.progress import Progress, silent
 from policies.site.scans import Scans
 
+# Every row is held in memory, at some gigabytes for this many. A longer file is refused first.
 MOST_ROWS = 50_000_000
 # Past this share, the fault lies in the file or the settings, and the other rows are suspect too.
 MOST_BAD_SHARE = 0.05
@@ -111,7 +112,7 @@ class _Reading:
         return Sheet(rows, bad_rows, tuple(self.notes), repeated)
 
     def _tidy(self, block: Block) -> pl.DataFrame:
-        """Turn every cell but a typed time into trimmed text, or null if it is blank."""
+        """Turn every cell but a typed time into stripped text, or null if it is blank."""
         tidied = []
         for name, dtype in block.cells.drop("line").schema.items():
             if dtype.is_nested() or dtype == pl.Binary or dtype == pl.Duration:

@@ -22,6 +22,7 @@ _EARLIEST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC).timestamp()
 # Spreadsheets count days from 1900.
 _SERIAL_AT_EPOCH = 25_569
+# Over twenty years of them. A column with more holds something else, and each is parsed in Python.
 _MOST_HOURS = 200_000
 _ONTO_COLONS = (
     (r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(\d{3})?($|\D)", "${1}T${2}:${3}:${4}.${5}${6}"),
@@ -112,6 +113,7 @@ class TimeReader:
                 second_pass = rows[steps_back[0] + 1 :]
                 instants[second_pass] += repeats[second_pass]
             else:
+                # Every zone's hours start on a quarter of an hour of UTC.
                 self.repeated_hours.add(float(instants[rows].min() // 900 * 900))
 
 

@@ -22,14 +22,14 @@ class Step(NamedTuple):
     """X and Y at its end, given only the orders that have entered each."""
 
 
-def follow(site: Site, periods: Sequence[Period], *, sharp_edges: bool) -> list[Step]:
+def follow(site: Site, periods: Sequence[Period], *, exact_levels: bool) -> list[Step]:
     """A step for each period.
 
-    With `sharp_edges` the level is exactly that of the counts, and not of an item count near it.
+    With `exact_levels` the level is exactly that of the counts, and not of an item count near it.
     A site file does not say whether items travel on through a break, so the history decides.
     """
     line, levels = MeanLine(site), Levels(site)
-    blend_at = levels.exact if sharp_edges else levels.blended
+    blend_at = levels.exact if exact_levels else levels.blended
 
     def steps(stretch: Sequence[Period], *, runs_in_breaks: bool) -> list[Step]:
         under_way, taken = None, []

@@ -15,6 +15,7 @@ from policies.line.transit import Floats
 from policies.site import Site
 
 SERIES = Prediction._fields
+# A right model then leaves about 3 counts in 1,000 outside, so a miss means something.
 BAND_DEVIATIONS = 3.0
 # Counts are whole numbers, so no prediction is sharper than this.
 _LEAST_VARIANCE = 0.25

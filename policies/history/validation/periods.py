@@ -19,7 +19,10 @@ from policies.site import Site
 _LONGEST_STEP_MINUTES = 30.0
 # A reading this near to the end of a period stands for it.
 _EARLY_SHARE = 0.1
+# Unrecorded packers are inferred over so many periods: enough to even out chance, and few enough to
+# follow a change of shift.
 _PERIODS_OF_ONE_STAFFING = 12
+# So long odds that chance alone seldom marks a break even in the longest history allowed.
 _ODDS_OF_A_STANDSTILL = 1e6
 
 
@@ -52,6 +55,7 @@ class Period:
 def cut_into_periods(site: Site, readings: Sequence[Reading]) -> list[Period]:
     """The periods whose flows are known. Closer readings are thinned to one a control period."""
     period = site.control.period_minutes
+    # Halfway between one long period and two, so that one late reading is not a gap.
     longest = 60 * max(_LONGEST_STEP_MINUTES, 1.5 * period)
     kept = _thinned(readings, 60 * period * (1 - _EARLY_SHARE))
     steps = [readings[last].time - readings[first].time for first, last in pairwise(kept)]
@@ -131,6 +135,8 @@ def _with_standstills(site: Site, periods: list[Period]) -> list[Period]:
     levels = Levels(site)
 
     def odds_against(period: Period) -> float:
+        # Y and Z each change by a difference of Poisson flows, which is zero about once in
+        # sqrt(4π · flow) periods.
         x, y, _ = period.before
         return 1 + 4 * pi * y * period.minutes / levels.exact(x, y).means.dwell
 

@@ -27,6 +27,7 @@ STAGES = ("conveyors", "dwell", "packing")
 
 # Orders of unknown age have left a stage after this many of its means.
 _MEANS_TO_SETTLE = 1.5
+# With fewer, a ratio is over a fifth uncertain, and the normal error that it is given fails.
 _FEWEST_ORDERS = 20
 
 

@@ -18,6 +18,7 @@ from policies.site import Site
 Model = Literal["chain", "corrected"]
 
 FORMAT_VERSION = 1
+# On a history drawn from the chain its errors are the smaller, so half as large again rules it out.
 _FAR_WORSE = 1.5
 # In units of the misfit, a chi-square: far more than one model gains on another by chance.
 _CLEAR_GAIN = 20.0
@@ -102,9 +103,9 @@ class Validation:
 def validate(site: Site, history: History) -> Validation:
     """Predict each period of the history, measure each stage's time, and give a verdict."""
     periods = cut_into_periods(site, history.readings)
-    # Just under a level's edge, the history cannot say how often the line was really over it.
+    # Just under a level's start, the history cannot say how often the line was really over it.
     # The site file gets the benefit of that doubt.
-    followed = (follow(site, periods, sharp_edges=sharp) for sharp in (False, True))
+    followed = (follow(site, periods, exact_levels=exact) for exact in (False, True))
     measured = ((steps, on_line(site, periods, steps)) for steps in followed)
     steps, times = min(measured, key=lambda pair: sum(_transit_distances(pair[1])))
     one_step: dict[Model, OneStep] = {

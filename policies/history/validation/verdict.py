@@ -14,10 +14,15 @@ from policies.history.validation.stage_times import STAGES, StageTime
 
 Outcome = Literal["pass", "fail", "too little data"]
 
+# Half of what must be caught, which leaves a margin between passing and failing.
 TOLERANCE = 0.1
+# Far under the band's nominal 99.7%, since no real line has quite the model's shapes.
 LEAST_COVERAGE = 0.8
+# The drift at which the daemon raises an alarm by default.
 _MUST_CATCH = 0.2
+# Failing takes more, since every stage and level is a chance to fail a right site file.
 _ERRORS_TO_FAIL, _ERRORS_TO_PASS = 4, 3
+# With fewer, a handful of misses would decide the coverage.
 _FEWEST_PERIODS = 24
 
 STAGE_NAMES = {"conveyors": "time to chute", "dwell": "chute dwell", "packing": "packing cycle"}

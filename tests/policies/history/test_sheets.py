@@ -269,7 +269,7 @@ def test_a_bad_workbook_row_is_reported_by_sheet(read):
         (FORMS["parquet"][:-20], "cut short"),
         (FORMS["xlsx"][:-200], "cut short"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + b"x" * 99, "not a table"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + b"x" * 99, "not a sheet"),
     ],
     ids=range(10),
 )

@@ -187,7 +187,7 @@ def test_a_shadow_journal_is_read(small_site, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n1,2\n", "or a table with time, in_transit"),
+        ("a,b\n1,2\n", "or a file with time, in_transit"),
         ("minutes,in_transit,incomplete_chutes\n0,1,2\n", "no column 'complete_chutes'"),
         (f"{HEADER[8:]}\n1,2,3,4\n", "no column 'time' or 'minutes'"),
         (f"{HEADER}\n0,1,2,3,\n", "the orders released are unknown"),

@@ -14,7 +14,7 @@ import simpy
 
 from policies.line.transit import transit_model
 from policies.site import Site
-from sim_harness.plant.physics import level_edges
+from sim_harness.plant.physics import level_starts
 
 _Process = Generator[simpy.Event, Any, None]
 
@@ -28,7 +28,7 @@ class SimpyLine:
         self._site = site
         self._random = random.Random(seed)
         transit = transit_model(site)
-        self._edges = level_edges(site, transit).tolist()
+        self._edges = level_starts(site, transit)[1:].tolist()
         self._shares = transit.shares.tolist()
         self._zones = list(zip(transit.location.tolist(), transit.scale.tolist(), strict=True))
         self._earliest = transit.earliest.tolist()

@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from policies.errors import InputError, WavelessError
@@ -22,6 +23,7 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    # UTF-16 without a mark: in mostly Latin text, well over half of every other byte is zero.
     sample = head[:256]
     if sample[1::2].count(0) > len(sample) // 4:
         return "utf-16-le"
@@ -57,7 +59,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_text(path: Path, max_bytes: int = 1 << 20) -> str:
-    """Read a small text file, however it was saved."""
+    """Read a small text file, however it was saved. The limit keeps a wrong path out of memory."""
     return decode_text(read_bytes(path, max_bytes), path)
 
 
@@ -81,14 +83,15 @@ def check_page_writable(path: Path, *inputs: Path) -> None:
         raise InputError(f"{path}: exists and is not a page. Give --out a name ending in .html.")
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str | Iterable[bytes]) -> None:
     """Replace `path` so that a reader, or a crash, finds either the old file or the new one."""
+    content = content.encode() if isinstance(content, str) else content
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

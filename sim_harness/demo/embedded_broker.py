@@ -16,7 +16,7 @@ from amqtt.broker import Broker
 from policies.errors import WavelessError
 
 _HOST = "127.0.0.1"  # amqtt listens on every interface unless told
-_SHUTDOWN_SECONDS = 3.0
+_SHUTDOWN_SECONDS = 3.0  # a broker that hangs must not hold up the exit
 
 
 @contextmanager

@@ -18,7 +18,7 @@ _ProgressBar = Callable[[str], AbstractContextManager[Progress]]
 
 
 def prepare(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> Tables:
-    """Return tables for the site's first staffing level, and for one packer more."""
+    """Return tables for the site's first packer count, and for one packer more."""
     tables = _tables(site, progress, say)
     say("Starting an MQTT broker, the daemon and a simulated warehouse.")
     Plant(site).advance(0, 0, Conditions(1, 1))  # compiles it while nothing else is running

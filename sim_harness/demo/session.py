@@ -21,12 +21,15 @@ from policies import Site, Tables, WavelessError
 from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
 from sim_harness.demo import story
 from sim_harness.demo.embedded_broker import embedded_broker
+from sim_harness.live.disruption_words import describe
 from sim_harness.live.mqtt_face import LivePlant
 from sim_harness.live.run_verdict import Outcome
 
 # Never the daemon's own port, where a site's Prometheus might take the demo for the line.
 _FREE_PORT = "127.0.0.1:0"
+# The broker is in this process, so only a very busy machine needs more than a moment.
 _READY_SECONDS = 30.0
+# Short, so that a row is printed near its simulated minute even at a high speed.
 _GLANCE_SECONDS = 0.05
 
 
@@ -86,4 +89,4 @@ def _buttons(plant: LivePlant, thrown: list[Disruption]) -> dict[str, Button]:
         plant.throw(disruption.name)
         thrown.append(disruption)
 
-    return {d.name: Button(story.describe(d), partial(throw, d)) for d in STANDARD_DISRUPTIONS}
+    return {d.name: Button(describe(d), partial(throw, d)) for d in STANDARD_DISRUPTIONS}

@@ -1,4 +1,4 @@
-"""The demo in words: a table that grows as the line fills and settles, and a summary."""
+"""The demo in words: a listing that grows as the line fills and settles, and a summary."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -6,6 +6,7 @@ from controller.core import Mode
 from controller.web.page import Page, View
 from policies import Site
 from policies.site.disruptions import Disruption
+from sim_harness.live.disruption_words import describe
 from sim_harness.live.run_verdict import Outcome
 
 _BAR_WIDTH = 10
@@ -24,21 +25,9 @@ _HEADINGS = (
         "baseline",
     ),
 )
+# Often enough to show the line fill, and on the wall clock to show that the demo is alive.
 _ROW_MINUTES = 20.0
 _LONGEST_SILENCE_SECONDS = 5.0
-
-
-def describe(disruption: Disruption) -> str:
-    """For instance "Zone shutdown: chute dwell +50% for 1 h"."""
-    factors = {
-        "time to chute": disruption.time_to_chute_factor,
-        "chute dwell": disruption.chute_dwell_factor,
-        "packers": disruption.packers_factor,
-    }
-    changes = ", ".join(f"{what} {by - 1:+.0%}" for what, by in factors.items() if by != 1)
-    hours, minutes = divmod(disruption.minutes, 60)
-    span = f"{disruption.minutes:g} min" if minutes else f"{hours:g} h"
-    return f"{disruption.name.replace('-', ' ').capitalize()}: {changes} for {span}"
 
 
 def introduction(site: Site, minutes: float, speed: float, page_url: str, broker_url: str) -> str:

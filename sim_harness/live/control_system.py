@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel, Field, StrictBool, TypeAdapter, V
 
 from policies.site.section import Whole
 
+# Both are far beyond any real setpoint, and bound what a faulty publisher can cost the plant.
 _MOST_BYTES = 65_536
 _MOST_BATCH_SIZE = 10_000_000
 

@@ -24,11 +24,16 @@ from sim_harness.live.scenario import Scenario, disruption
 from sim_harness.live.warehouse import Warehouse
 from sim_harness.plant import Conditions, Plant
 
+# Time for a broker that was started together with the plant to come up.
 CONNECT_SECONDS = 30.0
+# At this speed a control period of minutes lasts milliseconds, about a message's round trip.
 MOST_SPEED = 100_000
+# The plant does not know when the controller decides, so a fresh reading must always be at hand.
 _READINGS_A_PERIOD = 5
-# Wall seconds between readings, and between looks at the stop signal.
-_BRISKEST, _SLOWEST, _POLL = 0.02, 1.0, 0.1
+# Wall seconds between readings: no flood for the broker, and no silence for someone watching.
+_BRISKEST, _SLOWEST = 0.02, 1.0
+# Wall seconds between looks at the stop signal, so that Ctrl-C feels prompt.
+_POLL = 0.1
 _GARBLED = b'{"in_transit": \xff'
 
 log = structlog.get_logger()

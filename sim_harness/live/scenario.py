@@ -15,6 +15,7 @@ from policies.site.section import Number, Section, Whole, format_versions
 
 FORMAT_VERSION = 1
 DAY_MINUTES = 1440
+# Ten years: beyond any run, and within the plant's 32-bit seconds.
 MOST_MINUTES = 10 * 365 * DAY_MINUTES
 DISRUPTIONS = {standard.name: standard for standard in STANDARD_DISRUPTIONS}
 
@@ -81,7 +82,7 @@ class Expect(Section):
 
 
 class Scenario(Section):
-    """Without `packers`, staffing follows the site's calendar, or else its lowest level."""
+    """Without `packers`, staffing follows the site's calendar, or else its fewest packers."""
 
     format_version: Annotated[Whole, format_versions(FORMAT_VERSION)] = 1
     minutes: Annotated[_Minutes, Field(gt=0)] | None = None

@@ -12,7 +12,9 @@ from policies.site import Site
 from sim_harness.live.scenario import DAY_MINUTES, Event, Scenario, SensorFault
 from sim_harness.plant import Conditions, Plant, PlantCounts
 
+# A Monday at midnight, so that a run starts with the calendar's week and is repeatable.
 DEFAULT_START = datetime(2026, 1, 5, tzinfo=UTC)
+# A spike multiplies the counts by this, as a slipped digit would.
 _SPIKE = 10
 
 

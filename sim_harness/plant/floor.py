@@ -147,7 +147,7 @@ class Plant:
     def _work(self, batch_size: int, conditions: Conditions) -> WorkArrays:
         pickers = conditions.pickers if batch_size > 0 else 0
         pick_seconds = self.site.picking.seconds_per_item * conditions.picking
-        # Open orders lie scattered over the floor, and the other pickers compete for them.
+        # The batch's orders lie scattered over the floor, and the other pickers compete for them.
         walk_seconds = pick_seconds * (pickers - 1) / batch_size if pickers else 0.0
         return WorkArrays(
             packers=int(conditions.packers),

@@ -16,14 +16,14 @@ Wheels = NDArray[np.int32]
 NONE = -1
 """The end of a list, or a time that has not come yet."""
 
-# Rows of `State.wheels`. The first three hold lists, the last two counts.
+# Rows of `PlantState.wheels`. The first three hold lists, the last two counts.
 FIRST_ITEMS, LATER_ITEMS, PACKED_ORDERS, FREED_PICKERS, DELAYED_ITEMS = range(5)
 
-# `State.streams`. With one each, a seed gives every controller the same orders, packing times
+# `PlantState.streams`. With one each, a seed gives every controller the same orders, packing times
 # and wander.
 STREAMS = PICKING, ORDERS, PACKING, WANDER = range(4)
 
-# `State.wander`: the share by which each stage's time is above its mean just now.
+# `PlantState.wander`: the share by which each stage's time is above its mean just now.
 STAGES = CONVEYOR_STAGE, DWELL_STAGE, PACKING_STAGE, PICKING_STAGE = range(4)
 # The pace holds for this long at a time: a fifth of the shortest memory that a site may have.
 WANDER_SECONDS = 60
@@ -71,7 +71,7 @@ class PlantState(NamedTuple):
 
 
 class Physics(NamedTuple):
-    """Everything that does not change, in seconds. Draws are tables of equally likely values."""
+    """Everything that does not change, in seconds. Draws are rows of equally likely values."""
 
     chutes: int
     loop_items: int
@@ -82,7 +82,7 @@ class Physics(NamedTuple):
     """The standard deviation of what a step adds to it."""
     sizes: NDArray[np.int64]
     size_cdf: NDArray[np.float64]
-    level_edges: NDArray[np.float64]
+    level_starts: NDArray[np.float64]
     zone_draws: NDArray[np.int32]
     transit: NDArray[np.float64]
     """[level, zone, column], the columns being LOCATION, SCALE, EARLIEST and DELAY."""
@@ -92,6 +92,7 @@ class Physics(NamedTuple):
 
 LOCATION, SCALE, EARLIEST, DELAY = range(4)
 GUMBEL, EXPONENTIAL, PACKING_CYCLE, NORMAL = range(4)
+# 4,096 values a row stay in the processor's cache, and one random word gives several draws.
 DRAW_BITS = 12
 DRAW_MASK = (1 << DRAW_BITS) - 1
 

@@ -1,4 +1,4 @@
-"""From a site file to the tables that the engine draws from."""
+"""From a site file to the arrays that the engine draws from."""
 
 import math
 
@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv, ndtri
 
 from policies.errors import InputError
+from policies.line.packing import cycle_variability
 from policies.line.transit import Transit, transit_model
 from policies.site import Site
+from policies.site.load import load_in_orders
 from sim_harness.plant.layout import (
     DELAY,
     DRAW_BITS,
@@ -21,10 +23,10 @@ from sim_harness.plant.layout import (
     Physics,
 )
 
-# The recirculation loop holds this many items for each chute.
+# The recirculation loop holds this many items for each chute. That is assumed, not measured, and
+# affects only what a gridlock costs once it has begun.
 _LOOP_ITEMS_A_CHUTE = 0.5
-# With no `cycle_cv`, packing is as erratic as the chain takes it to be: exponential.
-_DEFAULT_CYCLE_CV = 1.0
+# Longer is a slip of units, and would make a timing wheel of millions of slots.
 _LONGEST_TRANSIT_DAYS = 10
 _QUANTILES = (np.arange(1 << DRAW_BITS) + 0.5) / (1 << DRAW_BITS)
 
@@ -43,25 +45,25 @@ def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
         wander_shock=site.variation.pace_sd * math.sqrt(1 - kept**2),
         sizes=np.array(list(size_shares), np.int64),
         size_cdf=size_cdf / size_cdf[-1],
-        level_edges=level_edges(site, transit),
+        level_starts=level_starts(site, transit),
         zone_draws=np.searchsorted(np.cumsum(transit.shares), _QUANTILES).astype(np.int32),
         transit=_transit_seconds(transit, delays),
-        draws=_draws(_DEFAULT_CYCLE_CV if site.packing.cycle_cv is None else site.packing.cycle_cv),
+        draws=_draws(math.sqrt(cycle_variability(site))),
     )
 
 
-def level_edges(site: Site, transit: Transit) -> NDArray[np.float64]:
-    """The true item count at which each level but the last ends.
+def level_starts(site: Site, transit: Transit) -> NDArray[np.float64]:
+    """The true item count at which each level starts.
 
-    A site file gives the edges on the controller's measure E[M](X + Y/2). By Little's law that
-    is (A + B/2) / E[T] times the true count, for a line that is steady just under the edge.
+    A site file gives the starts as loads. By Little's law a steady flow's load is to its true
+    count as the load of one order a minute is to E[T], taken at the level just below the start.
     """
     item_minutes = transit.shares @ transit.mean_minutes
-    edges = []
-    for level, above in enumerate(site.congestion[1:]):
-        to_chute, dwell = transit.order_means(site.orders.size_shares, level)
-        edges.append(above.from_items * item_minutes[level] / (to_chute + dwell / 2))
-    return np.array(edges, dtype=float)
+    starts = [0.0]
+    for level, start in enumerate(site.level_starts[1:]):
+        means = transit.order_means(site.orders.size_shares, level)
+        starts.append(start * item_minutes[level] / load_in_orders(*means))
+    return np.sort(starts)
 
 
 def wheel_slots(site: Site, physics: Physics) -> int:
@@ -75,6 +77,7 @@ def wheel_slots(site: Site, physics: Physics) -> int:
             "Check that the zones' times are in minutes."
         )
     packing = 60 * site.packing.minutes_per_order * float(physics.draws[PACKING_CYCLE, -1])
+    # The factors leave room for a scenario and the wander to slow packing and picking.
     return 1 << int(max(transit, 4 * packing, 8 * site.picking.seconds_per_item) + 2).bit_length()
 
 
@@ -82,7 +85,7 @@ def _transit_seconds(transit: Transit, delays: ArrayLike | None) -> NDArray[np.f
     shape = transit.location.shape
     held = np.zeros(shape) if delays is None else np.asarray(delays, dtype=float)
     if held.shape != shape or not np.all((held >= 0) & np.isfinite(held)):
-        raise ValueError(f"delays must be minutes, none negative, in a {shape} zone by level table")
+        raise ValueError(f"delays must be minutes, none negative, in a {shape} zone by level array")
     columns = (transit.location, transit.scale, np.broadcast_to(transit.earliest, shape), held)
     return np.ascontiguousarray(60 * np.transpose(columns, (2, 1, 0)))
 
@@ -90,9 +93,10 @@ def _transit_seconds(transit: Transit, delays: ArrayLike | None) -> NDArray[np.f
 def _draws(cycle_cv: float) -> NDArray[np.float32]:
     gumbel = -np.log(-np.log(_QUANTILES))
     exponential = -np.log1p(-_QUANTILES)
+    # A gamma with hardly any spread is a fixed time, and its shape would overflow.
     cycle = gammaincinv(cycle_cv**-2, _QUANTILES) if cycle_cv > 1e-3 else np.ones_like(_QUANTILES)
     normal = ndtri(_QUANTILES)
-    # A table cuts off the far tail, so put each mean, and the normal's spread, back in place.
+    # The quantiles miss the far tail, so put each mean, and the normal's spread, back in place.
     gumbel += np.euler_gamma - gumbel.mean()
     rows = [gumbel, exponential / exponential.mean(), cycle / cycle.mean(), normal / normal.std()]
     return np.array(rows, np.float32)

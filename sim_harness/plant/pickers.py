@@ -1,12 +1,13 @@
 """Picking, and the release of orders.
 
-A picker walks until a pick turns up, then handles the item. Picks go to the oldest open order,
-and its first pick releases it: each of its items then draws a zone and a transit time at the
+A picker walks until a pick turns up, then handles the item. Picks go to the oldest order in the
+batch, and its first pick releases it: each of its items then draws a zone and a transit time at the
 congestion level of that moment.
 """
 
 import numpy as np
 
+from policies.site.load import level_of
 from sim_harness.plant.layout import (
     DELAY,
     DELAYED_ITEMS,
@@ -35,6 +36,8 @@ from sim_harness.plant.steps import (
     whole_seconds,
 )
 
+_level_of = step_kernel(level_of)
+
 
 @step_kernel
 def start_walking(state: PlantState, physics: Physics, pace: Pace) -> None:
@@ -56,6 +59,7 @@ def pick(state: PlantState, physics: Physics, pace: Pace) -> None:
         walkers -= line.walkers_to_pass + 1
         bits = random_bits(state.streams, PICKING)
         line.walkers_to_pass = int(physics.draws[EXPONENTIAL, bits & DRAW_MASK] * pace.walk)
+        # Handling takes from half to one and a half times its mean. Each draw has its own bits.
         handling = pace.handling_seconds * (0.5 + fraction(bits >> DRAW_BITS))
         freed = line.worked + 1 + whole_seconds(state.wheels, handling, bits >> 36)
         count_in(state.wheels, FREED_PICKERS, freed)
@@ -70,9 +74,7 @@ def pick(state: PlantState, physics: Physics, pace: Pace) -> None:
 def _release(state: PlantState, physics: Physics) -> int:
     """Start an order, and return its size."""
     line = state.line[0]
-    level = np.int64(0)
-    for edge in physics.level_edges:
-        level += line.items_under_way - line.items_delayed >= edge
+    level = _level_of(physics.level_starts, line.items_under_way - line.items_delayed)
     kind, chance = np.int64(0), fraction(random_bits(state.streams, ORDERS))
     for share_up_to in physics.size_cdf:
         kind += chance > share_up_to
@@ -91,7 +93,7 @@ def _release(state: PlantState, physics: Physics) -> int:
 
 @step_kernel
 def _send_items(state: PlantState, zones: np.ndarray, physics: Physics, index: int) -> None:
-    """Draw every item's journey, and put the one that will arrive first on its way."""
+    """Draw every item's transit time, and put the one that will arrive first on its way."""
     line, order = state.line[0], state.orders[index]
     least_delay = _least_delay(state, zones, physics, order.missing) if physics.delays else 0.0
     soonest = state.wheels.shape[1]

@@ -18,6 +18,7 @@ from sim_harness.plant.layout import (
 )
 from sim_harness.plant.steps import step_kernel, swap
 
+# These three are assumed, not measured. They matter only once a gridlock has begun.
 CLEARING_SECONDS = 3600
 # Orders refused within this long of one another belong to one gridlock.
 _EPISODE_SECONDS = 3600

@@ -17,12 +17,13 @@ from sim_harness.reports.markup import Html, tag
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6b7280")
+INK = "#1c2430"
 
 _AXIS = {"gridcolor": "#e8ebef", "linecolor": "#c4cad3", "zeroline": False, "automargin": True}
 _TEMPLATE = {
     "layout": {
         "colorway": COLOURS,
-        "font": {"family": "system-ui, 'Segoe UI', Roboto, sans-serif", "color": "#1c2430"},
+        "font": {"family": "system-ui, 'Segoe UI', Roboto, sans-serif", "color": INK},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "margin": {"l": 60, "r": 16, "t": 36, "b": 48},
         "hoverlabel": {"namelength": -1},

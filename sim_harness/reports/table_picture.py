@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from policies.tables import Certificate, RateGrid, Tables
 from policies.tables.certificate import mean_stocks
 from policies.tables.grid import Floats
-from sim_harness.reports import Html, chart, figures, note, paragraph, render_page, tabs
+from sim_harness.reports import COLOURS, Html, chart, figures, note, paragraph, render_page, tabs
 
 _PIXELS = 120
-"""Enough to show an edge as sharp as CONWIP's."""
+"""Enough to show a cut-off as sharp as CONWIP's."""
 _WIDEST = 2.5
 """Times the usual orders in transit. A table such as a constant rate releases however many."""
 
@@ -72,7 +72,7 @@ def surface(tables: Tables, packers: int) -> Html:
         zmin=0,
         zmax=grid.top_rate,
         zsmooth="best",
-        colorscale=["#ffffff", "#c6e2f0", "#6fb3d9", "#0072b2", "#0a2f52"],
+        colorscale=["#ffffff", "#c6e2f0", "#6fb3d9", COLOURS[0], "#0a2f52"],
         colorbar={"title": {"text": "Orders an hour", "side": "right"}, "thickness": 12},
         hovertemplate="%{z:,} an hour at %{x:,.0f} in transit, %{y:,.0f} busy<extra></extra>",
     )
@@ -82,7 +82,7 @@ def surface(tables: Tables, packers: int) -> Html:
         mode="markers+text",
         text=["usual running"],
         textposition="top right",
-        marker={"color": "#d55e00", "size": 11, "line": {"color": "white", "width": 2}},
+        marker={"color": COLOURS[5], "size": 11, "line": {"color": "white", "width": 2}},
         hovertemplate="%{x:,.0f} in transit, %{y:,.0f} busy<extra></extra>",
     )
     layout = {
@@ -99,7 +99,7 @@ def surface(tables: Tables, packers: int) -> Html:
 
 
 def picture_page(tables: Tables, packers: Iterable[int] | None = None) -> str:
-    """Return a page with the tables for these staffing levels, or for all that are stored."""
+    """Return a page with the tables for these packer counts, or for all that are stored."""
     panels = {
         f"{count} packers": [
             *_summary(tables.certificate(count)),

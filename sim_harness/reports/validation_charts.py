@@ -10,14 +10,17 @@ from policies.history.validation.one_step import BAND_DEVIATIONS, SERIES
 from policies.history.validation.validation import Model, Validation
 from policies.history.validation.verdict import SERIES_NAMES
 from sim_harness.reports import COLOURS, Html, band, chart
+from sim_harness.reports.charts import INK
 
+# More points would make the page large, and slow to draw and zoom.
 MOST_PERIODS_DRAWN = 3000
 MODEL_NAMES: dict[Model, str] = {"chain": "Paper's chain", "corrected": "Corrected"}
 
 _MODEL_COLOURS: dict[Model, str] = {"chain": COLOURS[1], "corrected": COLOURS[0]}
-_INK, _BREAK_COLOUR = "#1c2430", COLOURS[-1]
+_BREAK_COLOUR = COLOURS[-1]
 # Over more periods than this the bands blur, so the first chart opens on the last of them.
 _PERIODS_IN_VIEW = 150
+# One wild error, as in a break, would otherwise flatten all the rest.
 _WIDEST_ERROR_DRAWN = 15.0
 
 
@@ -43,7 +46,7 @@ class Charts:
                 self._errors(column),
                 f"Errors in {name}, in standard deviations. A right model scatters evenly "
                 "about zero and between the dotted lines, except in breaks. "
-                f"Errors beyond {_WIDEST_ERROR_DRAWN:g} are drawn at the edge.",
+                f"Errors beyond {_WIDEST_ERROR_DRAWN:g} are drawn at that limit.",
                 height=280,
             ),
         ]
@@ -59,7 +62,7 @@ class Charts:
             figure.add_trace(band(self._times, low, high, _MODEL_COLOURS[model], **style))
             in_view += [low[-_PERIODS_IN_VIEW:], high[-_PERIODS_IN_VIEW:]]
         actual = self._validation.one_step["chain"].actual[self._drawn, column]
-        dots = {"color": _INK, "size": 4}
+        dots = {"color": INK, "size": 4}
         figure.add_scatter(x=self._times, y=actual, name="Actual", mode="markers", marker=dots)
         if len(actual) > _PERIODS_IN_VIEW:
             seen = np.concatenate([*in_view, actual[-_PERIODS_IN_VIEW:]])
@@ -79,8 +82,8 @@ class Charts:
                 mode="markers",
                 marker={"color": _MODEL_COLOURS[model], "size": 4, "opacity": 0.7},
             )
-        for edge in (-BAND_DEVIATIONS, BAND_DEVIATIONS):
-            figure.add_hline(edge, line={"color": _INK, "width": 1, "dash": "dot"})
+        for limit in (-BAND_DEVIATIONS, BAND_DEVIATIONS):
+            figure.add_hline(limit, line={"color": INK, "width": 1, "dash": "dot"})
         return figure
 
     def _frame(self, unit: str) -> go.Figure:

@@ -27,7 +27,10 @@ from sim_harness.reports.markup import Tone
 from sim_harness.reports.validation_charts import MODEL_NAMES, MOST_PERIODS_DRAWN, Charts
 
 _TONES: dict[Outcome, Tone] = {"pass": "good", "fail": "bad", "too little data": "warning"}
-_SYMBOLS = dict(zip(SERIES, ("X", "Y", "Z", "Y + Z"), strict=True))
+_TITLES = {
+    series: f"{SERIES_NAMES[series].capitalize()} ({symbol})"
+    for series, symbol in zip(SERIES, ("X", "Y", "Z", "Y + Z"), strict=True)
+}
 
 
 def render_report(validation: Validation, source: str) -> str:
@@ -92,10 +95,7 @@ def _stage_row(time: StageTime) -> list[str | Html]:
 
 def _one_step(validation: Validation) -> Html:
     charts = Charts(validation)
-    panels = {
-        f"{SERIES_NAMES[series].capitalize()} ({_SYMBOLS[series]})": charts.of(series)
-        for series in (SERIES[-1], *SERIES[:-1])
-    }
+    panels = {_TITLES[series]: charts.of(series) for series in (SERIES[-1], *SERIES[:-1])}
     shortened = [f" The charts show the last {MOST_PERIODS_DRAWN:,} periods."]
     return section(
         "One period ahead",
@@ -119,7 +119,7 @@ def _accuracy_table(validation: Validation) -> Html:
         ["Count", "Model", "Coverage", "Bias", "Spread"],
         (
             [
-                f"{SERIES_NAMES[series].capitalize()} ({_SYMBOLS[series]})",
+                _TITLES[series],
                 MODEL_NAMES[model],
                 f"{seen.coverage:.1%}",
                 f"{seen.bias:+z.1f}",

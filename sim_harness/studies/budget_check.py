@@ -1,6 +1,6 @@
 """Whether the plant's gridlocks are more than the site's budgets allow, chance allowed for.
 
-Each staffing level is judged in steady running and after each standard disruption. Each of these
+Each packer count is judged in steady running and after each standard disruption. Each of these
 is a count of failures in so many chances, set against its budget by an exact binomial test. The
 tests share one chance of a false alarm equally (Bonferroni), so it holds for the whole verdict.
 """

@@ -1,6 +1,5 @@
 """Simulated records in the forms that a real site exports: scans, counts and pick rates."""
 
-import os
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
@@ -8,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from policies.errors import InputError, WavelessError
+from policies.errors import InputError
+from policies.files.access import write_atomically
 from policies.history.sheets.safe_csv import csv_text
+from policies.history.sheets.sheet import MOST_ROWS
 from policies.line.steady import reachable_loads, steady_flow
 from policies.line.transit import transit_model
 from policies.site import Site
@@ -19,9 +20,12 @@ from sim_harness.live.warehouse import DEFAULT_START
 from sim_harness.plant import Plant, PlantCounts
 from sim_harness.studies.closed_loop import ClosedLoop, Release, Trace
 
-_CHUNK_ROWS, _MOST_ROWS = 500_000, 50_000_000
+# A log is written in parts of some tens of megabytes, since its text may not fit in memory.
+_CHUNK_ROWS = 500_000
+# A break in the middle of each of three eight-hour shifts.
 _BREAKS_AT, _BREAK_MINUTES = (240, 720, 1200), 30
-# A sweep runs from this share of its heaviest load, and uses this share of chutes and packers.
+# A sweep runs from this share of its heaviest load, and uses this share of chutes and packers: as
+# wide a range as leaves room for chance before gridlock.
 _LIGHTEST, _MARGIN = 0.25, 0.92
 
 
@@ -51,9 +55,9 @@ def simulate_logs(
     """Run a recording plant through daily sweeps of its load, with the site's most packers."""
     packers = site.packing.packers[-1]
     fastest = min(site.packing_capacity(packers), site.control.max_orders_per_hour)
-    if days > (most_days := _MOST_ROWS / (24 * fastest * site.mean_items)):
+    if days > (most_days := MOST_ROWS / (24 * fastest * site.mean_items)):
         raise InputError(
-            f"A log is limited to {_MOST_ROWS:,} scans: {int(most_days):,} days of this site."
+            f"A log is limited to {MOST_ROWS:,} scans: {int(most_days):,} days of this site."
         )
     stops = tuple(
         Event(at_minutes=day * DAY_MINUTES + minute, for_minutes=_BREAK_MINUTES, stop=True)
@@ -127,18 +131,8 @@ def _times(seconds: np.ndarray, start: datetime) -> pl.Series:
 
 
 def _write_csv(chunks: Iterable[pl.DataFrame], path: Path) -> None:
-    """Stream to a draft and rename it: a log may be too large to hold as text."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                for number, chunk in enumerate(chunks):
-                    chunk.write_csv(
-                        file, include_header=number == 0, datetime_format="%Y-%m-%dT%H:%M:%SZ"
-                    )
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise WavelessError(f"{path}: cannot be written: {error.strerror or error}.") from error
+    parts = (
+        chunk.write_csv(include_header=number == 0, datetime_format="%Y-%m-%dT%H:%M:%SZ").encode()
+        for number, chunk in enumerate(chunks)
+    )
+    write_atomically(path, parts)

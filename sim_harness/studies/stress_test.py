@@ -29,12 +29,13 @@ from sim_harness.studies.trials import PlantTrial, RunTally, run_line
 
 FORMAT_VERSION = 1
 FILE_NAME = "plant-figures.json"
+# The days or runs in one share of the work: enough to repay its warm-up and a process's start.
 _DAYS_A_LINE = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class StressResult(PlantTrial):
-    """One staffing level's trial, with what the verdict needs and the certificate's throughput."""
+    """One packer count's trial, with what the verdict needs and the certificate's throughput."""
 
     certified_orders_per_hour: float | None
     """None if this staffing has no certificate of its own."""
@@ -62,7 +63,7 @@ class Stress:
     false_alarm: float = FALSE_ALARM
     detectable_gridlock_risk: float | None
     detectable_disruption_risk: float | None
-    """The least risks that would have failed 19 times in 20, at any level; None if none would."""
+    """The least risks that would fail 19 times in 20, at any staffing; None if none would."""
     days_to_test_budget: int
     runs_to_test_budget: int | None
     """As many as show the budgets to be met, if none has a gridlock."""
@@ -94,7 +95,7 @@ def stress(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Stress:
-    """Run each staffing level for `days`, and through `runs` runs of each standard disruption."""
+    """Run each packer count for `days`, and through `runs` runs of each standard disruption."""
     # Staffing is steady here, and it is the tables that are on trial.
     settings = site.daemon.model_copy(update={"policy": "optimal", "rules": ()})
     steady = site.model_copy(update={"calendar": None, "daemon": settings})
@@ -110,7 +111,7 @@ def stress(
 
 
 def verdict(site: Site, tables: Tables, seed: int, results: Sequence[StressResult]) -> Stress:
-    """Judge the results of all staffing levels together."""
+    """Judge the results of all packer counts together."""
     budget, disruption_budget = site.control.gridlock_risk, site.control.disruption_risk
     tests = [test for result in results for test in _tests(site, result)]
     findings = list(zip(tests, judge([test.evidence for test in tests]), strict=True))
@@ -137,7 +138,7 @@ def verdict(site: Site, tables: Tables, seed: int, results: Sequence[StressResul
 
 
 def staffing_to_stress(site: Site, tables: Tables) -> tuple[int, ...]:
-    """The site's own staffing levels that have a table, or else all that have one."""
+    """The site's own packer counts that have a table, or else all that have one."""
     listed = tuple(count for count in site.staffing_levels if count in tables.certified)
     return listed or tables.certified
 

@@ -162,7 +162,7 @@ def run_line(
     """Like `run_trial`, for one of several lines whose tallies are to be added up."""
     seeds = _seeds(*seed, packers)
     loop = ClosedLoop(site, copy.copy(control), Scenario(packers=packers), next(seeds))
-    loop.run(2 * settling_minutes(site))
+    loop.run(2 * settling_minutes(site))  # once to fill the empty line, and once to forget that
     tally, episodes = RunTally(), Episodes(site)
     for day in range(1, days + 1):
         tally.add_day(loop.run(DAY_MINUTES), episodes)

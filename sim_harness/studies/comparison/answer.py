@@ -87,6 +87,7 @@ def table_lead(staffing: StaffingResults) -> float:
 def one_more_packer(staffing: StaffingResults) -> float:
     """Return the orders an hour that one more packer adds to the table; zero if within noise."""
     now, then = staffing.best("optimal"), staffing.with_one_more
+    # A packer adds at most 1/n to n packers, so in a large crew half of that must count.
     is_real = lead(then, now) > min(_SOLVER_NOISE, 0.5 / staffing.packers)
     return then.orders_per_hour - now.orders_per_hour if is_real else 0.0
 
@@ -105,7 +106,7 @@ def _table_is_safer(staffing: StaffingResults) -> bool:
 
 
 def _standing(staffings: list[StaffingResults], rivals: tuple[str, ...], tie: float) -> str:
-    """Say at which staffing levels the table wins, ties and loses against the best of `rivals`."""
+    """Say at which packer counts the table wins, ties and loses against the best of `rivals`."""
     leads = {s.packers: lead(s.best("optimal"), s.best(*rivals)) for s in staffings}
     outcomes = {
         "wins": {count: gain for count, gain in leads.items() if gain > tie},
@@ -152,7 +153,7 @@ def _on_waves(comparison: Comparison) -> Finding:
 
 
 def _on_disruptions(site: Site, staffings: list[StaffingResults]) -> Finding:
-    """Speak of the staffing level at which the table or the better simple rule fares worst."""
+    """Speak of the packer count at which the table or the better simple rule fares worst."""
 
     def exposure(staffing: StaffingResults) -> tuple[float, float]:
         table = staffing.worst_disruption_risk("optimal")

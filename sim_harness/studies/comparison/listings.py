@@ -1,4 +1,4 @@
-"""The comparison's tables of figures."""
+"""The comparison's listings of figures."""
 
 from collections.abc import Sequence
 
@@ -19,14 +19,15 @@ from sim_harness.studies.comparison.results import (
 )
 from sim_harness.studies.comparison.wording import DISRUPTION_NAMES, POLICY_NAMES, power_of_ten
 
+_USES_AND_CYCLE = ("Packer use", "Sorter use", "Cycle, minutes")
 _ALARMING_SHARE = 0.01  # a few runs in a thousand can be chance, even under a guard
 _AS_FAST = 0.997  # a rule is pushed by short runs, which measure throughput to about 0.3%
 
 
 def summary(comparison: Comparison) -> Html:
-    """One row for each staffing level."""
+    """One row for each packer count."""
     site = comparison.site
-    header = ["StaffingResults", "Optimal table"]
+    header = ["Staffing", "Optimal table"]
     header += ["Against today"] if site.baseline else []
     header += ["Against the best simple rule"]
     header += ["Against the best waves*"] if site.waves else []
@@ -81,7 +82,7 @@ def disruptions(disrupted: Sequence[Disrupted], model: str) -> Html:
 
 def plant(staffing: StaffingResults) -> Html:
     trial = staffing.on_plant[0].trial
-    header = ["Policy", "Orders an hour", "Packer use", "Sorter use", "Cycle, minutes"]
+    header = ["Policy", "Orders an hour", *_USES_AND_CYCLE]
     header += [f"Gridlocks in {trial.days} days", *(DISRUPTION_NAMES[n] for n in trial.disruptions)]
 
     rows: list[Sequence[Content]] = [
@@ -106,7 +107,7 @@ def plant(staffing: StaffingResults) -> Html:
 
 def _results(site: Site, results: list[Result], caption: str, shaded: Sequence[int] = ()) -> Html:
     header = ["Policy", "Risk budget", "Orders an hour", *(["Of today's"] if site.baseline else [])]
-    header += ["Packer use", "Sorter use", "Cycle, minutes", "Gridlock risk"]
+    header += [*_USES_AND_CYCLE, "Gridlock risk"]
     return table(header, (_result_row(site, r) for r in results), caption=caption, highlight=shaded)
 
 

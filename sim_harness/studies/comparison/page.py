@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
+from policies.site.disruptions import STANDARD_DISRUPTIONS
+from sim_harness.live.disruption_words import describe
 from sim_harness.reports import (
     Html,
     bullets,
@@ -66,7 +67,7 @@ def comparison_page(comparison: Comparison) -> str:
 def _by_staffing(
     comparison: Comparison, blocks: Callable[[StaffingResults], Sequence[Html]]
 ) -> Html:
-    """Tabs that open on the staffing level that the headline speaks of."""
+    """Tabs that open on the packer count that the headline speaks of."""
     shown = max(comparison.staffings, key=answer.table_lead)
     panels = {wording.packers(s.packers): blocks(s) for s in comparison.staffings}
     return tabs(panels, selected=wording.packers(shown.packers))
@@ -168,28 +169,9 @@ def _disruptions(comparison: Comparison) -> Html:
     return section(
         "When something goes wrong",
         paragraph("Each disruption strikes a steady line, and the policy is not told."),
-        bullets(
-            tag("span", *_titled(f"{DISRUPTION_NAMES[d.name]}:", _described(d)))
-            for d in STANDARD_DISRUPTIONS
-        ),
+        bullets(map(describe, STANDARD_DISRUPTIONS)),
         _by_staffing(comparison, blocks),
     )
-
-
-def _described(disruption: Disruption) -> str:
-    factors = {
-        "the time to reach a chute": disruption.time_to_chute_factor,
-        "the time to fill a chute": disruption.chute_dwell_factor,
-        "the number of packers": disruption.packers_factor,
-    }
-    changes = " and ".join(
-        f"{what} {'rises' if factor > 1 else 'falls'} by {abs(factor - 1):.0%}"
-        for what, factor in factors.items()
-        if factor != 1
-    )
-    minutes = disruption.minutes
-    lasts = f"{minutes / 60:g} hours" if minutes >= 120 else f"{minutes:g} minutes"
-    return f"{changes} for {lasts}."
 
 
 def _plant(comparison: Comparison) -> Html:

@@ -1,11 +1,11 @@
-"""The comparison's charts, each for one staffing level."""
+"""The comparison's charts, each for one packer count."""
 
 import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from policies.site import Site
-from policies.site.disruptions import STANDARD_DISRUPTIONS
+from sim_harness.live.scenario import DISRUPTIONS
 from sim_harness.reports import Html, band, chart
 from sim_harness.studies.comparison.results import (
     WAVELESS,
@@ -22,6 +22,7 @@ from sim_harness.studies.comparison.wording import (
 
 _LIMIT = {"color": "#b23a0a", "width": 1.5, "dash": "dash"}
 _GUIDE = {"color": "#596474", "width": 1, "dash": "dot"}
+_THROUGHPUT_AXIS = {"title": "Orders packed an hour", "tickformat": ","}
 _DASHES = {"split-sorter": "dash", "waves-60": "dash", "waves-100": "dash"}
 
 
@@ -46,7 +47,7 @@ def ranking(site: Site, staffing: StaffingResults) -> Html:
             hoverinfo="skip",
         ),
         layout={
-            "xaxis": {"title": "Orders packed an hour", "tickformat": ","},
+            "xaxis": _THROUGHPUT_AXIS,
             "yaxis": {"autorange": "reversed", "showgrid": False, "ticksuffix": " "},
             "bargap": 0.3,
         },
@@ -64,7 +65,7 @@ def throughput_against_risk(staffing: StaffingResults) -> Html:
     figure = go.Figure(
         layout={
             "xaxis": {"title": "Gridlock risk allowed", "type": "log", "exponentformat": "power"},
-            "yaxis": {"title": "Orders packed an hour", "tickformat": ","},
+            "yaxis": _THROUGHPUT_AXIS,
         }
     )
     for policy, name in POLICY_NAMES.items():
@@ -130,11 +131,8 @@ def responses(site: Site, staffing: StaffingResults, disruption: str) -> Html:
         if response.disruption == disruption:
             _add_response(figure, response)
     figure.add_hline(site.sorter.chutes, line=_LIMIT, row=1)
-    for event in STANDARD_DISRUPTIONS:
-        if event.name == disruption:
-            figure.add_vrect(
-                0, event.minutes / 60, fillcolor="#eef0f3", line_width=0, layer="below"
-            )
+    if event := DISRUPTIONS.get(disruption):
+        figure.add_vrect(0, event.minutes / 60, fillcolor="#eef0f3", line_width=0, layer="below")
     figure.update_annotations(font_size=13)
     figure.update_xaxes(dtick=2)
     figure.update_xaxes(title="Hours from the start", row=2, col=2)

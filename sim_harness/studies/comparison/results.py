@@ -16,6 +16,7 @@ from policies.tables.grid import Floats
 from sim_harness.studies.trials import PlantTrial
 
 JSON_VERSION = 1
+# The two risk budgets of the paper's table.
 PAPER_BUDGETS = (1e-6, 1e-3)
 WAVELESS = ("optimal", "conwip", "constant")
 WAVES = ("waves", "waves-60", "waves-100", "split-sorter")
@@ -124,7 +125,7 @@ class OnPlant:
 
 @dataclass(frozen=True, kw_only=True)
 class PapersPart:
-    """One staffing level as the paper has it: on the chain and the wave models."""
+    """One packer count as the paper has it: on the chain and the wave models."""
 
     results: list[Result]
     disrupted: list[Disrupted]
@@ -133,7 +134,7 @@ class PapersPart:
 
 @dataclass(frozen=True, kw_only=True)
 class StaffingResults:
-    """Everything found for one staffing level. All but `paper` is at the site's own budget."""
+    """Everything found for one packer count. All but `paper` is at the site's own budget."""
 
     packers: int
     budget: float

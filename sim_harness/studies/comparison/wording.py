@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from sim_harness.live.disruption_words import TITLES
 from sim_harness.reports import COLOURS
+from sim_harness.studies.comparison.results import UNDISTURBED
 
 POLICY_NAMES = {
     "optimal": "Optimal table",
@@ -26,16 +28,12 @@ IN_A_SENTENCE = {
 POLICY_COLOURS = dict(
     zip(POLICY_NAMES, (COLOURS[i] for i in (0, 1, 2, 3, 4, 6, 5)), strict=True),
 )
-DISRUPTION_NAMES = {
-    "undisturbed": "Undisturbed",
-    "conveyor-speedup": "Conveyor speed-up",
-    "zone-shutdown": "Zone shutdown",
-    "downstream-choke": "Downstream choke",
-}
+DISRUPTION_NAMES = {UNDISTURBED: "Undisturbed", **TITLES}
 WAVES_APART = (
     "Waves have a model of their own, which takes every wave as already picked and knows no "
     "wandering pace, disruption guard or congestion levels, so it flatters them."
 )
+# A tenth of the least budget that a site may set. Smaller risks would only stretch the axis.
 LEAST_RISK_SHOWN = 1e-10
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -66,7 +64,7 @@ def share(part: float) -> str:
 
 
 def signed(change: float) -> str:
-    return f"{change:+.1%}".replace("-", "−") if abs(change) >= 0.0005 else "level"
+    return f"{change:+.1%}".replace("-", "−") if abs(change) >= 0.0005 else "even"
 
 
 def plus_minus(error: float) -> str:

@@ -55,7 +55,7 @@ def solve(
 ) -> Tables:
     """Build certified tables, as `waveless solve` does.
 
-    With `packers`, build only those staffing levels, without look-ahead. `model` is "line" or
+    With `packers`, build only those packer counts, without look-ahead. `model` is "line" or
     "chain", and `risk` replaces the site's gridlock budget. The same seed gives the same tables.
     Raise InputError for a request past the solver's limits, and WavelessError for a budget that
     cannot be met.

@@ -1,9 +1,11 @@
 """The entry point: picks a command, and turns errors into messages and exit statuses."""
 
 import io
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from inspect import getdoc
 from typing import Annotated
 
 import typer
@@ -41,11 +43,10 @@ def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
     )
     panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
     for name in [name for name in arguments[:1] if name in panels] or panels:
-        module = import_module(f"waveless.commands.{name}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name, rich_help_panel=panels[name])
-        else:
-            app.command(name, rich_help_panel=panels[name])(module.command)
+        command = import_module(f"waveless.commands.{name}").command
+        # Typer would keep a docstring's line breaks, and then wrap each line again.
+        text = re.sub(r"(?<=\S)\n(?=\S)", " ", getdoc(command) or "")
+        app.command(name, help=text, rich_help_panel=panels[name])(command)
     return app
 
 

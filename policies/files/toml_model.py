@@ -17,6 +17,9 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _Location = tuple[int | str, ...]
 
 _MOST_PROBLEMS = 5
+"""Enough to mend in one go. More would push the first, often the cause of the rest, off screen."""
+_MOST_GUESSES = 100
+"""Guessing at a misspelt key is slow, and the wrong file may hold thousands of unknown ones."""
 _UNITS = re.compile(
     r"(?<![a-z])(ms|milliseconds?|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?)(?![a-z])"
 )
@@ -74,7 +77,7 @@ def _hint(text: str, error: ValueError) -> str:
 def _problems(model: type[BaseModel], errors: list[ErrorDetails]) -> Iterator[str]:
     unknown = {
         error["loc"]: _likely_key(model, error["loc"])
-        for error in errors[:100]
+        for error in errors[:_MOST_GUESSES]
         if error["type"] == "extra_forbidden"
     }
     # A misspelt key is one mistake, not an unknown key and a missing one.

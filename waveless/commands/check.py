@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from policies.errors import InputError
-from waveless.commands.daemon_options import SiteFile, TablesDir
+from waveless.commands.options import SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
 if TYPE_CHECKING:

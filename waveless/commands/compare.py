@@ -1,21 +1,14 @@
 """`waveless compare`: which release policy serves a site best."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from policies import load_site
 from policies.files.access import check_page_writable, write_atomically
-from waveless.commands.study_options import AsJson, Packers, Seed
+from waveless.commands.options import AsJson, Packers, Report, Seed, SiteFile
 from waveless.output.terminal import out, print_json, progress
 
 
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
-    report: Annotated[
-        Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")
-    ],
+    site_file: SiteFile,
+    report: Report,
     packers: Packers = None,
     seed: Seed = 0,
     json: AsJson = False,

@@ -9,13 +9,19 @@ from policies.errors import InputError
 from policies.files.access import check_writable, write_atomically
 from policies.line.item_delays import DelayRow, delay_table
 from policies.site import load_site
+from waveless.commands.options import AsJson
 from waveless.output import terminal
 
 
 def command(
-    site: Annotated[Path, typer.Argument(help="A site file with zones, as `fit` writes.")],
-    out: Annotated[Path | None, typer.Option(help="A CSV file to write, not stdout.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the table as JSON.")] = False,
+    site: Annotated[
+        Path, typer.Argument(metavar="SITE", help="A site file with zones, as `fit` writes.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The CSV file to write.", show_default="standard output"),
+    ] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Tabulate item delays by zone and congestion level, for a warehouse system to import."""
     from policies.history.sheets import csv_text

@@ -1,30 +1,27 @@
 """`waveless demo`: the whole loop on a simulated warehouse, with nothing to set up."""
 
 import os
-import signal
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from policies import InputError, load_site
 from policies.site import example_path
+from waveless.commands.options import Speed
+from waveless.commands.stopping import on_stop
 from waveless.output.terminal import err, out, progress
 
 _FASTEST = 20_000
+"""A five-minute period then lasts 15 ms, in which counts and setpoint must cross the broker."""
 _SIGNS_OF_A_BROWSER = ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")
 
 
 def command(
-    minutes: Annotated[
-        float, typer.Option(metavar="SIMULATED", help="Simulated minutes to run.")
-    ] = 720,
-    speed: Annotated[
-        float, typer.Option(metavar="N", help="Simulated seconds for each real one.")
-    ] = 300,
+    minutes: Annotated[float, typer.Option(metavar="N", help="Simulated minutes to run.")] = 720,
+    speed: Speed = 300,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Print the page's address, but do not open it.")
     ] = False,
@@ -34,14 +31,14 @@ def command(
         raise InputError(f"--minutes should be more than 0, but is {minutes:g}.")
     if not 1 <= speed <= _FASTEST:
         raise InputError(f"--speed should be from 1 to {_FASTEST:,}, but is {speed:g}.")
-    _on_ctrl_c_or_sigterm(_quit_at_once)
+    on_stop(_quit_at_once)
     from sim_harness.demo import Demo, prepare
 
     site = load_site(example_path("reference"))
     tables = prepare(site, progress, lambda line: err.print(line, soft_wrap=True))
 
     stop = threading.Event()
-    _on_ctrl_c_or_sigterm(stop.set)
+    on_stop(stop.set)
     with Demo.started(site, tables, speed) as demo:
         _say(demo.introduction(minutes))
         if not no_browser:
@@ -52,11 +49,6 @@ def command(
 
 def _say(text: str) -> None:
     out.print(text, soft_wrap=True)
-
-
-def _on_ctrl_c_or_sigterm(action: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: action())
 
 
 def _quit_at_once() -> None:

@@ -12,7 +12,9 @@ from waveless.output.terminal import out
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("site.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path(
+        "site.toml"
+    ),
     example: Annotated[
         str | None,
         typer.Option(metavar="reference|small|wall", help="Copy a made-up example site instead."),

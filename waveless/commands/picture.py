@@ -12,13 +12,19 @@ from waveless.output.terminal import out
 
 
 def command(
-    tables_dir: Annotated[Path, typer.Argument(metavar="DIR", help="What `waveless solve` wrote.")],
+    tables_dir: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder that `waveless solve` wrote.")
+    ],
     page: Annotated[
         Path, typer.Option("--out", metavar="PAGE.html", help="The page to write.")
     ] = Path("policy.html"),
     packers: Annotated[
         list[int] | None,
-        typer.Option(help="A staffing level; repeat it.", show_default="all that are stored"),
+        typer.Option(
+            metavar="N",
+            help="A packer count to draw. Repeat the flag for several.",
+            show_default="all that are stored",
+        ),
     ] = None,
 ) -> None:
     """Draw the tables' release rate over orders in transit and busy chutes."""

@@ -1,4 +1,4 @@
-"""waveless run"""
+"""`waveless run`: the daemon."""
 
 import signal
 import sys
@@ -7,32 +7,32 @@ from typing import Annotated
 import typer
 
 from controller.service.options import DEFAULT_HTTP, Options
-from waveless.commands.daemon_options import SiteFile, StateDir, TablesDir
+from waveless.commands.options import BrokerUrl, SiteFile, StateDir, TablesDir
+from waveless.commands.stopping import on_stop
 
 
 def command(
     site: SiteFile,
     tables: TablesDir = None,
-    broker: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL",
-            help="mqtt://HOST:PORT, or mqtts:// for TLS.",
-            show_default="the site file's, or mqtt://127.0.0.1:1883",
-        ),
-    ] = None,
+    broker: BrokerUrl = None,
     http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where to serve the page and metrics.")
+        str,
+        typer.Option(metavar="HOST:PORT", help="Where to serve the read-only page and metrics."),
     ] = DEFAULT_HTTP,
     speed: Annotated[
         float, typer.Option(metavar="N", help="Divide every duration by N, for a simulated plant.")
     ] = 1,
     shadow: Annotated[
-        bool, typer.Option("--shadow", help="Decide and record, but never publish.")
+        bool, typer.Option("--shadow", help="Shadow mode: decide and record, but publish nothing.")
     ] = False,
     state: StateDir = None,
 ) -> None:
-    """Control a line: read its counts from MQTT, and publish a batch size every period."""
+    """Control a line: read its counts from MQTT, and publish a batch size every period.
+
+    SIGHUP reloads the site file and the tables. SIGTERM or Ctrl-C stops it, with status 0. It
+    exits with 2 if the tables do not fit the site file, and with 1 if the HTTP port is taken or
+    another controller holds the site.
+    """
     if hasattr(signal, "SIGHUP"):  # a reload that comes while starting must not end the process
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
@@ -44,8 +44,7 @@ def command(
     options = Options(broker, http, speed, shadow, state)
     with log_to(sys.stderr):
         daemon = Daemon(lambda: Setup.load(site, tables), options, Page())
-        for ending in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(ending, lambda *_: daemon.stop())
+        on_stop(daemon.stop)
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
         daemon.run()

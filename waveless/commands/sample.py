@@ -9,13 +9,14 @@ from policies import load_site
 from policies.errors import InputError
 from policies.files.access import check_writable
 from policies.site import example_path
+from waveless.commands.options import Seed
 from waveless.output.terminal import err, out
 
 
 def command(
     site_file: Annotated[
         Path | None,
-        typer.Argument(metavar="[SITE]", help="The site file.", show_default="the reference site"),
+        typer.Argument(metavar="SITE", help="The site file.", show_default="the reference site"),
     ] = None,
     scans: Annotated[
         Path, typer.Option("--out", metavar="FILE", help="Where the scan log goes.")
@@ -26,8 +27,8 @@ def command(
     picking: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write batch sizes and pick rates.")
     ] = None,
-    days: Annotated[int, typer.Option(min=1, max=365, help="Days to simulate.")] = 3,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same log.")] = 0,
+    days: Annotated[int, typer.Option(metavar="N", min=1, max=365, help="Days to simulate.")] = 3,
+    seed: Seed = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a scan log from the simulated plant, as a site would export one."""

@@ -12,6 +12,7 @@ import typer
 from policies import InputError, Tables, load_site
 from policies.files.access import check_writable
 from policies.tables import save_tables, tables_path
+from waveless.commands.options import AsJson, Seed, SiteFile
 from waveless.output.terminal import print_json, progress
 
 
@@ -26,13 +27,14 @@ class ModelChoice(StrEnum):
 
 
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder whose tables to replace.")],
     packers: Annotated[
         list[int] | None,
         typer.Option(
             metavar="N",
-            help="Solve only this staffing, without look-ahead. May be repeated. "
+            help="Solve only this packer count, with no look-ahead to changes of staffing. "
+            "Repeat the flag for several. "
             "By default every count up to the site's largest is solved.",
         ),
     ] = None,
@@ -42,17 +44,25 @@ def command(
     model: Annotated[
         ModelChoice | None,
         typer.Option(
+            metavar="line|chain",
             help="What to solve and certify for: the continuous line, or the paper's chain.",
             show_default="line; chain with --method paper",
         ),
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="The paper's method is a baseline, and takes minutes a table.")
+        Method,
+        typer.Option(
+            metavar="lattice|paper",
+            help="How to search. The paper's method is a slow baseline for comparison.",
+        ),
     ] = Method.LATTICE,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same tables.")] = 0,
-    json: Annotated[bool, typer.Option("--json", help="Print the certificates as JSON.")] = False,
+    seed: Seed = 0,
+    json: AsJson = False,
 ) -> None:
-    """Build policy tables with the most throughput within the site's gridlock budget."""
+    """Build policy tables with the most throughput within the site's gridlock budget.
+
+    It exits with 1, and writes nothing, if no table can meet the budgets.
+    """
     if method is Method.PAPER and model is ModelChoice.LINE:
         raise InputError("--method paper solves the chain only. Leave out --model line.")
     site = load_site(site_file)

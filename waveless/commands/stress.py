@@ -1,100 +1,65 @@
 """`waveless stress`: run tables on the item-level plant."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-from rich.table import Table
 
 from policies import load_site, load_tables
 from policies.files.access import check_writable
-from waveless.commands.study_options import AsJson, Packers, Seed
-from waveless.output.terminal import out, print_json, progress
+from waveless.commands.options import AsJson, Packers, Seed, SiteFile
+from waveless.output.terminal import print_json, progress
 
-if TYPE_CHECKING:
-    from sim_harness.studies.stress_test import Stress
+_MOST_RUNS = 20_000
+"""Over 50 years of days. A larger number is more likely a slip than a wish to wait."""
 
 
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteFile,
     tables_dir: Annotated[
-        Path, typer.Option("--tables", metavar="DIR", help="What `waveless solve` wrote.")
+        Path,
+        typer.Option("--tables", metavar="DIR", help="The folder that `waveless solve` wrote."),
     ],
     days: Annotated[
-        int, typer.Option(min=1, max=20_000, help="Undisturbed days for each staffing level.")
+        int,
+        typer.Option(
+            metavar="N", min=1, max=_MOST_RUNS, help="Undisturbed days to run at each packer count."
+        ),
     ] = 100,
     runs: Annotated[
         int | None,
-        typer.Option(min=0, max=20_000, help="Runs of each disruption.", show_default="--days"),
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=_MOST_RUNS,
+            help="Runs of each standard disruption.",
+            show_default="--days",
+        ),
     ] = None,
     packers: Packers = None,
     seed: Seed = 0,
     json: AsJson = False,
 ) -> None:
-    """Run tables on the simulated plant; exit 1 if they miss the site's risk budgets."""
+    """Run tables on the simulated plant, as an independent check of their risks.
+
+    It exits with 1 if they miss the site's risk budgets by more than chance explains.
+    """
     from sim_harness.studies.stress_test import FILE_NAME, save_stress, staffing_to_stress, stress
     from waveless.output.notices import print_notices
+    from waveless.output.stress_summary import print_summary
 
     site, tables = load_site(site_file), load_tables(tables_dir)
     tables.check_site(site)
     print_notices(tables, site)
     path = (tables_dir if tables_dir.is_dir() else tables_dir.parent) / FILE_NAME
     check_writable(path)
-    levels = packers or staffing_to_stress(site, tables)
+    counts = packers or staffing_to_stress(site, tables)
     with progress("Stress") as report:
-        figures = stress(site, tables, levels, days, days if runs is None else runs, seed, report)
+        figures = stress(site, tables, counts, days, days if runs is None else runs, seed, report)
     if json:
         print_json(asdict(figures))
     else:
-        _print(figures, path)
+        print_summary(figures, path)
     save_stress(figures, path)
     raise typer.Exit(1 if figures.missed else 0)
-
-
-def _print(figures: "Stress", path: Path) -> None:
-    results = figures.results
-    table = Table("packers", box=None)
-    for result in results:
-        table.add_column(str(result.packers), justify="right")
-    table.add_row("orders an hour", *(f"{r.orders_per_hour:,.1f}" for r in results))
-    if results[0].days > 1:
-        table.add_row("  95% interval", *(f"±{r.orders_per_hour_error:.1f}" for r in results))
-    certified = (r.certified_orders_per_hour for r in results)
-    table.add_row(
-        f"  certified on the {figures.tables_model}",
-        *("none" if rate is None else f"{rate:,.1f}" for rate in certified),
-    )
-    table.add_row("packer use", *(f"{r.packer_use:.1%}" for r in results))
-    table.add_row("sorter use", *(f"{r.sorter_use:.1%}" for r in results))
-    table.add_row("most busy chutes", *(f"{r.peak_busy_chutes:,}" for r in results))
-    table.add_row("undisturbed days", *(f"{r.days:,}" for r in results))
-    table.add_row("gridlocks in them", *(f"{r.gridlocks:,}" for r in results))
-    for name in results[0].disruptions:
-        seen = (result.disruptions[name] for result in results)
-        table.add_row(f"gridlocked by {name}", *(f"{s.gridlocked:,} of {s.runs:,}" for s in seen))
-    out.print(f"{figures.site}: tables {figures.tables} on the simulated plant\n")
-    out.print(table, "")
-    out.print("Budgets missed:" if figures.missed else "No budget was missed.")
-    for sentence in (*figures.missed, *figures.unproven):
-        out.print(sentence)
-    out.print(*_about_chance(figures))
-    if figures.disruption_budget is None and results[0].disruptions:
-        out.print("The site sets no control.disruption_risk, so the disruptions are not judged.")
-    out.print(f"Figures: {path}", soft_wrap=True)
-
-
-def _about_chance(figures: "Stress") -> Iterator[str]:
-    yield "Tables on budget pass at least 19 times in 20."
-    if risk := figures.detectable_gridlock_risk:
-        yield f"Tables whose gridlocks began in {risk:.1e} of periods would fail 19 times in 20."
-    else:
-        yield "These days are too few to detect any risk."
-    if risk := figures.detectable_disruption_risk:
-        yield f"So would tables with a risk of {risk:.2g} after a disruption."
-    elif figures.disruption_budget is not None:
-        yield "These runs are too few to detect any risk after a disruption."
-    if not figures.unproven:  # whose sentences say the same
-        runs = f" and {figures.runs_to_test_budget:,} runs" if figures.runs_to_test_budget else ""
-        yield f"Testing the budgets themselves takes {figures.days_to_test_budget:,} days{runs}."

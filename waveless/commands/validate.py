@@ -5,31 +5,42 @@ from typing import Annotated
 
 import typer
 
-from waveless.commands.table_options import DateOrder, DecimalMark, Encoding, TimeZone, with_flags
+from waveless.commands.options import (
+    AsJson,
+    DateOrder,
+    DecimalMark,
+    Encoding,
+    Report,
+    SiteFile,
+    TimeZone,
+)
 from waveless.output.terminal import err, out, print_json
 
 
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file to check.")],
+    site_file: SiteFile,
     history_file: Annotated[
         Path,
         typer.Argument(
-            metavar="HISTORY", help="A table of counts, the daemon's journal, or a scan log."
+            metavar="HISTORY", help="A file of counts, the daemon's journal, or a scan log."
         ),
     ],
-    report: Annotated[
-        Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")
-    ],
+    report: Report,
     packers: Annotated[
-        int | None, typer.Option(min=1, help="Packers at work, where the history does not say.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Packers at work, where the history does not say."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
     time_zone: TimeZone = None,
     date_order: DateOrder = None,
     encoding: Encoding = None,
     decimal_mark: DecimalMark = None,
 ) -> None:
-    """Check a site file against a history of the line. Exits with 1 unless it passes."""
+    """Check a site file against a history of the line.
+
+    It exits with 1 if the check fails or there is too little data to say. The page is written
+    either way.
+    """
     from controller.journal import is_journal
     from controller.journal.as_history import journal_history
     from policies import load_site
@@ -39,7 +50,9 @@ def command(
     from sim_harness.reports.validation_page import render_report
 
     site = load_site(site_file)
-    scans = with_flags(site, time_zone, date_order, encoding, decimal_mark)
+    scans = site.scans_with(
+        time_zone=time_zone, date_order=date_order, encoding=encoding, decimal_mark=decimal_mark
+    )
     site = site.model_copy(update={"scans": scans})
     check_page_writable(report, site_file, history_file)
     read = journal_history if history_file.is_dir() or is_journal(history_file) else read_history

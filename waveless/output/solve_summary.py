@@ -9,17 +9,12 @@ from rich import box
 from rich.table import Table
 
 from policies import Certificate, InputError, Site, Tables
-from policies.site.batch_curve import BatchCurve
-from policies.tables.certificate import mean_stocks
+from policies.tables.findings import lead_over, limits_reached, pickers_fall_short_at
 from waveless.output.terminal import out
 
 _COLUMNS_A_TABLE = 4
+"""As many as fit a terminal of 80 characters."""
 _HOURS_A_YEAR = 8766
-_AT_LIMIT = 0.98
-_NEAR_LIMIT = 0.9
-"""The load swings, so a limit on it is felt well before its mean gets there."""
-_TIE = 5e-4
-"""A smaller lead is within the error of the runs that rank the candidates."""
 
 _NAMES = {"optimal": "tuned table", "conwip": "CONWIP", "constant": "constant rate"}
 _COSTS = {
@@ -32,7 +27,7 @@ _Row = tuple[str, Callable[[Certificate], str]]
 
 
 def print_summary(site: Site, tables: Tables, directory: Path) -> None:
-    """Show the certificates of the staffing levels that the user named, and what to do next."""
+    """Show the certificates of the packer counts that the user named, and what to do next."""
     shown = site.staffing_levels if tables.look_ahead else tables.certified
     certificates = [tables.certificate(packers) for packers in shown]
     out.print(
@@ -96,10 +91,10 @@ def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
 def _lead_over(kind: str, certificate: Certificate) -> str:
     if kind == certificate.winner:
         return "-"
-    if not certificate.candidates.get(kind):
+    lead = lead_over(certificate, kind)
+    if lead is None:
         return "none found"
-    lead = certificate.orders_per_hour / certificate.candidates[kind] - 1
-    return "tie" if lead < _TIE else f"{lead:+.2%}"
+    return f"{lead:+.2%}" if lead else "tie"
 
 
 def _cost(field: str, certificate: Certificate) -> str:
@@ -129,15 +124,10 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
     else:
         yield "The proved bound ignores noise and the conveyor limit. The lattice's is no proof."
         yield "A real line is not the chain. To steer one, solve without --model chain."
-    top_rate = site.control.max_orders_per_hour
-    if fastest.orders_per_hour > _AT_LIMIT * top_rate:
-        yield f"The limit on throughput is control.max_orders_per_hour, which is {top_rate:,g}."
-    if (items := site.conveyor.max_items) and _mean_load(site, fastest) > _NEAR_LIMIT * items:
-        yield f"The limit on throughput may be conveyor.max_items, which is {items:,}."
-    reach = BatchCurve(site).max_rate(site.picking.pickers)
-    if tables.model == "line" and fastest.orders_per_hour > _AT_LIMIT * reach:
-        yield f"The limit on throughput is picking.pickers, which is {site.picking.pickers:,}."
-    elif reach < fastest.orders_per_hour:
+    for key, value in limits_reached(site, fastest).items():
+        verb = "may be" if key == "conveyor.max_items" else "is"
+        yield f"The limit on throughput {verb} {key}, which is {value:,.10g}."
+    if reach := pickers_fall_short_at(site, fastest):
         yield (
             f"Warning: {site.picking.pickers} pickers can pick only about {reach:,.0f} orders an "
             "hour, and the daemon will cap the rate there. The figures above assume enough pickers."
@@ -153,13 +143,6 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
         tables.check_commandable()
     except InputError as refusal:
         yield f"The daemon will refuse these tables. {refusal}"
-
-
-def _mean_load(site: Site, certificate: Certificate) -> float:
-    """Return the items on the conveyors, by Little's law. A queue to pack counts as incomplete."""
-    in_transit, busy = mean_stocks(certificate, site.sorter.chutes)
-    being_packed = certificate.orders_per_hour / 60 * site.packing.minutes_per_order
-    return site.load(in_transit, busy - being_packed)
 
 
 def _what_is_assumed(site: Site) -> Iterator[str]:

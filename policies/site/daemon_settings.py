@@ -42,10 +42,10 @@ class Drift(Section):
 
 
 class DaemonSettings(Section):
-    """How the daemon decides. Durations are mostly in control periods, so the defaults suit any
-    site.
+    """How the daemon decides, when it trusts the counts, and what operators may do.
 
-    Longer lives and more patience let an old, high rate run for longer after a fault.
+    Most durations are in control periods, so that the defaults suit any site. Raise them with care:
+    the longer a setpoint or a count is believed, the longer a high rate can run after a fault.
     """
 
     policy: Literal["optimal", "constant", "conwip"] = "optimal"

@@ -33,8 +33,7 @@ class Sorter(Section):
 
 
 class Control(Section):
-    """How often the daemon decides, how fast it may release, and the risks that the site
-    accepts."""
+    """How often the daemon decides, how fast it may release, and the risks that are accepted."""
 
     period_minutes: Number = Field(ge=0.25, le=30)
     """The control period: the time between two regular decisions."""
@@ -96,7 +95,7 @@ class Picking(Section):
     """The pickers, whose speed decides what release rate each batch size gives."""
 
     pickers: Pickers
-    """The number of pickers, which holds until a staffing message gives another."""
+    """The usual number of pickers. The daemon uses it until a staffing message gives another."""
     seconds_per_item: Number = Field(ge=1, le=3600)
     """The time that one picker takes for an item when work is plentiful."""
     curve: tuple[CurvePoint, ...] = ()

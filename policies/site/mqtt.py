@@ -50,8 +50,7 @@ Topic = Annotated[str, AfterValidator(_topic)]
 
 
 class Topics(Section):
-    """Whole topics, each in place of the one of the same name under the prefix. No two may be
-    alike."""
+    """Whole topics, in place of the standard ones under the prefix. No two may be alike."""
 
     counts: Topic | None = None
     """Where the site publishes the three counts and the two totals."""

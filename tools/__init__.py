@@ -1,0 +1,1 @@
+"""Programs for those who work on waveless. They are not in the wheel."""

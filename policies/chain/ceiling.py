@@ -7,7 +7,7 @@ through every stage, so that
     Σ p(g)·x(g)  and  Σ q(g)·y(g)  lie between r − s and r,
 
 where the slack s = risk·(chutes + packing capacity) covers what moves during gridlock. Each
-level's mean load lies between its edges, packing r − s takes a mean Z of at least
+level's mean load lies within that level, packing r − s takes a mean Z of at least
 (r − s)·max(1, C/δ), and the mean of Y + Z is at most the chutes. The largest r that these linear
 constraints allow bounds every policy. It ignores noise, so it is loose where noise is the limit.
 """
@@ -15,21 +15,22 @@ constraints allow bounds every policy. It ignores noise, so it is loose where no
 import numpy as np
 from scipy.optimize import linprog
 
-from policies.chain.mean_flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances, packing_periods
 from policies.site import Site
+from policies.site.load import load_in_orders
 
 
 def throughput_ceiling(site: Site, packers: int, risk: float) -> float:
     """Return orders an hour that no policy with this gridlock risk can exceed."""
     period, chutes = site.control.period_minutes, site.sorter.chutes
     capacity = site.packing_capacity(packers) * period / 60
-    slack, wait = risk * (chutes + capacity), max(1, site.packing.minutes_per_order / period)
+    slack, wait = risk * (chutes + capacity), packing_periods(site)
     opening, completing = leaving_chances(site)
-    starts = np.array([level.from_items / site.mean_items for level in site.congestion])
+    starts = np.array(site.level_starts) / site.mean_items
 
     unknowns = np.eye(1 + 3 * len(starts))
     flow, (share, x, y) = unknowns[0], np.split(unknowns[1:], 3)
-    load = x + y / 2
+    load = load_in_orders(x, y)
     at_most = [
         (share.sum(axis=0), 1.0),
         (y.sum(axis=0) + wait * flow, chutes + wait * slack),

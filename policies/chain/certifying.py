@@ -16,6 +16,7 @@ from policies.tables.confidence import share_upper
 _RUNS_A_LOSS = 8
 """Runs for each loss that the budget allows. Three may then be lost and the bound still hold."""
 _LEAST_RUNS = 200
+"""Under a loose budget, enough for the share lost to be worth reporting."""
 
 
 def certify(

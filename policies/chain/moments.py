@@ -1,6 +1,6 @@
 """One period of the paper's chain, in means and variances.
 
-It stands outside `policies.chain`, which loads numba, because the daemon needs it too.
+The daemon needs it too, so it uses neither numba nor scipy.
 
 The chain lets an order move at most one stage a period, so an order stays δ/(1 − e^(−δ/m)) minutes,
 about m + δ/2, in a stage of mean m, and a whole period in a complete chute. Against a continuous
@@ -43,6 +43,7 @@ def capped_poisson(cap: int, rate: float) -> tuple[float, float]:
     """The mean and variance of min(cap, Poisson(rate)): the chain's packed orders."""
     if rate <= 0:
         return 0.0, 0.0
+    # Eight deviations, and eight orders for a small rate, leave out no mass to speak of.
     reach = 8 * sqrt(rate) + 8
     if cap > rate + reach:
         return rate, rate

@@ -19,13 +19,15 @@ from numpy.typing import NDArray
 from policies.chain.mean_flows import leaving_chances
 from policies.chain.release_rules import Lookup, look_up
 from policies.chain.sampling import Families, build_families, draw_many, draw_poisson
-from policies.compiled import kernel
+from policies.compiled import inline_kernel, kernel
 from policies.site import Site
 from policies.site.disruptions import Disruption
+from policies.site.load import level_of, load_in_orders
 
 Walkers = NDArray[np.int32]
 
 _UNDISTURBED = Disruption("undisturbed", minutes=0)
+_load, _level_of = inline_kernel(load_in_orders), inline_kernel(level_of)
 
 
 class Dynamics(NamedTuple):
@@ -50,7 +52,7 @@ def dynamics_of(
     )
     return Dynamics(
         _families((*opening, *completing)),
-        np.array([level.from_items for level in site.congestion], dtype=float),
+        np.array(site.level_starts, dtype=float),
         site.mean_items,
         packers * (1 + share * (disruption.packers_factor - 1)),
         site.control.period_minutes / site.packing.minutes_per_order,
@@ -76,9 +78,7 @@ def step(
     family, flows = np.empty((2, size), np.int32), np.empty((4, size), np.int32)
     packing = np.empty(size)
     for i in range(size):
-        load, level = mean_items * (counts[0, i] + counts[1, i] / 2), 0
-        for start in range(1, levels):
-            level += load >= level_starts[start]
+        level = _level_of(level_starts, mean_items * _load(counts[0, i], counts[1, i]))
         family[0, i], family[1, i] = 1 + level, 1 + levels + level
         packing[i] = min(packers, counts[2, i]) * orders_per_packer
     look_up(lookup, counts, releases)

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.compiled import bare_kernel
+from policies.compiled import bare_kernel, inline_kernel
 from policies.site import Site
+from policies.site.load import load_in_orders
 from policies.tables.grid import RATE_STEPS, RateGrid
 
 _NO_LIMIT = 1e18
+"""Stands for infinity, which a bare kernel must not meet."""
+_load = inline_kernel(load_in_orders)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def look_up(lookup: Lookup, counts: NDArray[np.int32], releases: NDArray[np.floa
     for walker in range(len(releases)):
         x, y, z = counts[0, walker], counts[1, walker], counts[2, walker]
         releases[walker] = 0.0
-        if y + z > chutes or x + y + z >= order_limit or mean_items * (x + y / 2) >= item_limit:
+        if y + z > chutes or x + y + z >= order_limit or mean_items * _load(x, y) >= item_limit:
             continue
         if nx == 0:
             releases[walker] = unit

@@ -17,18 +17,29 @@ from policies.chain.period import Dynamics, Walkers, step
 from policies.chain.release_rules import Lookup
 from policies.chain.sampling import stream, uniform
 from policies.chain.simulation import ChainSimulation
-from policies.compiled import in_parallel, kernel
+from policies.compiled import in_parallel, inline_kernel, kernel
+from policies.site.load import load_in_orders
 from policies.tables.confidence import upper_bound
 from policies.tables.grid import Floats
 
 _ENSEMBLES = 12
+"""Their spread gives the error. Fewer would widen the bound, by Student's t."""
 _WALKERS_A_BIN = 32
+"""With fewer, the crowded bins empty more often and the estimate is more skewed."""
 _BUSY_BINS, _BUSY_BIN_DEVIATIONS = 64, 0.3
+"""Narrow enough for a walker to climb from one to the next, and 19 deviations in all."""
 _LOAD_BINS, _LOAD_BIN_DEVIATIONS = 10, 1.5
+"""The load only tells of trouble to come, so it gets few, wide bins."""
 _BURN_IN_MEMORIES, _LEAST_MEASURED_MEMORIES = 4, 4
+"""What is left of the start after four memories is e⁻⁴, or 2%."""
 _WALKER_STEPS = 250_000
+"""Measured in each ensemble at full effort. It trades time for a tighter bound."""
 _DEPTH_BELOW_BUDGET = 1e-4
+"""Walkers lighter than this share of the budget could add nothing that matters to the risk."""
 _ORDINARY_BUDGET = 3e-7
+"""The sizes above are meant for budgets down to this. A rarer one gets more work."""
+
+_load = inline_kernel(load_in_orders)
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ def gridlock_risk(simulation: ChainSimulation, budget: float, effort: float = 1.
     depth = max((_ORDINARY_BUDGET / budget) ** 0.4, 1.0)
     walkers = round(depth * (_WALKERS_A_BIN if effort >= 1 else _WALKERS_A_BIN * 5 // 8))
     binning, memory = _choose_bins(simulation, budget, walkers), _memory_periods(simulation)
+    # Resampling takes time, and a walker changes little in a sixteenth of a passage.
     stride = max(1, round(simulation.passage_periods / 16))
     burn_in = math.ceil(_BURN_IN_MEMORIES * memory)
     lengths = (
@@ -85,10 +97,11 @@ def gridlock_risk(simulation: ChainSimulation, budget: float, effort: float = 1.
 
 def _choose_bins(simulation: ChainSimulation, budget: float, walkers: int) -> _Binning:
     steady = simulation.steady
+    # Neighbouring periods are alike, so every eighth is enough to place the bins.
     x, y, z = steady.in_transit[::8], steady.incomplete_chutes[::8], steady.complete_chutes[::8]
     opening = float(leaving_chances(simulation.site)[0][simulation.level])
     capacity = simulation.dynamics.packers * simulation.dynamics.orders_per_packer
-    busy, load = opening * x + y + np.maximum(z - capacity, 0), x + y / 2
+    busy, load = opening * x + y + np.maximum(z - capacity, 0), load_in_orders(x, y)
     busy_width = max(_BUSY_BIN_DEVIATIONS * float(busy.std()), 1.0)
     load_width = max(_LOAD_BIN_DEVIATIONS * float(load.std()), 1.0)
     return _Binning(
@@ -109,6 +122,7 @@ def _memory_periods(simulation: ChainSimulation) -> float:
     lag = min(math.ceil(passage), len(busy) - 1)
     deviation = busy - busy.mean()
     correlation = (deviation[lag:] * deviation[:-lag]).mean() / max(deviation.var(), 1e-9)
+    # From one passage to eight, which bounds the work where queues hardly forget.
     return lag / -math.log(np.clip(correlation, math.exp(-1), math.exp(-1 / 8)))
 
 
@@ -158,7 +172,7 @@ def _resample(
         x, y, z = counts[0, i], counts[1, i], counts[2, i]
         expected = binning.opening_chance * x + y + max(z - binning.packing_capacity, 0)
         busy = (expected - binning.busy_start) / binning.busy_width
-        load = (x + y / 2 - binning.load_start) / binning.load_width
+        load = (_load(x, y) - binning.load_start) / binning.load_width
         row, column = min(max(busy, 0), _BUSY_BINS - 1), min(max(load, 0), _LOAD_BINS - 1)
         bins[i] = int(row) * _LOAD_BINS + int(column)
         target[bins[i]] += weights[i] / binning.walkers

@@ -11,12 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import bare_kernel, inline_kernel, kernel
+from policies.compiled.splitmix import GOLDEN, splitmix
 
 _BASE = 64
+"""Two draws then serve up to 4,096 trials. A larger base would crowd the cache."""
 _ROWS = 2 * _BASE + 1
 _POISSON_UNIT = 1 / 16
+"""The mean of one Poisson trial. What is left over is so small that it mostly draws zero."""
 _NEGLIGIBLE = 1e-17
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""Against the mode, a mass below the precision of a uniform draw."""
+_MOST_CELLS = 512
+"""Room for the mean table. Half of a family's tables have under 64 trials."""
 
 
 class Families(NamedTuple):
@@ -41,11 +46,9 @@ def stream(seed: np.random.SeedSequence) -> NDArray[np.uint64]:
 @inline_kernel
 def uniform(state: NDArray[np.uint64]) -> float:
     """Draw from [0, 1) with the SplitMix64 generator."""
-    bits = state[0] + _GOLDEN
-    state[0] = bits
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    counter = state[0] + GOLDEN
+    state[0] = counter
+    return float(np.int64(splitmix(counter) >> np.uint64(11))) * 2.0**-53
 
 
 @bare_kernel
@@ -101,8 +104,8 @@ def _build_tables(
 ) -> tuple[NDArray[np.int32], NDArray[np.float32], NDArray[np.int16]]:
     count = (len(chances) + 1) * _ROWS
     rows = np.empty((count, 3), np.int32)
-    keep = np.empty(count * 512, np.float32)
-    alias = np.empty(count * 512, np.int16)
+    keep = np.empty(count * _MOST_CELLS, np.float32)
+    alias = np.empty(count * _MOST_CELLS, np.int16)
     masses = np.empty(_BASE * _BASE + 1)
     used = 0
     for index in range(count):

@@ -14,15 +14,20 @@ from policies.chain.sampling import stream
 from policies.compiled import in_parallel
 from policies.site import Site
 from policies.site.disruptions import WATCH_MINUTES, Disruption
+from policies.tables.confidence import half_width
 
 Seed = int | np.random.SeedSequence
 
 _STEADY_WALKERS = 128
+"""Independent runs, whose spread gives the error of the throughput."""
 _WARM_UP_PASSAGES = 25
+"""Generous, since a queue at the packers builds far more slowly than the conveyors fill."""
 _RECOVERY_PASSAGES = 5
-_STEADY_PERIODS = 6000
-_LEAST_STEADY_PASSAGES = 50
+"""Stays are geometric, so by then under 1% of the disturbed orders are left."""
+_STEADY_PERIODS, _LEAST_STEADY_PASSAGES = 6000, 50
+"""The steady run trades time for precision. Where passages are long, it must hold many."""
 _WALKERS_A_TASK = 512
+"""Fixed, so that no result depends on the number of threads."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +86,7 @@ class ChainSimulation:
             np.arange(complete.max() + 1), self.packers, self.dynamics.orders_per_packer
         )
         by_walker = packed[complete].mean(axis=0) * 60 / self.site.control.period_minutes
-        error = 1.98 * by_walker.std(ddof=1) / math.sqrt(len(by_walker))
-        return float(by_walker.mean()), float(error)
+        return float(by_walker.mean()), half_width(by_walker, rounded=True)
 
     def minutes_to_recover(self, disruption: Disruption) -> float:
         """Return the time from a disruption's start until the line is steady again."""

@@ -11,7 +11,7 @@ a queue with unlimited servers:
 
 The extra half is for the queue at the packers, which only the policy corrects, and late.
 
-*The means* are taken to be uncertain by 2%, and by more near the edge of a congestion level, which
+*The means* are taken to be uncertain by 2%, and by more near a change of congestion level, which
 shows as the sorter's contents turn over.
 
 *Wander.* The path is run again with each stage in turn as slow, and as fast, as `[variation]`
@@ -30,9 +30,10 @@ from policies.line.stocks import Stocks
 from policies.line.wander import mean_pace_sd
 from policies.site import Site
 
+# N' over N, and the share by which the means are uncertain: see above.
 _SETTLED_VARIANCE_A_CHUTE = 1.5
 _ERROR_OF_MEANS = 0.02
-# Near an edge, dwell strays by about this share of its step from one level to the next.
+# Near a change of level, dwell strays by about this share of its step from one to the next.
 _STRAYING_AT_AN_EDGE = 0.15
 _DEVIATIONS_FOR_95_PERCENT = 1.96
 

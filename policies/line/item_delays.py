@@ -11,11 +11,10 @@ optimal for independent Gumbel times of equal variance (Gallien and Weber, 2008)
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from policies.errors import InputError
 from policies.site import Site
-
-# A Gumbel's mean lies this many scales above its location.
-EULER_GAMMA = 0.5772156649015329
 
 
 class DelayRow(NamedTuple):
@@ -34,7 +33,7 @@ def mean_transit_minutes(site: Site, level: int) -> dict[str, float]:
     if not 0 <= level < len(site.congestion):
         raise InputError(f"level {level} is not one of 0 to {len(site.congestion) - 1}.")
     return {
-        zone.name: zone.location_minutes[level] + EULER_GAMMA * zone.scale_minutes[level]
+        zone.name: zone.location_minutes[level] + np.euler_gamma * zone.scale_minutes[level]
         for zone in site.zones
     }
 

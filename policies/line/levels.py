@@ -1,16 +1,16 @@
 """The congestion levels, and so the mean times, that a pair of counts stands for.
 
 The load E[M]·(X + Y/2) only estimates the items on the conveyors. From N = X + Y/2 orders it errs
-by about 1/√N, so near the edge of a congestion level a line is part of the time on either side. A
+by about 1/√N, so near the start of a congestion level a line spends time on either side. A
 blend shares the levels out over loads within one *load error*, √(3/N), of the counts' own: a
 uniform distribution with that standard deviation.
 """
 
-from bisect import bisect_right
 from math import sqrt
 from typing import NamedTuple
 
 from policies.site import Site
+from policies.site.load import level_of
 
 # Many orders do not remove the error of the formula itself, and few do not span several levels.
 _LEAST_LOAD_ERROR, _MOST_LOAD_ERROR = 0.03, 0.2
@@ -43,7 +43,7 @@ class Levels:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._edges = [level.from_items for level in site.congestion[1:]]
+        self._starts = site.level_starts
         self._levels = [
             Blend(((index, 1.0),), Means(level.time_to_chute_minutes, level.chute_dwell_minutes))
             for index, level in enumerate(site.congestion)
@@ -70,10 +70,10 @@ class Levels:
         return max(load, 0.0) * min(max(share, _LEAST_LOAD_ERROR), _MOST_LOAD_ERROR)
 
     def _within(self, load: float, error: float) -> Blend:
-        first, last = (bisect_right(self._edges, end) for end in (load - error, load + error))
+        first, last = (level_of(self._starts, end) for end in (load - error, load + error))
         if first == last:
             return self._levels[first]
-        cuts = [load - error, *self._edges[first:last], load + error]
+        cuts = [load - error, *self._starts[first + 1 : last + 1], load + error]
         shares, to_chute, dwell = [], 0.0, 0.0
         for level, lower, upper in zip(range(first, last + 1), cuts, cuts[1:], strict=False):
             share, means = (upper - lower) / (2 * error), self._levels[level].means

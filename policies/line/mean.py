@@ -19,8 +19,8 @@ import numpy as np
 from policies.line.levels import Blend, Levels
 from policies.line.shapes import Shape, order_shapes
 from policies.line.stocks import Stocks
-from policies.line.transit import Floats
 from policies.site import Site
+from policies.tables.grid import Floats
 
 # Straight lines between times this close are within about 0.5% of a count, even in a step change.
 _SLOTS_A_MEAN = 6

@@ -25,10 +25,10 @@ from statistics import NormalDist
 import numpy as np
 
 from policies.line.steady import steady_counts, steady_load
-from policies.line.transit import Floats
 from policies.line.wander import mean_pace_sd
 from policies.site import Site
 from policies.site.line import LEAST_TIME_FACTOR, Variation
+from policies.tables.grid import Floats
 
 # θ as shares of its largest useful value. The first suits a steady pace; wander calls for less.
 _THETA_SHARES = 0.9 * np.geomspace(1, 1e-3, 60)
@@ -106,7 +106,7 @@ def _wander_variances(sorter: _Sorter) -> tuple[Floats, Floats, Floats]:
     # A flow goes as 1/(1 + x). Its slope is taken out to the farthest x that the budget counts.
     farthest = -NormalDist().inv_cdf(sorter.budget) * variation.pace_sd
     hurrying, slowing = 1 / max(1 - farthest, LEAST_TIME_FACTOR), 1 / (1 + farthest)
-    # Conveyors change the flow only by how much their pace has changed during an order's journey.
+    # Conveyors change the flow only by how much their pace has changed while an order is on them.
     conveyors = -2 * expm1(-sorter.time_to_chute / variation.memory_minutes)
     spans = [variation.memory_minutes * span for span in _SPANS]
     arrivals = (hurrying**2 + conveyors) * np.array([of_work(sorter.stay + t) for t in spans])

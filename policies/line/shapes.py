@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.line.levels import Blend
-from policies.line.transit import Floats, transit_model
+from policies.line.transit import transit_model
 from policies.site import Site
+from policies.tables.grid import Floats
 
 # Cells of an item's time, finest at both ends, where a large order's first and last items fall.
 _CELL_EDGES = (1 - np.cos(np.linspace(0, np.pi, 97))) / 2

@@ -3,15 +3,18 @@
 from policies.line.stocks import Stocks
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
+from policies.site.load import level_of
 
-_JOURNEYS_TO_SETTLE = 3
+# One passage clears the line, and the others the echoes of a policy's answers to it.
+_PASSAGES_TO_SETTLE = 3
+# These find the best load to a quarter of a percent of the heaviest.
 _LOAD_STEPS = 400
 
 
 def settling_minutes(site: Site) -> float:
-    """Time enough for the line to forget its past: a few of an order's slowest journeys."""
+    """Time enough for the line to forget its past: a few of an order's slowest passages."""
     slowest = max(g.time_to_chute_minutes + g.chute_dwell_minutes for g in site.congestion)
-    return _JOURNEYS_TO_SETTLE * (slowest + site.packing.minutes_per_order)
+    return _PASSAGES_TO_SETTLE * (slowest + site.packing.minutes_per_order)
 
 
 def steady_counts(site: Site, orders_per_hour: float, level: int) -> Stocks:
@@ -31,7 +34,7 @@ def steady_load(site: Site, orders_per_hour: float, level: int) -> float:
 
 def steady_flow(site: Site, load: float) -> tuple[float, float, float]:
     """The orders an hour, the orders in transit and the busy chutes that go with a steady load."""
-    level = site.level(load / site.mean_items, 0)
+    level = level_of(site.level_starts, load)
     orders_per_hour = load / steady_load(site, 1, level)
     counts = steady_counts(site, orders_per_hour, level)
     return orders_per_hour, counts.in_transit, counts.busy_chutes
@@ -54,3 +57,8 @@ def reachable_loads(site: Site, packers: int, margin: float = 1.0) -> list[float
         if count and (rate > margin * fastest or busy > margin * site.sorter.chutes):
             return loads[:count]
     return loads
+
+
+def best_load(site: Site, packers: int) -> float:
+    """The reachable load at which this crew could pack most."""
+    return max(reachable_loads(site, packers), key=lambda load: steady_flow(site, load)[0])

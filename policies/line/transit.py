@@ -14,27 +14,25 @@ A site that lists no zones gets six evenly spaced ones, shifted and stretched at
 these two integrals give the site's own means.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from policies.site import Site
+from policies.site import Site
+from policies.tables.grid import Floats
 
-Floats = NDArray[np.float64]
+__all__ = ["Floats", "Transit", "transit_model"]
 
-# The derived layout, in units of the gap between its nearest and its farthest zone.
+# The derived layout, in units of the gap between its nearest and its farthest zone. It is a
+# choice: neighbouring zones overlap, and the whole is still far wider than any one of them.
 _OFFSETS = np.linspace(0.0, 1.0, 6)
 _SCALE = 0.25
 _AREAS = ("near", "near", "middle", "middle", "far", "far")
 # Dead time: in the derived layout nothing arrives within this share of the mean time-to-chute.
 _DEAD_SHARE = 0.25
 
+# The integrals are taken once for a site, so their grid can afford to be fine.
 _GRID_POINTS = 4000
 # A Gumbel has no mass to speak of outside this many scales below and above its location.
 _SCALES_BELOW, _SCALES_ABOVE = 4.0, 20.0

@@ -14,10 +14,13 @@ from policies.chain.mean_flows import leaving_chances
 from policies.chain.release_rules import Conwip
 from policies.chain.simulation import ChainSimulation
 from policies.site import Site
+from policies.site.load import load_in_orders
+from policies.tables.confidence import TOP_HUNDREDTH
 
 _TRIAL_EFFORT = 0.1
+"""Of a certificate's steady run. Trials share a seed, so short ones can still be ranked."""
 _TAIL = 0.01
-_TAIL_DEVIATIONS = 2.665  # the mean of the top 1% of a standard normal law
+"""The rarest share of periods that so short a run still sees often."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class RuleSearch:
         hours_to_chute = (
             self._site.control.period_minutes / 60 / min(leaving_chances(self._site)[0])
         )
+        # By Little's law, a limit far under the constant rule's stock could not match its flow.
         fewest = 0.6 * constant.orders_in_progress
         most = max(self._site.sorter.chutes + slowest * hours_to_chute, 2 * fewest)
 
@@ -81,8 +85,8 @@ class RuleSearch:
             busy = run.steady.busy_chutes.ravel()
             mean, rest = float(busy.mean(dtype=float)), int(busy.size * (1 - _TAIL))
             top = np.partition(busy, rest)[rest:].mean(dtype=float)
-            load = self._site.mean_items * (
-                run.steady.in_transit + run.steady.incomplete_chutes / 2
+            load = self._site.mean_items * load_in_orders(
+                run.steady.in_transit, run.steady.incomplete_chutes
             )
             item_limit = self._site.conveyor.max_items or np.inf
             self._trials[rule] = RuleTrial(
@@ -90,7 +94,7 @@ class RuleSearch:
                 orders_per_hour=run.throughput[0],
                 orders_in_progress=mean + float(run.steady.in_transit.mean(dtype=float)),
                 mean_busy=mean,
-                spread=float((top - mean) / _TAIL_DEVIATIONS),
+                spread=float((top - mean) / TOP_HUNDREDTH),
                 overloads_conveyors=bool(np.mean(load >= item_limit) > _TAIL),
             )
         return self._trials[rule]

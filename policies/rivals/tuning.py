@@ -21,10 +21,14 @@ from policies.rivals.rule_search import RuleSearch, RuleTrial, Score
 from policies.site import Site
 from policies.tables import Certificate
 
-_AIM, _NEARLY_USED = 0.8, 0.4  # shares of the budget
+_AIM, _NEARLY_USED = 0.8, 0.4
+"""Shares of the budget. The aim leaves room to miss, and past the other little is left to gain."""
 _WORTHWHILE_GAIN = 5e-4
+"""A smaller share of throughput than this is not worth another certificate."""
 _REFINEMENTS, _MOST_FAILURES = 3, 12
-_CLOSER_LOOK = 4.0  # times the usual splitting
+"""Each costs a certificate, so these bound the time."""
+_CLOSER_LOOK = 4.0
+"""Times the usual splitting, which about halves the error."""
 
 
 @dataclass(frozen=True)
@@ -159,5 +163,6 @@ def _next_throughput(safe: _Attempt, unsafe: _Attempt | None, aim: float) -> flo
     if unsafe is None:
         # By Little's law busy chutes grow in proportion to throughput.
         return float(trial.orders_per_hour * (1 + spare * trial.spread / trial.mean_busy))
+    # Stay off the ends of the bracket, so that it narrows even where the guess is poor.
     share = np.clip(spare / (ndtri(min(unsafe.risk, 0.5)) - ndtri(safe.risk)), 0.25, 0.9)
     return float((1 - share) * trial.orders_per_hour + share * unsafe.trial.orders_per_hour)

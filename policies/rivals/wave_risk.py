@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from policies.rivals.wave_line import WaveLines
 
 _STAGES = 64
+"""Resamplings in a wave. More follow the rise of the peak more closely, and take longer."""
 _FEWEST_LINES, _MOST_LINES, _ENSEMBLE_ORDERS = 128, 768, 200_000
+"""An ensemble's work is about that many orders, within what resampling needs and can use."""
 RAREST = 1e-10
 """Tails thinner than this get no lines of their own."""
 
@@ -26,6 +28,7 @@ def gridlock_minutes_per_wave(steady: WaveLines, rng: np.random.Generator) -> fl
     """Return one unbiased estimate, from lines that are between two waves and are left as is."""
     lines = copy(steady)
     size = int(np.clip(_ENSEMBLE_ORDERS // lines.rule.orders, _FEWEST_LINES, _MOST_LINES))
+    # The first half wave only spreads the lines out, so a quarter of them will do.
     starts = size // 4
     lines.keep(np.arange(starts) % len(steady.state))
     weights = np.full(starts, 1 / starts)

@@ -7,18 +7,24 @@ from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from policies.rivals.wave_line import WaveLines, WaveRule, overlapping
 from policies.rivals.wave_risk import RAREST, gridlock_minutes_per_wave
 from policies.site import Site
+from policies.tables.confidence import half_width, upper_bound
 
 _LINES = 8
+"""Independent runs, whose spread gives the error of the throughput."""
 _WARM_UP_WAVES = 10
-_MEASURED_ORDERS, _MOST_WAVES = 100_000, 2000  # on each line
+"""A wave inherits only the backlog of those before it, which these let build up."""
+_MEASURED_ORDERS, _MOST_WAVES = 100_000, 2000
+"""On each line. They trade time for precision, and the cap is for tiny sorters."""
 _ENSEMBLES = 16
-_TRIAL_SHARE = 0.1  # of a full measurement, while tuning
+"""Their spread gives the error. Fewer would widen the bound, by Student's t."""
+_TRIAL_SHARE = 0.1
+"""Of a full measurement. While tuning, a run need only tell which side of a limit it is on."""
 _NEGLIGIBLE_IDLING = 5e-4
+"""A smaller share of throughput than this is not worth more risk."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +55,12 @@ def measure_waves(site: Site, packers: int, rule: WaveRule, seed: int = 0) -> Wa
     if rule.orders + rule.busy_at_most <= site.sorter.chutes or rule.older_at_most == 0:
         risk = upper = 0.0  # every order has a chute set aside
     else:
-        risk, upper = _mean_and_upper(list(islice(_risk_estimates(lines, rng), _ENSEMBLES)))
+        estimates = np.fromiter(_risk_estimates(lines, rng), float, _ENSEMBLES)
+        risk = float(estimates.mean())
+        upper = max(upper_bound(estimates[:, None]) if risk else 0.0, RAREST)
     return WaveFigures(
         orders_per_hour=float(rates.mean()),
-        orders_per_hour_error=float(stdtrit(_LINES - 1, 0.975) * _standard_error(rates)),
+        orders_per_hour_error=half_width(rates),
         sorter_use=float(totals["in_chutes"].sum() / elapsed / site.sorter.chutes),
         packer_use=float(totals["packing"].sum() / elapsed / packers),
         cycle_minutes=float(totals["under_way"].sum() / elapsed / rates.mean() * 60),
@@ -134,6 +142,7 @@ def _risk_estimates(lines: WaveLines, rng: np.random.Generator) -> Iterator[floa
 
 def _seems_within(lines: WaveLines, rng: np.random.Generator, budget: float) -> bool:
     """Judge a trial run, with no more splitting than it takes to see which side it is on."""
+    # Estimates are skewed and mostly fall short, so a low one must be much further off to count.
     if lines.state["gridlocked"].sum() > 30 * budget * lines.state["elapsed"].sum():
         return False
     estimates = _risk_estimates(lines, rng)
@@ -141,16 +150,3 @@ def _seems_within(lines: WaveLines, rng: np.random.Generator, budget: float) -> 
     if budget / 1000 < np.mean(seen) < 30 * budget:
         seen += islice(estimates, 4)
     return bool(np.mean(seen) <= budget)
-
-
-def _mean_and_upper(estimates: list[float]) -> tuple[float, float]:
-    """Bound the logarithm at 99%: skewed estimates then give the mean a 95% bound."""
-    mean = float(np.mean(estimates))
-    if mean == 0:
-        return 0.0, RAREST
-    spread = stdtrit(len(estimates) - 1, 0.99) * _standard_error(estimates) / mean
-    return mean, float(np.clip(mean * np.exp(spread), RAREST, 1))
-
-
-def _standard_error(samples: list[float] | NDArray[np.float64]) -> float:
-    return float(np.std(samples, ddof=1) / np.sqrt(len(samples)))

@@ -11,15 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.chain.mean_flows import leaving_chances
+from policies.chain.mean_flows import leaving_chances, packing_periods
 from policies.site import Site
 from policies.solver.operating_point import OperatingPoint
 from policies.tables.grid import Floats
 
 _LEAST_WORK, _WORK_A_CHUTE, _MOST_WORK = 2e7, 1.2e4, 2e8
+"""Multiplications in a sweep. They trade time for a finer table, which a large sorter needs."""
 _MOST_LEAVING_A_STEP = 0.35
+"""Of a stage's orders. In a longer step the policy would answer too seldom to be the chain's."""
 _FINE_ACTIONS = 12
+"""A parabola is laid through the best of them, so a dozen place the rate closely."""
 _VECTOR = 8
+"""The float32 values in a 256-bit register. Rows of Z are padded to whole ones."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ def choose_lattice(
     flow, spacing = point.flow, 1.0
     while True:
         lattice = _lattice_at(site, point, spacing, queue_room)
+        # The nodes within four deviations of a flow, but for the two outermost.
         taps = max(3.0, 8 * math.sqrt(flow * lattice.periods) / spacing - 2)
         shifts = lattice.releases[-1] / spacing + taps
         if math.prod(lattice.shape) * shifts * taps <= budget:
@@ -66,10 +71,11 @@ def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: f
     # Three taps reproduce a normal law's first five moments when they lie √3 deviations apart.
     fastest = float(np.max(leaving_chances(site)))
     periods = max(1.0, min(spacing**2 / (3 * flow), _MOST_LEAVING_A_STEP / fastest))
-    wait = site.packing.minutes_per_order / period
-    extra = flow * (max(periods, wait) - max(1, wait))
+    wait = packing_periods(site)
+    extra = flow * (max(periods, wait) - wait)
 
     def with_margin(count: float, share: float) -> float:
+        # Seven deviations for chance, and a share for a policy that runs above the point.
         return count * (1 + share) + 7 * math.sqrt(count) + 4
 
     incomplete, complete = point.incomplete_chutes, point.complete_chutes
@@ -87,6 +93,7 @@ def _lattice_at(site: Site, point: OperatingPoint, spacing: float, queue_room: f
 
     noise = math.sqrt(flow * periods)
     top = site.control.max_orders_per_hour * period / 60
+    # Releases far above the flow would only spread the actions thin.
     top = min(top * periods, 1.5 * flow * periods + 4 * noise)
     # Releases that fall between nodes would seem noisier than those on them.
     stride = spacing if max(noise, 1) < spacing < top / 4 else top / _FINE_ACTIONS

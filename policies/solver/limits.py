@@ -7,8 +7,8 @@ from policies.errors import InputError
 from policies.site import Site
 from policies.site.line import LEAST_GRIDLOCK_RISK, MOST_GRIDLOCK_RISK, MOST_PACKERS
 
-MOST_CHUTES = 50_000
-MOST_PASSAGE_PERIODS = 600
+MOST_CHUTES, MOST_PASSAGE_PERIODS = 50_000, 600
+"""Time and memory grow with both. Past these, a slip in the site file is the likelier cause."""
 
 
 def check_request(site: Site, packers: Sequence[int] | None, risk: float | None) -> None:

@@ -35,7 +35,9 @@ _TOLERANCE = 2e-4
 _ROUNDING = 2e-5
 """A change this small against a state's own value is ignored: crowded states' values are huge."""
 _SWEEPS_A_CHECK = 8
+"""A check takes several passes over the values, so it is not made after every sweep."""
 _MOST_PASSAGES = 600
+"""Values that have not settled in so many passages are caught between two congestion levels."""
 _NO_POLICY: Values = np.empty((0, 0, 0), np.float32)
 
 
@@ -48,10 +50,12 @@ class Prices:
     guard: float = 0.02
     holding: float = 5e-4
     swing: float = 1.1e-5
+    """These three only shape the policy: small against the flow, so they cost little throughput."""
 
 
 def risk_elasticity(site: Site) -> float:
     """Return about the share of throughput that e times the risk buys, if chutes are the limit."""
+    # It frees about 1/z deviations of √chutes each, with z near 5, and not all of that is gained.
     return 0.15 / math.sqrt(site.sorter.chutes)
 
 

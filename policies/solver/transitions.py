@@ -4,6 +4,7 @@ Each flow becomes a law on multiples of the spacing with the flow's own mean and
 order is lost and no noise is added (a Markov chain approximation, after Kushner and Dupuis).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ from scipy.special import gammaln, pdtrc, xlog1py, xlogy
 
 from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
+from policies.site.load import level_of, load_in_orders
 from policies.solver.lattice import Lattice
 from policies.tables.grid import Floats
 
 TAPS_A_PASS = 3
+"""As `sweep` unrolls its sums. Rows are padded to match."""
 _NEGLIGIBLE = 1e-7
+"""A smaller weight is lost in the rounding of a float32 sum."""
 _DEVIATIONS = 7
+"""Of a flow's law, on either side. All that lies beyond is far under `_NEGLIGIBLE`."""
 
 
 class Moves(NamedTuple):
@@ -51,8 +56,8 @@ class Transitions(NamedTuple):
 def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transitions, Floats]:
     """Return the lattice chain, and the mean number packed in a step at each node of Z."""
     x, y, z = lattice.nodes
-    load = site.mean_items * (x[:, None] + y / 2)
-    levels = np.searchsorted([level.from_items for level in site.congestion], load, "right") - 1
+    load = site.mean_items * load_in_orders(x[:, None], y)
+    levels = np.vectorize(partial(level_of, site.level_starts))(load)
     opening, completing = (
         np.minimum(chances[: levels.max() + 1] * lattice.periods, 1)
         for chances in leaving_chances(site)
@@ -123,6 +128,7 @@ def _onto_nodes(law: _Law, spacing: float, tails: bool) -> Moves:
     chances = law.chances.copy()
 
     if spacing > 1:
+        # A law under about a node wide would gain too much variance by that, so it is rebuilt.
         narrow = variance[:, 0] < 0.6
         chances[narrow] = 0
         places[narrow, :6], chances[narrow, :6] = _few_points(mean[narrow], variance[narrow], tails)

@@ -13,12 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from policies.site import Site
+from policies.site.load import load_in_orders
 
 Axis = tuple[float, ...]
 Floats = NDArray[np.float64]
 
 RATE_STEPS = 4000
 """Rates are stored as whole steps of the top rate, which compress well."""
+
+LOAD_WEIGHTS = (load_in_orders(1.0, 0.0), load_in_orders(0.0, 1.0), 0.0)
+"""The load in orders, as weights on X, Y and Z."""
 
 _ABSURD_COUNT = 1e300
 """Sums of larger counts could overflow."""
@@ -30,7 +34,7 @@ class RateGrid:
     """Rates over (X, Y, Z), interpolated between nodes or taken from the `nearest` one.
 
     Each axis measures a sum of the counts, with its row of `weights`. That lets a grid follow a
-    slanted edge, such as CONWIP's, exactly. By default the axes are X, Y and Z themselves.
+    slanted limit, such as CONWIP's, exactly. By default the axes are X, Y and Z themselves.
 
     The rate is zero wherever the grid cannot vouch for another: past the end of an axis, in
     gridlock, at the conveyor limit, and for counts that are negative or not numbers.
@@ -121,7 +125,7 @@ class RateGrid:
         return math.inf if self.max_items is None else self.max_items
 
     def _has_room(self, x: Any, y: Any, z: Any) -> Any:
-        return (y + z <= self.chutes) & (self.mean_items * (x + y / 2) < self.item_limit)
+        return (y + z <= self.chutes) & (self.mean_items * load_in_orders(x, y) < self.item_limit)
 
     def _around(self, nodes: Axis, count: float) -> tuple[tuple[int, float], tuple[int, float]]:
         below = bisect_right(nodes, count, 1, len(nodes) - 1) - 1

@@ -26,6 +26,7 @@ FORMAT_VERSION = 2
 
 _MAGIC = b"waveless-tables"
 _MOST_BYTES = 1 << 29
+"""Half a gigabyte, so that a wrong file cannot use up the daemon's memory."""
 
 
 def tables_path(directory: str | PathLike[str]) -> Path:

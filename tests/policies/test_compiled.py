@@ -1,6 +1,16 @@
+import pickle
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+from policies.compiled import inline_kernel
+from policies.compiled.fingerprint import fingerprint
+from policies.compiled.splitmix import GOLDEN, splitmix
+from policies.site.load import load_in_orders
 from tests.support.paths import ROOT
 
 CALLEE = "from policies.compiled import kernel\n@kernel\ndef answer():\n    return {}\n"
@@ -19,3 +29,45 @@ def test_a_changed_callee_is_not_served_from_the_cache(tmp_path, monkeypatch):
     for answer in (1, 22):
         (tmp_path / "callee.py").write_text(CALLEE.format(answer))
         assert int(subprocess.check_output([sys.executable, tmp_path / "caller.py"])) == answer
+
+
+def test_a_constant_two_folders_away_is_followed_and_nothing_else_recompiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
+    def run_with(**sources):
+        for name, text in sources.items():
+            (path := tmp_path / "app" / name / "code.py").parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        command = [sys.executable, "-c", "import app.caller.code"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    caller = CALLER.replace("from callee", "from ..callee.code")
+    caller += "print(len(ask.stats.cache_hits))\n"
+    callee = "from app.far import code\n" + CALLEE.format("code.VALUE")
+    assert run_with(caller=caller, callee=callee, far="VALUE = 1") == ["1", "0"]
+    assert run_with(unrelated="VALUE = 3") == ["1", "1"]
+    assert run_with(far="VALUE = 22") == ["22", "0"]
+
+
+@pytest.mark.parametrize("kernels", ["chain.risk", "line.simulator.splitting"])
+@pytest.mark.parametrize(
+    ("edited", "matters"),
+    [("site/load.py", True), ("compiled/splitmix.py", True), ("site/mqtt.py", False)],
+)
+def test_the_models_kernels_follow_what_they_compile(kernels, edited, matters, monkeypatch):
+    module, read = import_module(f"policies.{kernels}"), Path.read_bytes
+    before = fingerprint.__wrapped__(module)
+    monkeypatch.setattr(
+        Path, "read_bytes", lambda path: read(path) + b"#" * path.as_posix().endswith(edited)
+    )
+    assert (fingerprint.__wrapped__(module) != before) == matters
+
+
+def test_a_plain_function_is_left_as_it_was_by_compiling_it():
+    assert inline_kernel(load_in_orders)(3, 5) == 5.5
+    assert pickle.loads(pickle.dumps(load_in_orders)) is load_in_orders
+
+
+def test_splitmix_gives_the_generators_known_first_value():
+    assert np.uint64(splitmix(GOLDEN)) == 0xE220A8397B1DCDAF

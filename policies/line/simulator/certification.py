@@ -7,9 +7,10 @@ from policies.line.simulator.budgets import START, STEADY, UPSETS, Budgets
 from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.steady_risk import SteadyRisk, Tail, steady_risk
-from policies.line.simulator.upsets import Counted, clean_runs, count
+from policies.line.simulator.upsets import Counted, count
 from policies.site.disruptions import WATCH_MINUTES
 from policies.tables import Certificate
+from policies.tables.confidence import clean_runs
 from policies.tables.site_values import assumptions
 
 Measures = dict[str, Tail | Counted]
@@ -17,7 +18,7 @@ Measures = dict[str, Tail | Counted]
 _LEAST_LOSSES = 10
 """A risk near its budget gets at least the runs in which the budget would lose this many."""
 _ONLY_LOOK, _FIRST_LOOK, _SECOND_LOOK = 0.95, 0.96, 0.99
-"""Confidence levels. Two looks share the 5% that one may be wrong."""
+"""Confidences. Two looks share the 5% that one may be wrong."""
 _MOST_LOOKS = 4
 """At the steady risk, each with 2.5 times the work of the last."""
 
@@ -45,6 +46,7 @@ def certify(
         # The rest of a disruption's two days is steady running.
         minutes = WATCH_MINUTES - line.periods_through(UPSETS[name]) * line.period
         windows = max(minutes, 0) / 60 / steady.window_hours * (name != START)
+        # The floor keeps the runs affordable where steady running takes nearly all the budget.
         left = max(budget - windows * steady.windows.upper, budget / 4)
         measures[name], upper = _counted(simulation, name, left, name in near, seconds)
         estimates[name] = min(measures[name].estimate + windows * steady.windows.estimate, 1.0)

@@ -14,8 +14,8 @@ that has entered the chutes and not yet left, which drains through tanks shaped 
 steady pace the two clocks are one, and nothing is approximate but the rounding to steps.
 
 A site file states its congestion levels by the load, which only estimates the items on the
-conveyors. A table could hold the load a hair under an edge that the items themselves are often
-past. So half of all walkers take their level from the load, and half from a count of their items,
+conveyors. A table could hold the load a hair under a level that the items themselves are often
+in. So half of all walkers take their level from the load, and half from a count of their items,
 kept in a ring of its own. A table must do well on both.
 
 Gridlock is more busy chutes than the sorter has, at any moment. The line runs on through it.
@@ -28,6 +28,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import bare_kernel, inline_kernel
+from policies.compiled.splitmix import GOLDEN
 from policies.line.simulator.parameters import (
     CYCLE,
     DRAW_BITS,
@@ -46,7 +47,6 @@ from policies.line.simulator.rules import Rules, batch_size, look_up
 from policies.line.simulator.walkers import (
     CONVEYOR,
     DWELL,
-    GOLDEN,
     ORDER_STREAM,
     OTHER_STREAM,
     PACKING,
@@ -59,6 +59,7 @@ from policies.line.simulator.walkers import (
     mixed,
 )
 from policies.site.line import LEAST_TIME_FACTOR
+from policies.site.load import level_of, load_in_orders
 from policies.tables.grid import Floats
 
 CONVEYOR_SPEED, DWELL_SPEED, PACKERS, RULE = range(4)
@@ -67,6 +68,7 @@ CONVEYOR_SPEED, DWELL_SPEED, PACKERS, RULE = range(4)
 _Ring = NDArray[np.int32]
 _DRAW_MASK = (1 << DRAW_BITS) - 1
 _index = np.uint64
+_load, _level_of = inline_kernel(load_in_orders), inline_kernel(level_of)
 _LANES, _LANE_BITS, _LANE = 4, 16, 0xFFFF
 """Cycles that end in the next few steps are tallied in one word, which is quicker than a ring."""
 
@@ -134,13 +136,10 @@ def run_period(
 
 @inline_kernel
 def _level(model: Model, line: Any) -> int:
-    starts, load = model.level_starts, line.in_transit + line.incomplete / 2
+    starts, load = model.level_starts, _load(line.in_transit, line.incomplete)
     if line.counts_items:
         starts, load = model.item_starts, line.items
-    level = 0
-    while level + 1 < len(starts) and load >= starts[level + 1]:
-        level += 1
-    return level
+    return _level_of(starts, load)
 
 
 @inline_kernel

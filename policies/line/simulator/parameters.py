@@ -14,15 +14,18 @@ from policies.site.batch_curve import BatchCurve
 from policies.tables.grid import Floats
 
 POOL_BITS, DRAW_BITS = 13, 12
+"""Tables of 8,192 orders and 4,096 draws: fine, and still small enough to stay in the cache."""
 FIRST, LAST, PICKS, MIDDLE, ITEMS = range(5)
 NORMAL, EXPONENTIAL, CYCLE = range(3)
 TANKS = 8
+"""The most in series. They can shape a dwell whose deviation is down to a third of its mean."""
 
 _STEPS_A_CYCLE, _STEPS_A_STAGE = 1, 12
 """Finer steps than these move no figure by more than its noise."""
 _MOST_STEPS_A_JOURNEY = 500
 """Bounds a walker's memory where packing takes only seconds."""
 _MOST_SLOTS = 1 << 14
+"""Far more than any real site needs: reaching it means that times are in the wrong unit."""
 _ITEM_UNITS = 64
 """Items are counted in whole parts of the mean order."""
 _CLOCK_SLACK = 1.7
@@ -80,7 +83,7 @@ def model_of(site: Site) -> Model:
         )
     draws = _draws(site, step_minutes)
     rates = _batch_rates(site)
-    level_starts = np.array([level.from_items for level in site.congestion]) / site.mean_items
+    level_starts = np.array(site.level_starts) / site.mean_items
     return Model(
         steps=steps,
         slots=slots,

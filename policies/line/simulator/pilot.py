@@ -19,9 +19,11 @@ from policies.line.simulator.danger import (
 from policies.line.simulator.rules import rules_of
 from policies.line.simulator.runs import WALKERS, Simulation
 from policies.line.simulator.walkers import PACKING, PICKING
-from policies.tables.grid import Floats
+from policies.site.load import load_in_orders
+from policies.tables.grid import LOAD_WEIGHTS, Floats
 
 _SPANS_A_JOURNEY = 10
+"""More spans see danger sooner, but each adds two features to fit and a resampling."""
 _PILOT_MEMORIES = 16
 """For each walker. That is some twenty independent samples for each feature."""
 _RIDGE = 1e-3
@@ -89,10 +91,10 @@ def _threshold_routes(features: Floats, simulation: Simulation) -> Iterator[Floa
     They leave no trace in ordinary running for a regression to find.
     """
     line, (x, y, _) = simulation.line, simulation.mean_counts
-    edge = min((start for start in line.model.level_starts if start > x + y / 2), default=math.inf)
+    heavier = (start for start in line.model.level_starts if start > load_in_orders(x, y))
     use = max(simulation.throughput[0] / line.site.packing_capacity(line.packers), 0.01)
     troubles = (
-        ([IN_TRANSIT, INCOMPLETE], [1, 0.5], edge),
+        ([IN_TRANSIT, INCOMPLETE], LOAD_WEIGHTS[:2], min(heavier, default=math.inf)),
         # Packers are swamped when they slow down, and sooner if the pickers speed up.
         ([WANDER + PACKING, WANDER + PICKING], [1, -0.5], 1 / use - 1),
     )

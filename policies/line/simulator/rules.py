@@ -7,7 +7,10 @@ import numpy as np
 
 from policies.compiled import inline_kernel
 from policies.line.simulator.parameters import Model
+from policies.site.load import load_in_orders
 from policies.tables.grid import RATE_STEPS, Floats, RateGrid
+
+_load = inline_kernel(load_in_orders)
 
 
 class Rules(NamedTuple):
@@ -33,7 +36,7 @@ def look_up(model: Model, rules: Rules, rule: int, x: int, y: int, z: int) -> fl
     i, a = _cell(rules, rule, 0, x, y, z)
     j, b = _cell(rules, rule, 1, x, y, z)
     k, c = _cell(rules, rule, 2, x, y, z)
-    if max(a, b, c) > 1 or y + z >= model.chutes or x + y / 2 >= model.most_load:
+    if max(a, b, c) > 1 or y + z >= model.chutes or _load(x, y) >= model.most_load:
         return 0.0
     rates, total = rules.rates, 0.0
     for di in range(2):

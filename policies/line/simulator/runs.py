@@ -12,20 +12,24 @@ from policies.line.simulator.dynamics import walk
 from policies.line.simulator.parameters import model_of
 from policies.line.simulator.rules import rules_of
 from policies.line.simulator.walkers import Seed, Walkers
-from policies.line.steady import reachable_loads, steady_flow
+from policies.line.steady import best_load, steady_flow
 from policies.site import Site
 from policies.site.disruptions import WATCH_MINUTES, Disruption
+from policies.site.load import level_of
+from policies.tables.confidence import half_width
 from policies.tables.grid import Floats, RateGrid
 
 WALKERS = 32
+"""Independent runs, whose spread gives the errors. Each must settle first, so more cost more."""
 
 _STEP_NANOSECONDS, _ORDER_NANOSECONDS = 120, 6
 """About what the simulator takes. Work is planned by these, so no result depends on a clock."""
 _JOURNEYS_TO_RECOVER = 2
 """By then a start's or a disruption's peak, and its echo a journey later, have passed."""
 _PUSH_TIME_TO_CHUTE = 1.4
-"""Conveyors this slow for a journey take a line over a level's edge, if its table lets them."""
+"""Conveyors this slow for a journey take a line into the next level, if its table lets them."""
 _LEAST_MEMORIES = 2
+"""However little work is asked for, a run must outlast the line's memory to be a sample of it."""
 
 _Column = NDArray[np.float32]
 
@@ -53,8 +57,8 @@ class Line:
     def __init__(self, site: Site, packers: int) -> None:
         self.site, self.packers, self.model = site, packers, model_of(site)
         self.period = site.control.period_minutes
-        load = max(reachable_loads(site, packers), key=lambda load: steady_flow(site, load)[0])
-        level = site.congestion[site.level(load / site.mean_items, 0)]
+        load = best_load(site, packers)
+        level = site.congestion[level_of(site.level_starts, load)]
         journey = level.time_to_chute_minutes + level.chute_dwell_minutes
         self.journey_periods = (journey + site.packing.minutes_per_order) / self.period
         """From release until packed, at the load at which this crew could pack most."""
@@ -124,7 +128,7 @@ class Simulation:
     def throughput(self) -> tuple[float, float]:
         """Orders packed an hour, and half the width of its 95% interval."""
         by_walker = self.steady.packed.mean(axis=1, dtype=float) * 60 / self.line.period
-        return float(by_walker.mean()), float(2.04 * by_walker.std(ddof=1) / math.sqrt(WALKERS))
+        return float(by_walker.mean()), half_width(by_walker, rounded=True)
 
     @cached_property
     def mean_counts(self) -> tuple[float, float, float]:

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import bare_kernel
+from policies.compiled.splitmix import GOLDEN
 from policies.line.simulator.danger import Danger, describe
 from policies.line.simulator.dynamics import run_period
 from policies.line.simulator.parameters import Model
 from policies.line.simulator.rules import Rules
-from policies.line.simulator.walkers import GOLDEN, OTHER_STREAM, Walkers, fraction, mixed
+from policies.line.simulator.walkers import OTHER_STREAM, Walkers, fraction, mixed
 from policies.tables.grid import Floats
 
 _BINS = 48

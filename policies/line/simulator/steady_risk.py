@@ -19,8 +19,12 @@ from policies.tables.confidence import upper_bound
 from policies.tables.grid import Floats
 
 _ENSEMBLES = 16
+"""Their spread gives the error. Fewer would widen the bound, by Student's t."""
 _LEAST_PER_BIN, _MOST_PER_BIN = 6, 48
+"""With fewer walkers the rare bins die out. Past the most, work goes into more windows."""
 _BURN_IN_MEMORIES, _WINDOW_MEMORIES = 2, 2
+"""The walkers start steady, so the burn-in need only fill the rare bins. A window outlasts an
+episode."""
 _DEPTH = 1e-2
 """Walkers are followed down to this share of the budget."""
 _BINS_A_DECADE = 2.0

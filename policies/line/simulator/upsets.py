@@ -14,6 +14,7 @@ from policies.site.disruptions import Disruption
 from policies.tables.confidence import share_upper
 
 _TASKS, _BATCH = 4, 64
+"""Fixed, so that no result depends on the number of threads. A batch bounds the memory."""
 _TOP_RUNS = 25
 """Enough to show the tail's slope to within a fifth."""
 
@@ -44,11 +45,6 @@ class Counted:
         return threshold + (float(self.peaks[:top].mean()) - threshold) * math.log(
             top / runs / risk
         )
-
-
-def clean_runs(risk: float, confidence: float) -> int:
-    """Return how many runs without a gridlock put the bound under `risk`."""
-    return math.ceil(math.log(1 - confidence) / math.log1p(-risk))
 
 
 def count(simulation: Simulation, disruption: Disruption | None, runs: int) -> Counted:

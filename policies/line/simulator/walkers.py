@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.compiled import inline_kernel
+from policies.compiled.splitmix import stirred
 from policies.line.simulator.parameters import TANKS, Model
 
 PICKING, CONVEYOR, DWELL, PACKING = range(4)
@@ -27,8 +28,6 @@ LINE = np.dtype(
 
 Seed = tuple[int, ...]
 """Add a number above zero to get an independent one."""
-
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Walkers(NamedTuple):
@@ -58,9 +57,7 @@ class Walkers(NamedTuple):
 @inline_kernel
 def mixed(counter: np.uint64) -> int:
     """Return 63 random bits by SplitMix64, for a counter that goes up by GOLDEN."""
-    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64(bits >> np.uint64(1)))
+    return int(np.int64(stirred(counter) >> np.uint64(1)))
 
 
 @inline_kernel

@@ -20,8 +20,11 @@ from policies.tables import RateGrid, Table
 from policies.tables.look_ahead import LookAhead
 
 _FINENESS = 0.1
+"""Every pair of crews is swept, and each grid steers only briefly, so the lattice is coarse."""
 _HORIZON_PASSAGES = 1.7
+"""By then most of the orders released have been packed, whatever the crew is to be."""
 _STAGES = 8
+"""Grids for each change. More take more space, and the rates between are interpolated."""
 _PRECISION = 0.02
 """There are hundreds of these grids, and rounded rates take a third of the space."""
 _SWING_SHARE = 0.3
@@ -42,6 +45,7 @@ def plan_changes(
     lattice = choose_lattice(site, top_point, _FINENESS, queue_room=site.sorter.chutes / 4)
     step_minutes = site.control.period_minutes * lattice.periods
     steps = math.ceil(_HORIZON_PASSAGES * top_point.passage_periods / lattice.periods)
+    # They lie closer together near the change, where the rates move fastest.
     stages = sorted({round(steps * (stage / _STAGES) ** 1.3) or 1 for stage in range(_STAGES)})
     prices = _prices(site, tables, top_point)
 

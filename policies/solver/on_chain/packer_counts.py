@@ -19,7 +19,9 @@ from policies.solver.program import Program, first_prices, risk_elasticity
 from policies.tables import Table
 
 _MOST_SEARCHES = 5
+"""Each solves a program, so this bounds the time on a site with many levels."""
 _FILL_PERIODS = 1000
+"""A start may be as risky as so many periods of steady running before it counts against a table."""
 _STRAYED = 0.98
 """The discount on a table that does not hold the line at the level that it was solved for."""
 
@@ -37,6 +39,7 @@ def solve_level(
     prices = first_prices(site, points[0], budget)
     searches: list[TableSearch] = []
     for point in points:
+        # A program must promise this much over the best so far. Pressing on is the longer shot.
         for press_on, promise in ((False, 1.003), (True, 1.03))[: 2 if point.level else 1]:
             best = max(map(_worth, searches), default=0.0)
             if _per_hour(site, point) > promise * best and len(searches) < _MOST_SEARCHES:

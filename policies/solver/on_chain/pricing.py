@@ -25,7 +25,9 @@ _DELICATE = 1.5e-3
 _LEAST_CLOSE_AIM, _ROUGH_AIM = 0.76, 0.35
 """Shares of the budget that leave room for the certificate's interval."""
 _CLOSE_EFFORT = 6.0
+"""Times the usual splitting, which takes its error down to about two fifths."""
 _MOST_TRIALS, _MOST_CERTIFICATES = 12, 6
+"""These only bound the time where no price meets the budget."""
 _DEAREST = 1e9
 """If the budget's worth of gridlock costs this many times the flow, its price is no lever."""
 
@@ -94,11 +96,13 @@ class TableSearch:
         safe: PriceTrial | None = None
         risky: PriceTrial | None = None
         for _ in range(_MOST_TRIALS):
+            # A rough aim is far enough under the budget to be passed by a little.
             aim, slack = _ROUGH_AIM * budget, 1.3
             if self._is_delicate(trial):
                 risk = gridlock_risk(trial.simulation, self.budget, _CLOSE_EFFORT)
                 trial = replace(trial, risk=risk.estimate)
                 margin = math.log(risk.upper / risk.estimate) if risk.estimate else math.inf
+                # Leave room for a bound somewhat wider than this one.
                 aim, slack = budget * max(math.exp(-1.3 * margin), _LEAST_CLOSE_AIM), 1.0
                 if trial.risk and abs(math.log(trial.risk / aim)) < min(3 * margin, 0.7):
                     # So short a step lands closer than a new measurement could tell.
@@ -143,6 +147,7 @@ class TableSearch:
 
     def _peak(self, simulation: ChainSimulation, budget: float) -> float:
         """Return the busy chutes that a disruption passes about a quarter as often as it may."""
+        # Enough runs for six or so to lie above the rarer quantile.
         runs, highest = max(math.ceil(3 / budget), 200), 0.0
         for disruption in STANDARD_DISRUPTIONS:
             minutes = simulation.minutes_to_recover(disruption)
@@ -200,6 +205,7 @@ def _next_price(
     last: PriceTrial, safe: PriceTrial | None, risky: PriceTrial | None, aim: float
 ) -> float:
     """Risk falls about in proportion to its price. Inside a bracket, stay off its ends."""
+    # A risk of zero, or a wild estimate, must not throw the price too far.
     price = last.prices.gridlock * min(max(last.risk / aim, 1 / 30), 100)
     if safe and risky:
         low, high = risky.prices.gridlock, safe.prices.gridlock

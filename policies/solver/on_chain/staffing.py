@@ -17,7 +17,9 @@ from policies.tables import RateGrid, Table
 _LEAST_SHARE = 0.995
 """Of the packers' capacity or the next larger table's throughput, whichever is less."""
 _LEAST_SCALE = 0.6
+"""Noise shrinks only as the root of the flow, so a table scaled further leaves too little room."""
 _MOST_UNSTEADINESS = 1.5
+"""Of the rate's deviation, against the original's. Past it, a full solve is worth its time."""
 
 
 def borrow_table(

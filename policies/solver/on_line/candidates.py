@@ -25,6 +25,7 @@ import numpy as np
 from policies.line.steady import steady_counts
 from policies.site import Site
 from policies.tables import RateGrid
+from policies.tables.grid import LOAD_WEIGHTS
 
 Kind = Literal["optimal", "conwip", "constant"]
 
@@ -71,7 +72,7 @@ class Candidate:
     def grid(self, site: Site) -> RateGrid:
         top_rate = min(self.flow * (1 + self.headroom), site.control.max_orders_per_hour)
         open_orders = 1.0, self.incomplete_weight, self.complete_weight
-        measures = open_orders, (1.0, 0.5, 0.0), (1.0, 0.0, 0.0)
+        measures = open_orders, LOAD_WEIGHTS, (1.0, 0.0, 0.0)
         usual = np.array(measures) @ steady_counts(site, self.flow, self.level)
         ramps = self.open_orders, self.load, self.in_transit
         axes = [self._nodes(*each, top_rate) for each in zip(ramps, usual, strict=True)]

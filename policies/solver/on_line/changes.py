@@ -27,6 +27,7 @@ from policies.tables.look_ahead import LeadTimes
 _HORIZON_JOURNEYS = 1.4
 """By then all but the slowest orders of the old table have been packed."""
 _LEADS = 10
+"""Each costs a set of runs for every pair of crews, and neighbouring leads differ little."""
 _TIE = 2e-3
 """Of the orders in a run. Among leads this near the best, the most cautious is kept."""
 _MARGIN = 100

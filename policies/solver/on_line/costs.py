@@ -11,6 +11,7 @@ from policies.solver.on_line.sizing import sized
 from policies.tables import Table
 
 _LOOSER = 100
+"""The ratio by which the certificate's `risk_cost_orders_per_hour` is defined."""
 _SECONDS, _ROUGH = 0.05, 0.25
 """These figures are only reported, so they get little of the work."""
 

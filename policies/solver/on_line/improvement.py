@@ -16,7 +16,9 @@ from policies.solver.on_line.judging import Judge
 from policies.tables.grid import Floats
 
 _PAIRS = {"constant": 2, "conwip": 3, "optimal": 6}
+"""In a generation. A kind with more settings needs more trials to find a direction."""
 _KNOBS = 10
+"""The size, the headroom, two weights, and the place and width of three ramps."""
 
 # First steps. Those of places are in units of the line's own noise, and the rest in logarithms.
 _SIZE_STEP, _PLACE_STEP = 0.25, 0.3
@@ -46,6 +48,7 @@ def _moved(candidate: Candidate, move: Floats, noise: float) -> Candidate:
     candidate = candidate.scaled(math.exp(_SIZE_STEP * noise * size))
     if candidate.kind == "constant":
         return candidate
+    # The limits keep the top rate between half the flow and five times it.
     spread = math.asinh(candidate.headroom / _FINE_HEADROOM) + _HEADROOM_STEP * headroom
     candidate = replace(candidate, headroom=min(max(_FINE_HEADROOM * math.sinh(spread), -0.5), 4))
     if candidate.kind == "conwip":

@@ -24,9 +24,8 @@ from policies.line.simulator.steady_risk import steady_risk
 from policies.line.simulator.upsets import Counted
 from policies.line.simulator.walkers import Seed
 from policies.solver.on_line.candidates import Candidate
+from policies.tables.confidence import TOP_FIFTH, TOP_HUNDREDTH
 
-_TOP_FIFTH, _TOP_HUNDREDTH = 1.400, 2.665
-"""The means of those parts of a standard normal law."""
 _RUNS_FOR_A_TAIL = 500
 """From this many runs, the top ones show whether the tail is longer than a normal law's."""
 _CHUTE_PRICE = 1.8
@@ -129,5 +128,5 @@ def rare_peak(peaks: NDArray[np.float32], chance: float) -> float:
 def _steady_peak(simulation: Simulation, share: float) -> float:
     peaks = np.sort(simulation.steady.peak_busy_chutes, axis=None)
     high, higher = (peaks[-len(peaks) // part :].mean(dtype=float) for part in (5, 100))
-    deviation = (higher - high) / (_TOP_HUNDREDTH - _TOP_FIFTH)
-    return float(higher + deviation * (-ndtri(share) - _TOP_HUNDREDTH))
+    deviation = (higher - high) / (TOP_HUNDREDTH - TOP_FIFTH)
+    return float(higher + deviation * (-ndtri(share) - TOP_HUNDREDTH))

@@ -17,6 +17,7 @@ from policies.tables import Table
 _RIVAL_WORK: dict[Kind, float] = {"conwip": 0.5, "constant": 0.15}
 """Against the table's work. They have two settings and one to find, against its ten."""
 _GENERATIONS, RANKING_SECONDS = 6, 0.1
+"""At full effort. Both trade time for throughput, and neither bears on safety."""
 _SATURATED, _SATURATED_EFFORT = 0.998, 0.25
 """A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
 _ALIKE = 3e-3

@@ -26,6 +26,7 @@ _PROMISE, _MOST_LEVELS = 0.9, 3
 _FINENESS, _TOLERANCE = 0.03, 5e-3
 """A coarse lattice places the surface as well as the search needs."""
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.2, 2.0
+"""A tilt read off a coarse lattice is rough. Within these, Y and Z each still count."""
 _SHORTEST_STAGE_PERIODS = 1.05
 """The chain holds an order in a stage for at least a period."""
 

@@ -20,6 +20,7 @@ _SPLITTING_SECONDS, _PLAIN_SECONDS, _GLANCE_SECONDS = 0.025, 0.013, 0.004
 _LONG_STEPS, _SHORT_STEPS = (1.2, 0.6), (0.6, 0.35)
 """Of the first generation and of the last."""
 _MOST_SIZE_STEPS = 20
+"""Only ends a walk that finds no size that fits."""
 _CRAMPED = 0.95
 """With less than this share of the chutes it needs, a start shrinks whatever its score says."""
 _FINALISTS, _CONTENDING = 3, 0.025
@@ -137,6 +138,7 @@ class Search:
     def _fitted(self, glanced: Trial) -> Trial:
         """Judge a start closely, and again at the size that just fits the sorter."""
         judge = self._judge(glanced)
+        # Only a few finalists get this look, and one is dropped for good, so it can be long.
         judge = replace(judge, seconds=5 * judge.seconds)
         trial = judge([glanced.candidate])[0]
         return _best([trial, *judge([trial.candidate.scaled(math.exp(self._to_fit(trial)))])])

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.runs import Line
-from policies.progress import Progress, labelled, part_of
+from policies.progress import Progress
 from policies.site import Site
+from policies.solver.ladder import Agenda
 from policies.solver.on_line.changes import plan_changes
 from policies.solver.on_line.costs import with_costs
 from policies.solver.on_line.one_staffing import Solved, solve_level, solve_nearby
@@ -17,7 +16,7 @@ from policies.tables import Table
 from policies.tables.look_ahead import LeadTimes
 
 _UNLISTED_EFFORT = 0.4
-"""A level that the site file does not list starts from its neighbours' tables."""
+"""A count that the site file does not list starts from its neighbours' tables."""
 
 
 def solve_on_line(
@@ -30,15 +29,12 @@ def solve_on_line(
 ) -> tuple[dict[int, Table], LeadTimes | None]:
     """Return the tables by packers and the look-ahead that `solve` describes, for the line."""
     budgets = Budgets(risk or site.control.gridlock_risk, site.control.disruption_risk)
-    listed = sorted(set(packers or site.staffing_levels))
-    others = [] if packers else [count for count in range(listed[-1], 0, -1) if count not in listed]
-    work = [1] * len(listed) + [_UNLISTED_EFFORT / 2] * len(others)
-    marks = np.cumsum([0, *work]) / sum(work) * (1 if packers else 0.9)
+    agenda = Agenda(site, packers, _UNLISTED_EFFORT / 2, progress)
+    listed = agenda.listed
 
     solved: dict[int, Solved] = {}
     tables: dict[int, Table] = {}
-    for index, count in enumerate([*listed, *others]):
-        report = labelled(part_of(progress, marks[index], marks[index + 1]), f"{count} packers")
+    for count, report in agenda.counts:
         # Seeding by the count makes a listed table the same whichever others are solved with it.
         search = Search(Line(site, count), budgets, (seed, count, 1), effort)
         if count in listed:
@@ -52,6 +48,6 @@ def solve_on_line(
             solved[count] = solve_nearby(brief, solved[count + 1], fewer)
             tables[count] = solved[count].table
 
-    report = labelled(part_of(progress, marks[-1], 1), "looking ahead")
+    report = agenda.looking_ahead
     look_ahead = None if packers else plan_changes(site, tables, budgets, seed, report)
     return tables, look_ahead

@@ -20,6 +20,7 @@ _PROOF_SECONDS, _SIZING_SECONDS = 2.0, 0.6
 _PLAIN_SHARE = 0.1
 """Of that work, for the plain run that measures throughput."""
 _MOST_STEPS, _MOST_CERTIFICATES = 8, 8
+"""These only bound the time where no size fits."""
 _MORE_WORK = 1.4
 """After a miss. Most are by the bound's width alone, which more work narrows."""
 _WORTH_HAVING = 3e-4
@@ -27,6 +28,7 @@ _WORTH_HAVING = 3e-4
 
 # These four are in units of the line's noise.
 _LONGEST_STEP = 2.0
+"""The slope is measured nearby, and is not to be trusted further off."""
 _SHORT_STEP = 0.25
 """A shorter step lands closer than a new measurement could tell."""
 _LEAST_SHRINK = 0.02
@@ -41,6 +43,7 @@ _LEAST_SLOPE, _MOST_SLOPE = 0.8, 20.0
 _ERRORS_OF_ROOM = 3.7
 """Standard errors to stay under a budget: up to 2.6 for the bound, and the rest to seldom miss."""
 _LEAST_AIM, _MOST_AIM = 0.25, 0.85
+"""Shares of the budget. Below the least, more work is cheaper than less throughput."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The shapes from which the search sets out, for each kind of candidate.
 
 Good tables come in two families, with poor ones between them. Where chutes or packers are the
-limit, the top rate is far above the flow and the open orders steer. Where a congestion level's edge
+limit, the top rate is far above the flow and the open orders steer. Where the next congestion level
 is, the rate is nearly constant and the ramps only step in. Places are in units of the line's noise.
+The figures here need only lie within their family, since the search moves them.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from policies.solver.on_line.candidates import Candidate, Ramp
 _STEERED_NOISES = 6
 """The first family's headroom, in units of noise: a noisier line has larger lulls to make up."""
 _STEADY_HEADROOM = 0.01
+"""The second family's: its top rate is all but the flow."""
 
 
 def conwip_families(site: Site, flows: Sequence[Candidate]) -> list[list[Candidate]]:

@@ -14,11 +14,12 @@ from policies.chain.mean_flows import leaving_chances
 from policies.chain.period import Walkers
 from policies.chain.simulation import ChainPaths
 from policies.site import Site
+from policies.site.load import load_in_orders
 from policies.tables import RateGrid
 from policies.tables.grid import Floats
 
 _EVEN_SHARE = 0.75  # no gap is wider than 1 / 0.75 of an even grid's
-_DEVIATIONS = 5
+_DEVIATIONS = 5  # a count falls this far below its mean less than once in a million periods
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,9 @@ def _ranges(site: Site, means: list[float], orders_per_hour: float) -> list[tupl
     slowest = orders_per_hour * site.control.period_minutes / 60 / min(leaving_chances(site)[0])
     most_x = slowest + 2 * _DEVIATIONS * slowest**0.5 + 2
     if site.conveyor.max_items:
-        most_x = min(most_x, max(site.conveyor.max_items / site.mean_items - y / 2, means[0] + 2))
+        at_limit = site.conveyor.max_items / site.mean_items - load_in_orders(0.0, y)
+        most_x = min(most_x, max(at_limit, means[0] + 2))
+    # A little past the chutes, so that some lines lie in gridlock.
     full = 1.02 * site.sorter.chutes + 2
     return [(x, most_x), (y, full - z), (0, full - y)]
 

@@ -28,9 +28,9 @@ from policies.tables.grid import Floats
 Numbers = NDArray[np.int32]
 
 _STEP_A = _STEP_B = 100.0  # a·(1 − α) must be well over 1 for old values to be forgotten
-_SWEEPS_A_TASK, _TASKS = 25, 4
-_STATES_A_TASK = 1024
-_SMALL_CHANGE = 0.002  # of the mean value
+_SWEEPS_A_TASK, _TASKS = 25, 4  # fixed, so that no result depends on the number of threads
+_STATES_A_TASK = 1024  # likewise
+_SMALL_CHANGE = 0.002  # of the mean value: a tenth of the Bellman error that the paper accepts
 
 
 @dataclass(frozen=True)

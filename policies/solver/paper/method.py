@@ -26,7 +26,7 @@ from policies.tables.site_values import site_values
 
 _PAPER_SIZE = PaperSize()
 _FIRST_PRICE_SHARE = 0.01  # the whole budget is first priced at this share of throughput
-_PRICE_FACTOR = 8
+_PRICE_FACTOR = 8  # large, so that few of the programs go on finding a bracket
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,23 @@ Kernels release the GIL, so plain threads use every core. Work is cut into piece
 depend on the number of threads, so neither do the results.
 """
 
-import hashlib
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
 from threading import current_thread
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+
+from policies.compiled.fingerprint import fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _THREAD_NAME = "waveless-kernel"
-_SHARED_KERNELS = Path(__file__).with_name("chain")
 
 
 def kernel(function: _Function) -> _Function:
@@ -62,13 +63,10 @@ def _pool() -> ThreadPoolExecutor:
 def _compile(function: _Function, **options: object) -> _Function:
     # numba notices edits to a kernel's own file only, and would run a changed callee's old code,
     # after an upgrade too. Its cache is keyed by name, so the name carries the callees' version.
-    folder = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_fingerprint(folder)}{_fingerprint(_SHARED_KERNELS)}"
+    # It is a copy that is renamed, since plain Python may share the function.
+    copy = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__qualname__ += f"_{fingerprint(sys.modules[function.__module__])}"
     jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(_Function, jit(function))
-
-
-@cache
-def _fingerprint(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:8]
+    return cast(_Function, jit(copy))

@@ -1,46 +1,211 @@
-"""Alarms are sentences by name. The core raises those about the line, and the shell these."""
+"""The table of alarms. The metrics, the page, the alert rules and the runbook all come from it.
 
-import time
+The code that sees a condition raises its alarm with `Alarm.saying`, in a sentence that gives the
+particulars. After a change here, run `python -m tools.references`.
+"""
 
-import structlog
-
-SHELL_ALARMS = (
-    "bad_payloads",
-    "broker_unreachable",
-    "clock_skew",
-    "command_unreadable",
-    "decision_failed",
-    "journal_failing",
-    "message_flood",
-    "no_inputs",
-    "reload_failed",
-    "second_controller",
-    "setpoint_not_read_back",
-    "subscription_refused",
-)
-LINGER_SECONDS = 120.0
+from dataclasses import dataclass
+from enum import Enum, StrEnum
 
 Alarms = dict[str, str]
-
-log = structlog.get_logger()
-
-
-class Incidents:
-    """Alarms for things that are over at once. Each stays up long enough to be scraped."""
-
-    def __init__(self) -> None:
-        self._latest: dict[str, tuple[str, float]] = {}
-
-    def report(self, name: str, sentence: str) -> None:
-        self._latest[name] = sentence, time.monotonic() + LINGER_SECONDS
-
-    def alarms(self) -> Alarms:
-        now = time.monotonic()
-        return {name: sentence for name, (sentence, until) in self._latest.items() if now < until}
+"""A sentence for each alarm that is up, by its label."""
 
 
-def log_changes(before: Alarms, after: Alarms) -> None:
-    for name in after.keys() - before.keys():
-        log.warning("alarm_raised", alarm=name, cause=after[name])
-    for name in before.keys() - after.keys():
-        log.info("alarm_cleared", alarm=name)
+class Severity(StrEnum):
+    CRITICAL = "critical"
+    """Setpoints may not be reaching the line, so someone is called at once."""
+    WARNING = "warning"
+    """Look into it this shift."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The words are plain text with `code` in backticks, since the page shows them too."""
+
+    severity: Severity
+    title: str
+    condition: str
+    remedy: str
+
+
+_REFIT = "If the change is here to stay, fit the site to recent scans, solve again and reload."
+_FIND_THE_SILENCE = (
+    "Subscribe to the counts topic as the broker's `observer` user. If messages show, the daemon's "
+    "access rule or its mapping in `[mqtt]` is wrong. If none do, the gateway is at fault."
+)
+
+
+class Alarm(Enum):
+    """Each name, in lower case, is released: journals, metrics and alert rules hold it."""
+
+    BROKER_UNREACHABLE = Entry(
+        Severity.CRITICAL,
+        "The broker cannot be reached",
+        "The daemon has no connection to the MQTT broker. It keeps trying.",
+        "Mend whichever the alarm says has failed: the connection, the certificate or the "
+        "password. After changing a password or a certificate, reload the daemon.",
+    )
+    SUBSCRIPTION_REFUSED = Entry(
+        Severity.CRITICAL,
+        "The broker refuses a topic",
+        "The broker has refused to send the daemon a topic that it needs.",
+        "In the broker's access rules, let the daemon's user read the topic that the alarm names.",
+    )
+    SETPOINT_NOT_READ_BACK = Entry(
+        Severity.CRITICAL,
+        "Setpoints are not getting through",
+        "The daemon does not hear what it publishes, so the line may not hear it either.",
+        "Let the daemon's user both write and read the setpoint and status topics. One cause is "
+        "a live daemon that still signs in as `observer`.",
+    )
+    SECOND_CONTROLLER = Entry(
+        Severity.CRITICAL,
+        "Something else is commanding the line",
+        "Another process commands this site, or a retained setpoint was left on the broker. The "
+        "alarm names the other's host and process, or the topic.",
+        "Stop the process that should not run, or give it `--shadow`. Delete a retained setpoint.",
+    )
+    NO_INPUTS = Entry(
+        Severity.WARNING,
+        "The gateway is silent",
+        "The broker is connected and the line is at work, but no fresh counts arrive on the topic "
+        "that the alarm names.",
+        _FIND_THE_SILENCE,
+    )
+    BAD_PAYLOADS = Entry(
+        Severity.WARNING,
+        "Messages are being dropped",
+        "A message was unreadable or too large, and the alarm says why. Good ones are still used.",
+        "Mend the gateway, or its mapping in `[mqtt]`.",
+    )
+    MESSAGE_FLOOD = Entry(
+        Severity.WARNING,
+        "Too many messages",
+        "A topic exceeds `mqtt.max_messages_per_second`. The newest messages are still used.",
+        "Make the gateway publish less often.",
+    )
+    CLOCK_SKEW = Entry(
+        Severity.WARNING,
+        "The clocks disagree",
+        "Readings are stamped well in the past or in the future.",
+        "Put the gateway and the daemon's host on NTP. If the gateway's clock cannot be set, use "
+        "`mqtt.use_timestamps = false`.",
+    )
+
+    COUNTS_MISSING = Entry(
+        Severity.WARNING,
+        "No counts",
+        "No counts have come since the daemon started.",
+        _FIND_THE_SILENCE,
+    )
+    COUNTS_STALE = Entry(
+        Severity.WARNING,
+        "Old counts",
+        "Counts have stopped coming, and the last are `daemon.stale_periods` old.",
+        "Check the gateway, its link to the broker and its clock.",
+    )
+    COUNTS_BAD_QUALITY = Entry(
+        Severity.WARNING,
+        "Bad counts",
+        "The gateway marks a count as bad.",
+        "Check the gateway's link to the programmable controller (PLC) that does the counting.",
+    )
+    COUNTS_IMPLAUSIBLE = Entry(
+        Severity.WARNING,
+        "Impossible counts",
+        "The counts jumped further than any flow of orders could take them.",
+        "If the line was cleared by hand, wait, and the next readings will confirm it. If one "
+        "count fell to zero, its sensor or tag has failed.",
+    )
+    COUNTS_FROZEN = Entry(
+        Severity.WARNING,
+        "Frozen counts",
+        "A count stands still, though orders should be moving.",
+        "If the line has stopped, have the control system report zero packers and pickers, or put "
+        "the stop in the calendar. Otherwise the gateway is repeating an old value.",
+    )
+    STAFFING_MISSING = Entry(
+        Severity.WARNING,
+        "Staffing unknown",
+        "No staffing has been reported. The daemon assumes the smallest packer count in the site "
+        "file, which is unsafe if fewer are at work.",
+        "Have the control system publish the staffing as a retained message.",
+    )
+    STAFFING_SHORT = Entry(
+        Severity.WARNING,
+        "Short of packers",
+        "Fewer packers are at work than were planned, and the daemon has slowed to match.",
+        "Fill the gap, or correct the plan.",
+    )
+
+    DRIFT_CONVEYORS = Entry(
+        Severity.WARNING,
+        "The conveyors have changed pace",
+        "The time that an order takes to reach a chute has lastingly differed from the site file.",
+        f"Look for a changed belt speed, a jam or a new route. {_REFIT}",
+    )
+    DRIFT_DWELL = Entry(
+        Severity.WARNING,
+        "The chutes fill at another pace",
+        "The time that a chute takes to fill has lastingly differed from the site file.",
+        f"Look for a stalled zone, or for larger orders. {_REFIT}",
+    )
+    DRIFT_PACKING = Entry(
+        Severity.WARNING,
+        "Packing has changed pace",
+        "The time that a packer takes for an order has lastingly differed from the site file.",
+        f"Look for fewer packers than are reported, new staff or gift wrapping. {_REFIT}",
+    )
+    DRIFT_PICKING = Entry(
+        Severity.WARNING,
+        "Picking has changed pace",
+        "The orders released have lastingly differed from what the batch size should give.",
+        f"Look for a wrong picker count, or a control system that ignores the batch size. {_REFIT}",
+    )
+
+    RELOAD_FAILED = Entry(
+        Severity.WARNING,
+        "The reload failed",
+        "The new site file or tables could not be used. The old ones are still in force, but a "
+        "restart would fail on the new ones.",
+        "Mend what the alarm names, and reload again.",
+    )
+    ASSUMPTIONS_CHANGED = Entry(
+        Severity.WARNING,
+        "The tables are no longer certified",
+        "The site file no longer has a value that the tables' certificates assume, such as "
+        "`variation.pace_sd` or `daemon.max_batch_size`. The alarm names each key. The tables "
+        "still steer, but their throughput and risk are no longer certified.",
+        "Run `waveless solve` and reload, or put the value back and reload.",
+    )
+    JOURNAL_FAILING = Entry(
+        Severity.WARNING,
+        "The journal cannot be written",
+        "Decisions are not being recorded. Control goes on.",
+        "Free some disk space, or mend the permissions of the state directory.",
+    )
+    COMMAND_UNREADABLE = Entry(
+        Severity.WARNING,
+        "The operator's command cannot be read",
+        "The file that holds the operator's command cannot be read, so the release is paused.",
+        "Run `waveless resume` as the daemon's user.",
+    )
+    DECISION_FAILED = Entry(
+        Severity.CRITICAL,
+        "A decision failed",
+        "A defect in waveless made a decision fail, and the daemon is releasing nothing.",
+        "Restart the daemon, and report the traceback in its log together with the journal.",
+    )
+
+    @property
+    def label(self) -> str:
+        """The name by which users know it."""
+        return self.name.lower()
+
+    @classmethod
+    def labelled(cls, label: str) -> "Alarm":
+        return cls[label.upper()]
+
+    def saying(self, sentence: str) -> Alarms:
+        """Return this alarm as raised, to be joined to others with `|`."""
+        return {self.label: sentence}

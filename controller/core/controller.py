@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import SupportsFloat
 
+from controller.alarms import Alarm, Alarms
 from controller.core import chain_tables, reasons
 from controller.core.arguments import as_seconds, read_counts, read_staffing
 from controller.core.decider import Decider
@@ -43,7 +44,7 @@ class Controller:
     ) -> None:
         self.site = site
         self.tables = tables if site.daemon.policy == "optimal" else None
-        self._tables_alarms: dict[str, str] = {}
+        self._tables_alarms: Alarms = {}
         if self.tables:
             self.tables.check_site(site)
             if require_budget:
@@ -58,7 +59,7 @@ class Controller:
         self._inputs = Inputs(0.0)
 
     @property
-    def alarms(self) -> dict[str, str]:
+    def alarms(self) -> Alarms:
         """A sentence for each alarm that is up, by name."""
         return self._tables_alarms | (self.decision.alarms if self.decision else {})
 
@@ -113,7 +114,7 @@ class Controller:
             packers=0,
             pickers=0,
             level=None,
-            alarms={"decision_failed": f"No setpoint but zero is safe: {cause}."},
+            alarms=Alarm.DECISION_FAILED.saying(f"No setpoint but zero is safe: {cause}."),
         )
         return self.decision
 

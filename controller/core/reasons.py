@@ -1,13 +1,12 @@
 """The words: the sentence that explains a decision, and one for each alarm."""
 
+from controller.alarms import Alarm, Alarms
 from controller.core.batch import Batch
 from controller.core.inputs import Counts, Override, Pause
 from controller.core.outlook import Outlook
 from controller.core.overload import overload
 from controller.core.trust import Fault, State, Trust
 from policies.site import Site
-
-ASSUMPTIONS_CHANGED = "assumptions_changed"
 
 _FAULTS = {
     Fault.MISSING: "no counts have arrived",
@@ -83,37 +82,35 @@ def manual(override: Override, seconds_left: float) -> str:
     )
 
 
-def alarms(trust: Trust, outlook: Outlook) -> dict[str, str]:
+def alarms(trust: Trust, outlook: Outlook) -> Alarms:
     """Return the alarms about counts and staffing. A full stop explains them all away."""
-    found: dict[str, str] = {}
+    found: Alarms = {}
     if outlook.stopped:
         return found
     if trust.fault is not None:
-        found[trust.fault.value] = (
+        found |= Alarm.labelled(trust.fault).saying(
             f"{_FAULTS[trust.fault].capitalize()}: check {_CHECKS[trust.fault]}."
         )
     if outlook.reported is None:
-        found["staffing_missing"] = (
+        found |= Alarm.STAFFING_MISSING.saying(
             f"Assuming {_count(outlook.packers, 'packer')}, as no staffing has been reported: "
             "publish it, retained, on the staffing topic."
         )
     elif outlook.planned is not None and outlook.reported < outlook.planned:
-        found["staffing_short"] = (
+        found |= Alarm.STAFFING_SHORT.saying(
             f"{outlook.planned} packers are planned but {outlook.reported} are at work."
         )
     return found
 
 
-def assumptions(changed: list[str]) -> dict[str, str]:
+def assumptions(changed: list[str]) -> Alarms:
     """Return the alarm for site values that the certificates assumed, if any has changed."""
     if not changed:
         return {}
-    return {
-        ASSUMPTIONS_CHANGED: (
-            f"The tables were certified for other site values: {'; '.join(changed)}. "
-            "They still steer, but may miss the risk budget: run `waveless solve` again."
-        )
-    }
+    return Alarm.ASSUMPTIONS_CHANGED.saying(
+        f"The tables were certified for other site values: {'; '.join(changed)}. "
+        "They still steer, but may miss the risk budget: run `waveless solve` again."
+    )
 
 
 def _packers(outlook: Outlook) -> str:

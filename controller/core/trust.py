@@ -11,6 +11,7 @@ regained, so counts that come and go wind the release down just as absent ones d
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from controller.alarms import Alarm
 from controller.core.inputs import Counts
 from controller.core.overload import backlog_vanished, nearly_empty, within_reach
 from controller.core.stillness import Stillness, Work
@@ -26,11 +27,11 @@ class State(StrEnum):
 class Fault(StrEnum):
     """What is wrong with the counts. The values name the alarms."""
 
-    MISSING = "counts_missing"
-    STALE = "counts_stale"
-    BAD_QUALITY = "counts_bad_quality"
-    IMPLAUSIBLE = "counts_implausible"
-    FROZEN = "counts_frozen"
+    MISSING = Alarm.COUNTS_MISSING.label
+    STALE = Alarm.COUNTS_STALE.label
+    BAD_QUALITY = Alarm.COUNTS_BAD_QUALITY.label
+    IMPLAUSIBLE = Alarm.COUNTS_IMPLAUSIBLE.label
+    FROZEN = Alarm.COUNTS_FROZEN.label
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,9 @@ a value. So a flood of readings costs one reading, and a flood of junk cannot hi
 
 import time
 
-from controller.alarms import Alarms, Incidents
+from controller.alarms import Alarm, Alarms
 from controller.core import PlanStep
+from controller.intake.incidents import Incidents
 from controller.intake.mailbox import Message, Tray
 from controller.intake.payloads import Sample, decode
 from controller.intake.plan import WallPlan, decode_plan
@@ -58,7 +59,7 @@ class Intake:
             if (signals := self._silent_counts(source, listening_since))
         ]
         if silent:
-            alarms["no_inputs"] = (
+            alarms |= Alarm.NO_INPUTS.saying(
                 f"The broker is connected, but sends nothing fresh for {'; '.join(silent)}. "
                 "Either the gateway is silent, the topic or tag is misspelt in [mqtt], or an "
                 "access rule on the broker does not let this user read it."
@@ -109,7 +110,7 @@ class Intake:
         limit = max(SKEW_ALARM_SECONDS, self._settings.clock_tolerance_seconds)
         if lag < -limit or (lag > limit and not source.holds_values):
             self._incidents.report(
-                "clock_skew",
+                Alarm.CLOCK_SKEW,
                 f"Readings on {source.topic} are stamped {abs(lag):,.0f} s in the "
                 f"{'past' if lag > 0 else 'future'}. Either they are held up on the way, or a "
                 "clock is wrong: set it, or set mqtt.use_timestamps = false.",
@@ -117,21 +118,21 @@ class Intake:
 
     def _drop_junk(self, topic: str, error: JunkError) -> None:
         self._counter.dropped("junk")
-        self._incidents.report("bad_payloads", f"A message on {topic} was dropped: {error}.")
+        self._incidents.report(Alarm.BAD_PAYLOADS, f"A message on {topic} was dropped: {error}.")
 
     def _count_limits(self, topic: str, tray: Tray) -> None:
         self._counter.received(len(tray.messages) + tray.too_large + tray.pushed_out)
         if tray.too_large:
             self._counter.dropped("size", tray.too_large)
             self._incidents.report(
-                "bad_payloads",
+                Alarm.BAD_PAYLOADS,
                 f"A message on {topic} was dropped: it is larger than mqtt.max_message_bytes "
                 f"({self._settings.max_message_bytes:,}).",
             )
         if tray.flooded or tray.pushed_out:
             self._counter.dropped("rate", tray.pushed_out)
             self._incidents.report(
-                "message_flood",
+                Alarm.MESSAGE_FLOOD,
                 f"{topic} gets more than mqtt.max_messages_per_second "
                 f"({self._settings.max_messages_per_second:,}). Only the newest are used.",
             )

@@ -15,7 +15,7 @@ from typing import Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
-from controller.alarms import Alarms
+from controller.alarms import Alarm, Alarms
 from controller.core import Override, Pause
 from controller.intake.ports import Clock
 from policies.errors import InputError
@@ -103,7 +103,9 @@ class CommandFile:
         latest = self._latest
         if not isinstance(latest, str):
             return {}
-        return {"command_unreadable": f"{latest} The line is paused until `waveless resume`."}
+        return Alarm.COMMAND_UNREADABLE.saying(
+            f"{latest} The line is paused until `waveless resume`."
+        )
 
     def __enter__(self) -> Self:
         threading.Thread(target=self._follow, name="commands", daemon=True).start()

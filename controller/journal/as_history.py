@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from controller.core.trust import Fault
 from controller.journal.reader import JournalReader
-from policies.history.logs.recorded import SECONDS_A_DAY, History, Reading, refuse_too_long
+from policies.history.logs.recorded import History, Reading, refuse_too_long
 from policies.line.stocks import Stocks
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 
 
 def journal_history(path: Path, site: Site) -> History:
@@ -15,11 +17,11 @@ def journal_history(path: Path, site: Site) -> History:
     for record in journal:
         names.add(record.site)
         counts, staffing, decision = record.inputs.counts, record.inputs.staffing, record.decision
-        if counts is None or any(alarm.startswith("counts_") for alarm in decision.alarms):
+        if counts is None or any(fault in decision.alarms for fault in Fault):
             continue
         if readings and counts.time + shift < readings[-1].time:
             # A daemon run at --speed starts its clock afresh. What follows is put after a gap.
-            shift = readings[-1].time + SECONDS_A_DAY - counts.time
+            shift = readings[-1].time + 60 * DAY_MINUTES - counts.time
         readings.append(
             Reading(
                 counts.time + shift,

@@ -11,7 +11,7 @@ from io import FileIO
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from controller.alarms import Alarms
+from controller.alarms import Alarm, Alarms
 from controller.core import Memory
 from controller.journal.record import Record, segment_path, segments
 from controller.spool import Spool
@@ -56,7 +56,7 @@ class JournalWriter:
     def alarms(self) -> Alarms:
         if problem := self._problem:
             sentence = f"Decisions are not being journalled in {self._folder}: {problem}."
-            return {"journal_failing": f"{sentence} Control goes on."}
+            return Alarm.JOURNAL_FAILING.saying(f"{sentence} Control goes on.")
         return {}
 
     def __enter__(self) -> Self:

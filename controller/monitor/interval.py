@@ -7,7 +7,7 @@ from controller.monitor.watch import Evidence
 from policies.chain.moments import capped_poisson
 from policies.line.flows import Flows
 from policies.line.levels import Means
-from policies.line.packing import cycle_variability
+from policies.line.packing import packers_work, work_dispersion
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 
@@ -36,14 +36,13 @@ class Interval(NamedTuple):
         last, now, minutes, flows = self
         if not now.packers or now.packers != last.packers:
             return None
-        cycles = minutes / site.packing.minutes_per_order
-        at_first = min(now.packers, last.complete_chutes)
+        waiting = last.complete_chutes
         if continuous:
-            work = cycles * (at_first + min(now.packers, now.complete_chutes)) / 2
+            work = packers_work(site, minutes, now.packers, waiting, now.complete_chutes)
         else:
-            work, _ = capped_poisson(last.complete_chutes, cycles * at_first)
-        # While packers stand idle, their time at work is known only from the readings.
-        dispersion = max(1.0, cycle_variability(site)) + idle_share * cycles
+            effort = packers_work(site, minutes, now.packers, waiting, waiting)
+            work, _ = capped_poisson(waiting, effort)
+        dispersion = work_dispersion(site, minutes, idle_share)
         return Evidence.of_counts(minutes, work, flows.packed, dispersion)
 
     def picking(self, site: Site, curve: BatchCurve) -> Evidence | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import exp, log1p
 
+from controller.alarms import Alarm, Alarms
 from controller.monitor.bracket import Bracket
 from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
@@ -23,11 +24,11 @@ _IDLE_MEMORY_MINUTES = 30.0
 # X and Y take a while to build up to a drift's full size, so a little less is looked for there.
 _SHARES_OF_DRIFT = (0.8, 0.8, 1.0, 1.0)
 
-_SUBJECTS = {
-    "conveyors": ("Orders take", "to reach a chute"),
-    "dwell": ("Chutes take", "to fill"),
-    "packing": ("Packers take", "for an order"),
-    "picking": ("Pickers take", "for an order"),
+_ALARMS = {
+    "conveyors": (Alarm.DRIFT_CONVEYORS, "Orders take", "to reach a chute"),
+    "dwell": (Alarm.DRIFT_DWELL, "Chutes take", "to fill"),
+    "packing": (Alarm.DRIFT_PACKING, "Packers take", "for an order"),
+    "picking": (Alarm.DRIFT_PICKING, "Pickers take", "for an order"),
 }
 
 
@@ -59,13 +60,13 @@ class Monitor:
             return self._started(state, now)
         return self._stepped(state, bracket, Interval(last, now, minutes, flows))
 
-    def alarms(self, state: MonitorState) -> dict[str, str]:
+    def alarms(self, state: MonitorState) -> Alarms:
         """A sentence for each stage that has drifted, by the alarm's name."""
-        return {
-            f"drift_{stage}": _sentence(stage, alarm.tally.ratio)
-            for stage, watch in zip(STAGES, state.watches, strict=True)
-            if (alarm := watch.alarm)
-        }
+        alarms: Alarms = {}
+        for stage, watch in zip(STAGES, state.watches, strict=True):
+            if suspicion := watch.alarm:
+                alarms |= _drifted(stage, suspicion.tally.ratio)
+        return alarms
 
     def forecast(
         self,
@@ -154,7 +155,7 @@ class Monitor:
         )
 
 
-def _sentence(stage: str, ratio: float) -> str:
-    subject, task = _SUBJECTS[stage]
+def _drifted(stage: str, ratio: float) -> Alarms:
+    alarm, subject, task = _ALARMS[stage]
     difference = f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'}"
-    return f"{subject} about {difference} time {task} than the site file says."
+    return alarm.saying(f"{subject} about {difference} time {task} than the site file says.")

@@ -1,32 +1,34 @@
-"""The daemon's life: start, turn the control loop, reload, answer for its health, and stop."""
+"""The daemon's life: put its parts together, turn the control loop, and stop."""
 
 import queue
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Self
 
 import structlog
 
-from controller.alarms import Alarms
 from controller.intake.manual import CommandFile
 from controller.journal import JournalWriter, last_record
 from controller.journal.record import FOLDER, SHADOW_FOLDER
-from controller.mqtt import Broker
 from controller.service import systemd
 from controller.service.loop import Loop
 from controller.service.options import Options, state_directory
+from controller.service.reload import Reloader, load_checked
 from controller.setup import Setup
 from controller.spool import Spool
+from controller.web.health import Health
 from controller.web.metrics import Metrics
-from controller.web.server import HttpServer, Response
+from controller.web.server import HttpServer
 from controller.web.snapshot import Notice, Snapshot, Viewer
-from policies.errors import InputError, WavelessError
+from policies.errors import WavelessError
 
+# An operator's command and the lease's timers ring no bell, so this is how late they can be seen.
 LONGEST_SLEEP_SECONDS = 0.05
+# Many times within the unit's WatchdogSec, without a message at every turn.
 WATCHDOG_SECONDS = 1.0
-STALLED_SECONDS = 10.0
 
 log = structlog.get_logger()
 
@@ -38,23 +40,20 @@ class Daemon:
     def __init__(
         self, load: Callable[[], Setup], options: Options, page: Viewer | None = None
     ) -> None:
-        self.ready = threading.Event()
+        self._health = Health()
+        self.ready = self._health.ready
         self.metrics = Metrics()
-        self._load = load
-        self._options = options
         self._page = page
         self._stopping = False
         self._failure: WavelessError | None = None
-        self._turned_at = time.monotonic()
-        self._reload_alarm: Alarms = {}
         # A SimpleQueue, unlike an Event, may be used from a signal handler.
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
-        self._reloaded: queue.SimpleQueue[tuple[Setup, Broker]] = queue.SimpleQueue()
-        self._reloads: Spool[None] = Spool("reload", self._prepare_reload, capacity=1)
         self._news: Spool[Snapshot | Notice] = Spool("page", self._display)
 
-        setup, broker = self._load_checked()
+        checked = partial(load_checked, load, options)
+        setup, broker = checked()
         self._site_name = setup.site.name
+        self._reloader = Reloader(checked, self._site_name, self.metrics, self._ring)
         self._state_dir = state_directory(setup.site, options.state_dir)
         folder = self._state_dir / (SHADOW_FOLDER if options.shadow else FOLDER)
         with suppress(OSError):  # the journal's alarm will tell of it
@@ -74,18 +73,15 @@ class Daemon:
         # On going live, all that is known of the line is what its shadow has seen.
         if earlier := last_record(folder) or last_record(self._state_dir / SHADOW_FOLDER):
             self._loop.carry_on_from(earlier)
-        own_routes = {
-            ("GET", "/metrics"): self.metrics.response,
-            ("GET", "/healthz"): self._health,
-            ("GET", "/readyz"): self._readiness,
-        }
+        own_routes = {("GET", "/metrics"): self.metrics.response, **self._health.routes()}
         self._http = HttpServer(options.http, {**(page.routes() if page else {}), **own_routes})
         self.url = self._http.url
 
     def run(self) -> None:
         """Raise WavelessError if another controller holds the site."""
         with ExitStack() as parts:
-            for part in (self._journal, self._commands, self._news, self._reloads, self._http):
+            reloads = self._reloader.requests
+            for part in (self._journal, self._commands, self._news, reloads, self._http):
                 parts.enter_context(part)
             log.info("started", site=self._site_name, http=self.url, state=str(self._state_dir))
             systemd.notify("READY=1")
@@ -103,7 +99,7 @@ class Daemon:
         self._ring()
 
     def reload(self) -> None:
-        self._reloads.put(None)
+        self._reloader.requests.put(None)
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self._run_in_thread, name="control", daemon=True)
@@ -125,13 +121,12 @@ class Daemon:
     def _turn_until_stopped(self) -> None:
         fed_at = 0.0
         while not self._stopping:
-            if not self._reloaded.empty():
-                self._finish_reload(*self._reloaded.get())
-            self._loop.turn(self._reload_alarm)
-            (self.ready.set if self._loop.station.ready else self.ready.clear)()
-            self._turned_at = time.monotonic()
-            if self._turned_at - fed_at >= WATCHDOG_SECONDS:
-                fed_at = self._turned_at
+            self._reloader.hand_over(self._loop.replace_setup)
+            self._loop.turn(self._reloader.alarms)
+            station = self._loop.station
+            self._health.report(ready=station.ready, connected=station.connected)
+            if (now := time.monotonic()) - fed_at >= WATCHDOG_SECONDS:
+                fed_at = now
                 systemd.notify("WATCHDOG=1")
             self._sleep(self._loop.schedule.due - time.monotonic())
 
@@ -144,32 +139,6 @@ class Daemon:
         if self._bell.empty():
             self._bell.put(None)
 
-    def _load_checked(self) -> tuple[Setup, Broker]:
-        setup = self._load()
-        if setup.tables and not self._options.shadow:
-            setup.tables.check_commandable()
-        return setup, Broker.from_site(setup.site, self._options.broker, setup.folder)
-
-    def _prepare_reload(self, _: None) -> None:
-        """Read and check everything off the control thread, which only swaps the result in."""
-        try:
-            setup, broker = self._load_checked()
-            if setup.site.name != self._site_name:
-                raise InputError("The site's name has changed, which needs a restart.")
-        except Exception as error:  # whatever is wrong with the new, the old is still good
-            log.error("reload_failed", cause=str(error))
-            self._reload_alarm = {"reload_failed": f"The old settings and tables stay. {error}"}
-            self.metrics.reloads.labels("failed").inc()
-        else:
-            self._reload_alarm = {}
-            self._reloaded.put((setup, broker))
-        self._ring()
-
-    def _finish_reload(self, setup: Setup, broker: Broker) -> None:
-        self._loop.replace_setup(setup, broker)
-        self.metrics.reloads.labels("ok").inc()
-        log.info("reloaded", tables=setup.policy_id)
-
     def _display(self, news: Snapshot | Notice) -> None:
         if isinstance(news, Snapshot):
             systemd.notify(f"STATUS={news.decision.mode.value}: {news.decision.reason}")
@@ -177,15 +146,3 @@ class Daemon:
                 self._page.observe(news)
         elif self._page:
             self._page.notice(news)
-
-    def _health(self) -> Response:
-        if time.monotonic() - self._turned_at > STALLED_SECONDS:
-            return Response.text("The control loop has stalled.", 503)
-        return Response.text("ok")
-
-    def _readiness(self) -> Response:
-        if self.ready.is_set():
-            return Response.text("ready")
-        if self._loop.station.connected:
-            return Response.text("Not ready: connected, but not in control of the site.", 503)
-        return Response.text("Not ready: not connected to the broker.", 503)

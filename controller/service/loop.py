@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import structlog
 
-from controller.alarms import Alarms, log_changes
+from controller.alarms import Alarms
 from controller.core import Controller, Inputs, Memory
 from controller.intake.manual import Command, CommandFile
 from controller.journal import JournalWriter, Record
@@ -203,7 +203,7 @@ class Loop:
         alarms |= self._commands.alarms() if self._manual else {}
         alarms |= self._controller.alarms
         if (alarms.keys(), in_control) != (self._alarms.keys(), self._was_in_control):
-            log_changes(self._alarms, alarms)
+            _log_alarm_changes(self._alarms, alarms)
             self._metrics.show_alarms(alarms)
             self._show(Notice(alarms, in_control))
         self._alarms, self._was_in_control = alarms, in_control
@@ -216,6 +216,13 @@ class Loop:
 
     def _period(self) -> float:
         return 60 * self._setup.site.control.period_minutes / self._options.speed
+
+
+def _log_alarm_changes(before: Alarms, after: Alarms) -> None:
+    for label in after.keys() - before.keys():
+        log.warning("alarm_raised", alarm=label, cause=after[label])
+    for label in before.keys() - after.keys():
+        log.info("alarm_cleared", alarm=label)
 
 
 def _log_decision(record: Record) -> None:

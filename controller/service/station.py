@@ -12,9 +12,10 @@ from datetime import UTC, datetime
 
 import structlog
 
-from controller.alarms import Alarms, Incidents
+from controller.alarms import Alarm, Alarms
 from controller.core import Decision
 from controller.intake import Intake, Mailbox
+from controller.intake.incidents import Incidents
 from controller.mqtt import Broker, Link, Message
 from controller.mqtt.lease import HEARTBEAT_SECONDS, SILENCE_SECONDS, Lease, timestamp
 from controller.mqtt.setpoints import ReadBack, render
@@ -129,15 +130,17 @@ class Station:
         alarms = self._incidents.alarms()
         alarms |= self.intake.alarms(self._listening_since if self.connected else None)
         if problem := self._link.problem:
-            alarms["broker_unreachable"] = f"No connection to {self.broker.url}: {problem}."
+            alarms |= Alarm.BROKER_UNREACHABLE.saying(
+                f"No connection to {self.broker.url}: {problem}."
+            )
         if refused := self._link.refused:
-            alarms["subscription_refused"] = (
+            alarms |= Alarm.SUBSCRIPTION_REFUSED.saying(
                 f"The broker refused to send {', '.join(refused)}. Let this user read it."
             )
         if self.lease.rival:
-            alarms["second_controller"] = self._rival_sentence()
+            alarms |= Alarm.SECOND_CONTROLLER.saying(self._rival_sentence())
         if topic := self._unheard_topic():
-            alarms["setpoint_not_read_back"] = (
+            alarms |= Alarm.SETPOINT_NOT_READ_BACK.saying(
                 f"What we publish on {topic} does not come back. Most likely an access rule on "
                 "the broker does not let this user both write and read it; or the link is dead."
             )
@@ -207,13 +210,14 @@ class Station:
             self._metrics.read_back.inc()
         elif message.retained:
             self._incidents.report(
-                "second_controller",
+                Alarm.SECOND_CONTROLLER,
                 f"Another client has left a retained setpoint on {message.topic}, which the line "
                 "may take for a new one. Delete it: mosquitto_pub -r -n -t TOPIC.",
             )
         elif self.in_control and message.payload:
             self._incidents.report(
-                "second_controller", f"Another client is publishing on {message.topic}. Stop it."
+                Alarm.SECOND_CONTROLLER,
+                f"Another client is publishing on {message.topic}. Stop it.",
             )
 
     def _unheard_topic(self) -> str | None:

@@ -12,9 +12,8 @@ from prometheus_client import (
     generate_latest,
 )
 
-from controller.alarms import SHELL_ALARMS, Alarms
+from controller.alarms import Alarm, Alarms
 from controller.core import Mode
-from controller.core.reasons import ASSUMPTIONS_CHANGED
 from controller.intake.ports import Drop
 from controller.monitor import STAGES
 from controller.release import RELEASE
@@ -61,7 +60,6 @@ class Metrics:
         self._trim = gauge("curve_trim_ratio", "Observed pick rate over the batch-size curve's.")
         self._drift = gauge("stage_time_ratio", "A stage's time over the site file's.", "stage")
 
-        self._alarm_names = {*SHELL_ALARMS, ASSUMPTIONS_CHANGED}
         self._start_at_zero()
 
     def response(self) -> Response:
@@ -81,9 +79,8 @@ class Metrics:
         self._chutes.set(site.sorter.chutes)
 
     def show_alarms(self, alarms: Alarms) -> None:
-        self._alarm_names.update(alarms)
-        for name in self._alarm_names:
-            self._alarm.labels(name).set(name in alarms)
+        for alarm in Alarm:
+            self._alarm.labels(alarm.label).set(alarm.label in alarms)
 
     def observe(self, snapshot: Snapshot) -> None:
         decision, inputs = snapshot.decision, snapshot.inputs

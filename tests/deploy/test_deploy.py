@@ -11,9 +11,7 @@ import pytest
 import yaml
 from typer.main import get_command
 
-from controller.alarms import SHELL_ALARMS
-from controller.core.reasons import ASSUMPTIONS_CHANGED
-from controller.core.trust import Fault
+from controller.alarms import Alarm
 from tests.support.mosquitto import make_certificates
 from tests.support.paths import ROOT
 from tests.support.programs import require
@@ -101,13 +99,23 @@ def test_every_dashboard_query_is_valid_promql(tmp_path):
 
 def test_every_alert_and_alarm_has_a_runbook_entry():
     entries = set(re.findall(r"^### (\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE))
-    assert entries >= {*SHELL_ALARMS, *Fault, "staffing_missing", "staffing_short"}
-    assert ASSUMPTIONS_CHANGED in entries
+    assert entries == {alarm.label for alarm in Alarm} | {rule["alert"] for rule in alert_rules()}
     for rule in alert_rules():
         page, _, anchor = rule["annotations"]["runbook"].partition("#")
         assert page == "docs/runbook.md"
         assert rule["alert"] in entries
         assert anchor in (rule["alert"].lower(), "{{ $labels.alarm }}")
+
+
+def test_each_alarm_sets_off_one_alert_of_its_own_severity():
+    for alarm in Alarm:
+        severities = [
+            rule["labels"]["severity"]
+            for rule in alert_rules()
+            for test, pattern in re.findall(r'alarm([=!])~"([^"]+)"', rule["expr"])
+            if bool(re.fullmatch(pattern, alarm.label)) == (test == "=")
+        ]
+        assert severities == [alarm.value.severity], alarm
 
 
 def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
@@ -116,11 +124,13 @@ def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
     rig.client().publish(COUNTS, READING)
     daemon.sees(**READING)
     served = fetch(f"{daemon.url}/metrics")[1]
+    for alarm in Alarm:
+        assert f'waveless_alarm{{alarm="{alarm.label}"}}' in served
     queries = " ".join([*dashboard_queries(), *(rule["expr"] for rule in alert_rules())])
     for metric in re.findall(r"\b(?:waveless|process)_\w+", queries):
         assert re.search(rf"^{metric}[ {{]", served, re.MULTILINE), metric
     for label, values in re.findall(r'(alarm|mode|stage)[=!~]+"([^"]+)"', queries):
-        for value in set(values.split("|")) - {"drift_.*"}:  # a drift's series starts with it
+        for value in values.split("|"):
             assert f'{label}="{value}"' in served
 
 

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from controller.web.page.recent import History, extended
-from controller.web.page.view import View, view_of
+from controller.web.page.view import View, advice_on, view_of
 from controller.web.server import Response, Routes
 from controller.web.snapshot import Notice, Snapshot
 
@@ -72,7 +72,8 @@ class Page:
         view = latest.view.after(time.monotonic() - latest.seen_at)
         if notice := latest.notice:
             sent = view.sent and notice.in_control
-            return replace(view, alarms=list(notice.alarms.values()), sent=sent)
+            alarms = notice.alarms
+            return replace(view, alarms=list(alarms.values()), advice=advice_on(alarms), sent=sent)
         return view
 
     def routes(self) -> Routes:

@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, replace
 
+from controller.alarms import Alarm, Alarms, Severity
 from controller.core import Counts, Mode, StaffingChange, chain_tables
 from controller.web.page.ahead import FORECAST_MINUTES, Expectation, forecast, one_more_packer
 from controller.web.page.recent import KEPT_MINUTES, History, recent_flow
 from controller.web.snapshot import Snapshot
 
+# The headline is an hour's real output. The chart trades a little more noise for less lag.
 _THROUGHPUT_MINUTES = 60
 _SMOOTHING_MINUTES = 15
+# The page says that it is not live before the setpoint expires, by default after two periods.
 _OVERDUE_PERIODS = 1.5
+# At a high --speed, a period is shorter than the delays of a busy host.
 _GRACE_WALL_SECONDS = 2.0
 
 
@@ -37,6 +41,17 @@ class Throughput:
     minutes: float
 
 
+@dataclass(frozen=True)
+class Advice:
+    """An alarm that is up, with what the table of alarms says of it."""
+
+    name: str
+    severity: Severity
+    title: str
+    sentence: str
+    remedy: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class View:
     site: str
@@ -50,7 +65,11 @@ class View:
     batch_size: int
     orders_per_hour: float
     reason: str
+    curve_correction: float
+    """The factor that `reason` calls a trim."""
     alarms: list[str]
+    advice: list[Advice]
+    """The same alarms in full, the critical ones first."""
     tables_notice: str | None
     counts: Counts | None
     """The last that were believed."""
@@ -97,7 +116,9 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         batch_size=decision.batch_size,
         orders_per_hour=decision.orders_per_hour,
         reason=decision.reason,
+        curve_correction=decision.trim,
         alarms=list(snapshot.alarms.values()),
+        advice=advice_on(snapshot.alarms),
         tables_notice=chain_tables.notice(snapshot.tables),
         counts=counts,
         counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
@@ -111,6 +132,14 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         history=[_past(history, index) for index in range(len(history))],
         forecast=[Band(*point) for point in forecast(snapshot, history)],
     )
+
+
+def advice_on(alarms: Alarms) -> list[Advice]:
+    advice = []
+    for label, sentence in alarms.items():
+        entry = Alarm.labelled(label).value
+        advice.append(Advice(label, entry.severity, entry.title, sentence, entry.remedy))
+    return sorted(advice, key=lambda each: each.severity is not Severity.CRITICAL)
 
 
 def _past(history: History, index: int) -> Past:

@@ -80,6 +80,10 @@ def test_the_page_says_plainly_when_it_is_not_live(browser, reference_site):
             expect(sorter).to_have_css("filter", "grayscale(1)")
             expect(tab.page.locator("#mode")).to_have_text("Fallback")
             expect(tab.page.locator("#alarms")).to_contain_text("The counts are out of date")
+            alarm = tab.page.locator("#alarms [data-name=counts_stale]")
+            expect(alarm.locator("strong")).to_have_text("Warning: Old counts.")
+            alarm.get_by_text("What to do").click()
+            expect(alarm.get_by_text("The runbook calls this")).to_be_visible()
 
             desk.shell["speed"] = 100_000
             desk.flowing(4)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from controller.alarms import Alarm
 from controller.core import Pause, PlanStep, Staffing
 from controller.web.page import Page
 from controller.web.page.ahead import one_more_packer
@@ -64,6 +65,16 @@ def test_a_notice_shows_at_once_and_lasts_until_the_next_decision(desk):
     assert (view.alarms, view.sent, view.history) == (["No connection."], False, before.history)
     view = desk.flowing(1)
     assert (view.alarms, view.sent) == (before.alarms, True)
+
+
+def test_alarms_come_with_what_to_do_and_the_critical_ones_first(desk):
+    desk.flowing(1)
+    alarms = Alarm.CLOCK_SKEW.saying("Late.") | Alarm.SECOND_CONTROLLER.saying("Two.")
+    desk.page.notice(Notice(alarms, in_control=True))
+    first, second = desk.page.view().advice
+    assert (first.name, first.severity, first.sentence) == ("second_controller", "critical", "Two.")
+    assert (second.severity, second.title) == ("warning", "The clocks disagree")
+    assert "NTP" in second.remedy
 
 
 def test_the_view_ages_on_the_clock_of_the_line(desk):

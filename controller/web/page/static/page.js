@@ -1,4 +1,4 @@
-// Polls the daemon and shows its view. Text only ever goes in through textContent.
+// Polls the daemon and shows its view. Text only ever goes in as text, never as markup.
 
 import { drawBusyChutes, drawFlow } from "./charts.js";
 import { NOTHING, counted, duration, whole } from "./format.js";
@@ -6,8 +6,10 @@ import { NOTHING, counted, duration, whole } from "./format.js";
 const POLL_MS = 1000;
 const ANSWER_WITHIN_MS = 4000;
 const MODES = { optimal: "Optimal", fallback: "Fallback", manual: "Manual", paused: "Paused" };
+const SEVERITIES = { critical: "Critical", warning: "Warning" };
 
 let view = null;
+let shownAdvice = "";
 let heardAt = performance.now();
 
 const element = (id) => document.getElementById(id);
@@ -59,12 +61,33 @@ function showFreshness({ overdue, counts, counts_trusted, counts_age_seconds, se
   markStale(warnings.join(" "), { counts: overdue || !counts_trusted, setpoint: overdue || unsent });
 }
 
-function showAlarms() {
+function make(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? make("code", part) : part));
+
+function alarmItem({ name, severity, title, sentence, remedy }, opened) {
+  const heading = make("strong", `${SEVERITIES[severity]}: ${title}.`);
+  const summary = make("summary", heading, " ", ...withCode(sentence), " ", make("u", "What to do"));
+  const details = make("details", summary, make("p", ...withCode(`${remedy} The runbook calls this \`${name}\`.`)));
+  details.open = opened.includes(name);
+  details.dataset.name = name;
+  const item = make("li", details);
+  item.dataset.severity = severity;
+  return item;
+}
+
+// A sentence may change at every poll, which must not close the advice that someone is reading.
+function showAlarms({ advice }) {
   const list = element("alarms");
-  list.hidden = !view.alarms.length;
-  if (list.textContent === view.alarms.join("")) return;
-  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
-  list.replaceChildren(...view.alarms.map(item));
+  list.hidden = !advice.length;
+  if (shownAdvice === JSON.stringify(advice)) return;
+  shownAdvice = JSON.stringify(advice);
+  const opened = [...list.querySelectorAll("details[open]")].map((details) => details.dataset.name);
+  list.replaceChildren(...advice.map((alarm) => alarmItem(alarm, opened)));
 }
 
 function showSorter({ counts, chutes }) {
@@ -84,6 +107,12 @@ function showSorter({ counts, chutes }) {
 function showSetpoint({ batch_size, reason }) {
   say("batch-size", whole(batch_size));
   say("reason", reason);
+}
+
+function showCurveCorrection({ batch_size, curve_correction }) {
+  const pace = curve_correction > 1 ? "faster" : "slower";
+  const note = `Pickers are ${pace} than the site file says, and the batch size makes up for it. This curve correction is what “trimmed” means.`;
+  sayOrHide("curve-correction", batch_size && curve_correction !== 1 ? note : "");
 }
 
 function measuredOver(throughput) {
@@ -149,11 +178,12 @@ function drawCharts() {
 function show() {
   showHeader();
   showFreshness(view);
-  showAlarms();
+  showAlarms(view);
   showSorter(view);
   showSetpoint(view);
   sayOrHide("tables-notice", view.tables_notice);
   showThroughput(view);
+  showCurveCorrection(view);
   showStaffing(view);
   showDisruptions(view);
   drawCharts();

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from policies.site import Site, example_path, load_site
+from policies.site.calendar import DAY_MINUTES
 from policies.solver import solve
 from policies.tables import Tables, load_tables
-from sim_harness.live.scenario import DAY_MINUTES, Scenario
+from sim_harness.live.scenario import Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from sim_harness.studies.conwip import tune_conwip
 from sim_harness.studies.trials import run_trial

@@ -34,6 +34,21 @@ def cycle_variability(site: Site) -> float:
     return 1.0 if site.packing.cycle_cv is None else site.packing.cycle_cv**2
 
 
+def packers_work(site: Site, minutes: float, packers: float, start: float, end: float) -> float:
+    """The orders that the packers had time for at the stated cycle, given Z at either end."""
+    cycles = minutes / site.packing.minutes_per_order
+    return cycles * (min(packers, start) + min(packers, end)) / 2
+
+
+def work_dispersion(site: Site, minutes: float, idle_share: float) -> float:
+    """The variance, for each order, of the orders packed less `packers_work`.
+
+    While packers stand idle, their time at work is known only from the readings.
+    """
+    cycles = minutes / site.packing.minutes_per_order
+    return max(1.0, cycle_variability(site)) + idle_share * cycles
+
+
 def queue_after(
     site: Site, minutes: float, start: float, packers: float, arrivals: float, spread: float
 ) -> Queue:

@@ -17,7 +17,7 @@ from policies.site.line import MOST_PACKERS
 from policies.site.section import Number, Section, TimeZoneName, Whole
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAY_MINUTES = 24 * 60
+DAY_MINUTES = 24 * 60
 
 Step = tuple[float, int]
 """From this many seconds since the Unix epoch, this many packers."""
@@ -61,7 +61,7 @@ class Break(Section):
 
     start: _ClockTime
     """When the break starts, which may be after midnight."""
-    minutes: Number = Field(gt=0, le=_DAY_MINUTES)
+    minutes: Number = Field(gt=0, le=DAY_MINUTES)
     """How long the break lasts."""
     packers: Whole = Field(default=0, ge=0, le=MOST_PACKERS)
     """The packers who stay at work, who must be fewer than the shift's. With 0 the whole line
@@ -86,7 +86,7 @@ class Shift(Section):
     @property
     def minutes(self) -> float:
         """The length by the clock on the wall."""
-        return self._minutes_in(self.end) or _DAY_MINUTES
+        return self._minutes_in(self.end) or DAY_MINUTES
 
     def steps(self, day: date, zone: ZoneInfo) -> Iterator[Step]:
         """Yield the staffing from the shift's start on `day` to its end."""
@@ -105,7 +105,7 @@ class Shift(Section):
         yield end, 0
 
     def _minutes_in(self, clock: time) -> float:
-        return (_minute_of_day(clock) - _minute_of_day(self.start)) % _DAY_MINUTES
+        return (_minute_of_day(clock) - _minute_of_day(self.start)) % DAY_MINUTES
 
     def _breaks_in_order(self) -> list[Break]:
         return sorted(self.breaks, key=lambda rest: self._minutes_in(rest.start))
@@ -178,11 +178,11 @@ class Calendar(Section):
     @model_validator(mode="after")
     def _shifts_do_not_overlap(self) -> Self:
         week = sorted(
-            (_WEEKDAYS.index(day) * _DAY_MINUTES + _minute_of_day(shift.start), number, day)
+            (_WEEKDAYS.index(day) * DAY_MINUTES + _minute_of_day(shift.start), number, day)
             for number, shift in enumerate(self.shifts, start=1)
             for day in set(shift.days)
         )
-        next_week = (week[0][0] + 7 * _DAY_MINUTES, *week[0][1:])
+        next_week = (week[0][0] + 7 * DAY_MINUTES, *week[0][1:])
         for (start, first, _), (next_start, second, day) in pairwise([*week, next_week]):
             if start + self.shifts[first - 1].minutes > next_start:
                 raise ValueError(

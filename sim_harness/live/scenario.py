@@ -9,12 +9,12 @@ from policies.errors import InputError
 from policies.files.toml_model import load_model
 from policies.line.steady import settling_minutes
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 from policies.site.disruptions import STANDARD_DISRUPTIONS
 from policies.site.line import MOST_PACKERS
 from policies.site.section import Number, Section, Whole, format_versions
 
 FORMAT_VERSION = 1
-DAY_MINUTES = 1440
 # Ten years: beyond any run, and within the plant's 32-bit seconds.
 MOST_MINUTES = 10 * 365 * DAY_MINUTES
 DISRUPTIONS = {standard.name: standard for standard in STANDARD_DISRUPTIONS}

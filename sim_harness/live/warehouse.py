@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from policies.site import Site
-from sim_harness.live.scenario import DAY_MINUTES, Event, Scenario, SensorFault
+from policies.site.calendar import DAY_MINUTES
+from sim_harness.live.scenario import Event, Scenario, SensorFault
 from sim_harness.plant import Conditions, Plant, PlantCounts
 
 # A Monday at midnight, so that a run starts with the calendar's week and is repeatable.

@@ -10,6 +10,7 @@ from policies.errors import InputError
 from policies.line.packing import cycle_variability
 from policies.line.transit import Transit, transit_model
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 from policies.site.load import load_in_orders
 from sim_harness.plant.layout import (
     DELAY,
@@ -71,7 +72,7 @@ def wheel_slots(site: Site, physics: Physics) -> int:
     columns = physics.transit
     latest = columns[..., LOCATION] + columns[..., SCALE] * physics.draws[GUMBEL, -1]
     transit = float(np.max(np.maximum(latest, columns[..., EARLIEST]) + columns[..., DELAY]))
-    if transit > _LONGEST_TRANSIT_DAYS * 86_400:
+    if transit > _LONGEST_TRANSIT_DAYS * DAY_MINUTES * 60:
         raise InputError(
             f"Items would take over {_LONGEST_TRANSIT_DAYS} days to reach the sorter. "
             "Check that the zones' times are in minutes."

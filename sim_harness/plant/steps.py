@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from policies.compiled.splitmix import GOLDEN, splitmix
 from sim_harness.plant.layout import Wheels
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -28,11 +29,8 @@ def step_kernel(function: _Function) -> _Function:
 @step_kernel
 def random_bits(streams: NDArray[np.uint64], stream: int) -> int:
     """63 random bits, by SplitMix64. The generator lives in the state, so copies replay exactly."""
-    streams[stream] += np.uint64(0x9E3779B97F4A7C15)
-    bits = streams[stream]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1)))
+    streams[stream] += GOLDEN
+    return int(np.int64(splitmix(streams[stream]) >> np.uint64(1)))
 
 
 @step_kernel

@@ -5,7 +5,6 @@ is a count of failures in so many chances, set against its budget by an exact bi
 tests share one chance of a false alarm equally (Bonferroni), so it holds for the whole verdict.
 """
 
-import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from scipy.special import betainc, betaincinv
 
 FALSE_ALARM = 0.05
 """Tables exactly on every budget fail at most this often: once in 20."""
-# A risk counts as detectable, and a budget as shown, with the same 19 in 20.
+# A risk counts as detectable with the same 19 in 20.
 _SURE = 1 - FALSE_ALARM
 
 
@@ -37,11 +36,6 @@ class BudgetFinding(NamedTuple):
 def judge(evidence: Sequence[GridlockEvidence]) -> list[BudgetFinding]:
     """Return a finding for each piece of evidence in one verdict."""
     return [_finding(piece, FALSE_ALARM / len(evidence)) for piece in evidence]
-
-
-def clean_chances(budget: float) -> int:
-    """How many chances without a gridlock put the 95% bound on the risk under `budget`."""
-    return math.ceil(math.log(1 - _SURE) / math.log1p(-budget))
 
 
 def _finding(evidence: GridlockEvidence, false_alarm: float) -> BudgetFinding:

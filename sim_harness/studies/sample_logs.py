@@ -15,7 +15,8 @@ from policies.line.steady import reachable_loads, steady_flow
 from policies.line.transit import transit_model
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
-from sim_harness.live.scenario import DAY_MINUTES, Event, Scenario
+from policies.site.calendar import DAY_MINUTES
+from sim_harness.live.scenario import Event, Scenario
 from sim_harness.live.warehouse import DEFAULT_START
 from sim_harness.plant import Plant, PlantCounts
 from sim_harness.studies.closed_loop import ClosedLoop, Release, Trace

@@ -14,13 +14,13 @@ from policies.compiled import thread_count
 from policies.files.access import write_atomically
 from policies.progress import Progress, silent
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 from policies.tables import Tables
-from sim_harness.live.scenario import DAY_MINUTES
+from policies.tables.confidence import clean_runs
 from sim_harness.studies.budget_check import (
     FALSE_ALARM,
     BudgetFinding,
     GridlockEvidence,
-    clean_chances,
     judge,
 )
 from sim_harness.studies.closed_loop import DaemonControl
@@ -133,7 +133,7 @@ def verdict(site: Site, tables: Tables, seed: int, results: Sequence[StressResul
         detectable_gridlock_risk=_detectable([f for test, f in findings if not test.disruption]),
         detectable_disruption_risk=_detectable([f for test, f in findings if test.disruption]),
         days_to_test_budget=_days_to_test(site),
-        runs_to_test_budget=clean_chances(disruption_budget) if disruption_budget else None,
+        runs_to_test_budget=clean_runs(disruption_budget) if disruption_budget else None,
     )
 
 
@@ -211,10 +211,10 @@ def _unproven(site: Site, results: Sequence[PlantTrial]) -> Iterator[str]:
     if disruption_budget is not None and (bound := max(bounds, default=1.0)) > disruption_budget:
         yield (
             f"These runs show only that the risk after a disruption is under {bound:.2g}. To show "
-            f"{disruption_budget:g} takes {clean_chances(disruption_budget):,} clean runs."
+            f"{disruption_budget:g} takes {clean_runs(disruption_budget):,} clean runs."
         )
 
 
 def _days_to_test(site: Site) -> int:
-    periods = clean_chances(site.control.gridlock_risk)
+    periods = clean_runs(site.control.gridlock_risk)
     return math.ceil(periods * site.control.period_minutes / DAY_MINUTES)

@@ -13,14 +13,15 @@ from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv, stdtrit
+from scipy.special import gammaincinv
 
 from policies.line.steady import settling_minutes
 from policies.progress import Progress, silent
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 from policies.site.disruptions import WATCH_MINUTES
-from policies.tables.confidence import share_upper
-from sim_harness.live.scenario import DAY_MINUTES, DISRUPTIONS, Scenario, disruption
+from policies.tables.confidence import half_width, share_upper
+from sim_harness.live.scenario import DISRUPTIONS, Scenario, disruption
 from sim_harness.plant.sorter import CLEARING_SECONDS
 from sim_harness.studies.closed_loop import ClosedLoop, Steering, Trace
 
@@ -116,16 +117,17 @@ class RunTally:
 
     def trial(self, site: Site, packers: int) -> PlantTrial:
         sums, periods = self.sums, self.sums["periods"]
-        throughput = float(np.mean(self.throughputs))
+        days = np.array(self.throughputs)
+        throughput = float(days.mean())
         open_orders = (sums["busy_chutes"] + sums["in_transit"]) / periods
         # Gridlocks are taken to begin as a Poisson process, and to last as long as those seen.
         periods_each = max(sums["gridlocked_periods"] / max(sums["gridlocks"], 1), 1)
         most_gridlocks = float(gammaincinv(sums["gridlocks"] + 1, 0.95))
         return PlantTrial(
             packers=packers,
-            days=len(self.throughputs),
+            days=len(days),
             orders_per_hour=throughput,
-            orders_per_hour_error=_half_width(self.throughputs),
+            orders_per_hour_error=half_width(days) if len(days) > 1 else None,
             packer_use=throughput / site.packing_capacity(packers),
             sorter_use=sums["busy_chutes"] / periods / site.sorter.chutes,
             peak_busy_chutes=self.peak_busy_chutes,
@@ -200,9 +202,3 @@ def _starts(steady: ClosedLoop, seeds: Iterator[int]) -> Iterator[ClosedLoop]:
 def _gridlocks_after(steady: ClosedLoop, name: str, seed: int) -> bool:
     loop = steady.branch(seed, disruption(name, steady.warehouse.minutes))
     return bool(loop.run(WATCH_MINUTES).gridlocked_seconds.any())
-
-
-def _half_width(days: list[float]) -> float | None:
-    if len(days) < 2:
-        return None
-    return float(stdtrit(len(days) - 1, 0.975) * np.std(days, ddof=1) / np.sqrt(len(days)))

@@ -21,7 +21,8 @@ from itertools import pairwise
 import numpy as np
 
 from policies.history.fitting.spells import FittedMean, Spells, Stays, Wander, likeliest
-from policies.history.logs.orders import Flags, Floats, Ints
+from policies.history.logs.orders import Flags, Ints
+from policies.tables.grid import Floats
 
 # Enough to follow a smooth rise in steps. More would leave each level too few hours of log.
 MOST_LEVELS = 7

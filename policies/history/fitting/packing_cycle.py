@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.history.fitting.spells import FittedMean, Spells, Stays
-from policies.history.logs.orders import Floats
 from policies.history.logs.scan_log import ScanLog, successive_packs
+from policies.tables.grid import Floats
 
 # With fewer, the mean of erratic cycles is uncertain by over a seventh.
 _LEAST_CYCLES = 50

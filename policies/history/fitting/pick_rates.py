@@ -14,10 +14,11 @@ from scipy.optimize import isotonic_regression
 
 from policies.errors import InputError
 from policies.files.toml_model import check_model
-from policies.history.logs.orders import Floats, Ints
+from policies.history.logs.orders import Ints
 from policies.history.sheets import Column, read_sheet
 from policies.site.line import CurvePoint
 from policies.site.scans import Scans
+from policies.tables.grid import Floats
 
 _COLUMNS = (
     Column("batch_size", "number"),

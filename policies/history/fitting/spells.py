@@ -20,15 +20,17 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize
 
-from policies.history.logs.orders import Flags, Floats, Ints
+from policies.history.logs.orders import Flags, Ints
+from policies.site.calendar import DAY_MINUTES
 from policies.site.line import Variation
+from policies.tables.grid import Floats
 
 # The pace is taken to hold for a step. That hides 1% of the spread at a memory of two hours.
 STEP_MINUTES = 10
 # From too little to matter, to far more than a site file allows.
 LEAST_SD, MOST_SD = 1e-4, 1.0
 # A shorter memory than a step cannot be seen, and a site file allows none longer than a day.
-MEMORY_RANGE = (STEP_MINUTES, 1440)
+MEMORY_RANGE = (STEP_MINUTES, DAY_MINUTES)
 # A few days cannot tell a wide, slow wander from a narrow, quick one. So the memory has a weak
 # log-normal prior: within a factor of three of the default two times in three.
 _USUAL_MEMORY, _MEMORY_SPREAD = Variation().memory_minutes, 3

@@ -11,9 +11,10 @@ import numpy as np
 
 from policies.history.fitting.congestion import Leveling, TimedOrders
 from policies.history.fitting.spells import FittedMean
-from policies.history.logs.orders import Flags, Floats, Ints
+from policies.history.logs.orders import Flags, Ints
 from policies.history.logs.scan_log import ScanLog
 from policies.line.transit import Transit
+from policies.tables.grid import Floats
 
 # A column with more names than this holds locations or articles, not zones.
 MOST_ZONES = 500

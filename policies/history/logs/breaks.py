@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from policies.history.logs.orders import Flags, Floats, Ints, Scanned
+from policies.history.logs.orders import Flags, Ints, Scanned
+from policies.tables.grid import Floats
 
 # Scans that come at random leave a gap this many times their mean once in 500 million.
 _GAP_MEANS = 20

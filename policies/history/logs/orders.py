@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from policies.history.sheets import Column, read_sheet
 from policies.progress import Progress
 from policies.site.scans import Scans
+from policies.tables.grid import Floats
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from policies.errors import InputError
 from policies.line.stocks import Stocks
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 
-SECONDS_A_DAY = 86_400
 # About two years of five-minute periods; a longer history is refused before it fills memory.
 MOST_PERIODS = 200_000
 
@@ -42,7 +42,7 @@ class History:
 
 def refuse_too_long(path: Path, site: Site, periods: float) -> None:
     if periods > MOST_PERIODS:
-        days = MOST_PERIODS * 60 * site.control.period_minutes / SECONDS_A_DAY
+        days = MOST_PERIODS * site.control.period_minutes / DAY_MINUTES
         raise InputError(
             f"{path}: over the limit of {MOST_PERIODS:,} control periods ({days:,.0f} days). "
             "Give a part of it."

@@ -13,9 +13,10 @@ import numpy as np
 
 from policies.errors import InputError
 from policies.history.logs.breaks import WorkingClock, find_breaks, with_backlog
-from policies.history.logs.orders import Flags, Floats, Ints, LoggedOrders, Scanned, read_orders
+from policies.history.logs.orders import Flags, Ints, LoggedOrders, Scanned, read_orders
 from policies.progress import Progress, silent
 from policies.site.scans import Scans
+from policies.tables.grid import Floats
 
 # With fewer, a mean time may well be a tenth off, and the log's ends cannot be placed.
 LEAST_ORDERS = 50

@@ -11,8 +11,8 @@ from policies.history.validation.following import Step
 from policies.history.validation.periods import Period
 from policies.line.levels import Levels
 from policies.line.prediction import Prediction, predict
-from policies.line.transit import Floats
 from policies.site import Site
+from policies.tables.grid import Floats
 
 SERIES = Prediction._fields
 # A right model then leaves about 3 counts in 1,000 outside, so a miss means something.

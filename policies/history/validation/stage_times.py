@@ -19,7 +19,7 @@ from policies.chain.moments import capped_poisson, chain_stay
 from policies.history.validation.following import Step
 from policies.history.validation.periods import Period
 from policies.line.levels import Levels
-from policies.line.packing import cycle_variability
+from policies.line.packing import packers_work, work_dispersion
 from policies.line.wander import mean_pace_sd
 from policies.site import Site
 
@@ -82,9 +82,8 @@ def on_line(site: Site, periods: Sequence[Period], steps: Sequence[Step]) -> lis
             )
         if period.packers_known:
             ends = period.before.complete_chutes, period.after.complete_chutes
-            cycles, packed = minutes / cycle, period.flows.packed
-            work = cycles * sum(min(period.packers, waiting) for waiting in ends) / 2
-            dispersion = max(1.0, cycle_variability(site)) + cycles * (ends[1] < period.packers)
+            work, packed = packers_work(site, minutes, period.packers, *ends), period.flows.packed
+            dispersion = work_dispersion(site, minutes, idle_share=ends[1] < period.packers)
             samples.append(
                 _Sample("packing", None, minutes, work, packed, packed, cycle, dispersion)
             )

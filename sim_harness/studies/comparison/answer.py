@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from policies.site import Site
-from sim_harness.live.scenario import DAY_MINUTES
+from policies.site.calendar import DAY_MINUTES
 from sim_harness.studies.budget_check import GridlockEvidence, judge
 from sim_harness.studies.comparison import wording
 from sim_harness.studies.comparison.results import WAVES, Comparison, StaffingResults, lead

@@ -8,13 +8,13 @@ off with no last will. The moments start in the fill from empty, when the rate i
 import argparse
 from collections import Counter
 
-from benchmarks.sites import random_site
 from policies.line.steady import settling_minutes
 from policies.site import Site
 from policies.solver import solve
 from policies.tables import Tables
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
+from tests.support.random_sites import random_site
 
 LOSSES: dict[str, dict[str, object]] = {
     "no fault": {"conveyor": 1.0},

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from benchmarks.sites import random_site
 from policies import load_site
 from policies.history.fitting.site_file import BaseFile
 from policies.history.fitting.spells import LEAST_SD
@@ -25,6 +24,7 @@ from sim_harness.plant import Plant
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from sim_harness.studies.sample_logs import simulate_logs, write_scans
 from sim_harness.studies.trials import run_trial
+from tests.support.random_sites import random_site
 
 LOG_DAYS = 3
 WELL_COVERED_HOURS = 5

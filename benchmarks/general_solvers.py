@@ -15,13 +15,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.explicit_mdp import ExplicitMdp, write_out
 from policies import Site, load_site
 from policies.site import example_path
 from policies.solver.lattice import choose_lattice
 from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program, first_prices
 from policies.tables.grid import Floats
+from tests.support.explicit_mdp import ExplicitMdp, write_out
 
 PACKERS = 36
 # DiscreteDP has no average-reward criterion. This close to 1, relative values agree to 0.1%.

@@ -16,7 +16,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from benchmarks.sites import random_site
 from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.upsets import count as count_runs
 from policies.site import Site
@@ -25,6 +24,7 @@ from policies.solver import solve
 from policies.solver.on_line import tune_rival
 from policies.tables import RateGrid
 from sim_harness.studies.stress_test import stress
+from tests.support.random_sites import random_site
 
 _FRESH_SEED = (987,)
 _LINE_SECONDS, _STARTS = 0.4, 2000

@@ -12,20 +12,9 @@ from policies.site import Site, example_path, load_site
 from policies.site.line import Variation
 from sim_harness.studies import closed_loop
 from sim_harness.studies.sample_logs import simulate_logs
+from tests.support.stage_times import with_times
 
 DWELL_FACTORS = (1.0, 0.8, 1 / 1.2, 1.2)
-
-
-def with_times(
-    site: Site, conveyors: float = 1.0, dwell: float = 1.0, packing: float = 1.0
-) -> Site:
-    """The site with each stage's mean times multiplied by a factor."""
-    described = site.model_dump(exclude_defaults=True)
-    described["packing"]["minutes_per_order"] *= packing
-    for level in described["congestion"]:
-        level["time_to_chute_minutes"] *= conveyors
-        level["chute_dwell_minutes"] *= dwell
-    return Site.model_validate(described)
 
 
 def as_history(run: closed_loop.Trace) -> History:

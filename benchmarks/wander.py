@@ -12,7 +12,6 @@ from itertools import accumulate
 import numpy as np
 
 from benchmarks.drift import DAY, TIME_FACTORS, drift_event
-from benchmarks.sites import random_site
 from controller.monitor import STAGES, Monitor, MonitorState, Observation
 from policies.chain.release_rules import Conwip
 from policies.line.steady import reachable_loads, settling_minutes, steady_flow
@@ -21,6 +20,7 @@ from policies.site.line import Variation
 from sim_harness.live.scenario import Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, Trace
 from sim_harness.studies.conwip import conwip_control
+from tests.support.random_sites import random_site
 
 FEWEST_CHUTES, MOST_CHUTES = 60, 3000
 # A gridlock slows the conveyors, which is real drift. This share of the sorter keeps clear of it.

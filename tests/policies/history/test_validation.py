@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.validation import as_history, with_times
+from benchmarks.validation import as_history
 from benchmarks.wander import settled_loop
 from controller import core
 from controller.journal import Record
@@ -17,6 +17,7 @@ from sim_harness.studies.sample_logs import simulate_logs, write_history, write_
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
 from tests.support.lines import SPREADS, chain_line, order_line, wandering
+from tests.support.stage_times import with_times
 from tests.support.tables import ramp_tables
 
 HEADER = "minutes,in_transit,incomplete_chutes,complete_chutes,released_total"

@@ -3,7 +3,6 @@ from math import exp
 import numpy as np
 import pytest
 
-from benchmarks.validation import with_times
 from policies.chain.moments import predict_chain
 from policies.line.flows import Flows, flows_between, running_share
 from policies.line.forecast import Forecast
@@ -17,6 +16,7 @@ from policies.line.transit import transit_model
 from policies.line.wander import mean_pace_sd
 from tests.support.decisions import configured
 from tests.support.lines import wandering, wandering_factors
+from tests.support.stage_times import with_times
 
 MEANS = Means(18, 16)
 EMPTY = Stocks(0, 0, 0)

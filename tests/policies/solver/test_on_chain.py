@@ -8,9 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from benchmarks.exact_optimum import exact_optimum, tiny_site
-from benchmarks.explicit_mdp import write_out
-from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled
 from policies.chain.mean_flows import leaving_chances
 from policies.chain.release_rules import Conwip
@@ -22,7 +19,10 @@ from policies.solver.on_chain import packer_counts, pricing
 from policies.solver.operating_point import candidate_points
 from policies.solver.program import Prices, Program
 from policies.tables import Table
+from tests.support.exact_optimum import exact_optimum, tiny_site
+from tests.support.explicit_mdp import write_out
 from tests.support.plants import changed, one_level
+from tests.support.random_sites import random_site
 
 solve = partial(solving.solve, model="chain")
 

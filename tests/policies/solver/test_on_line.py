@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.sites import random_site
 from policies import InputError, WavelessError, compiled, load_site, load_tables
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.dynamics import PACKERS, RULE
@@ -20,6 +19,7 @@ from policies.tables.look_ahead import LeadTimes
 from sim_harness.studies.closed_loop import DaemonControl
 from sim_harness.studies.trials import run_trial
 from tests.support.plants import changed
+from tests.support.random_sites import random_site
 
 QUICK = 0.1
 

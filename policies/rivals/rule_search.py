@@ -47,8 +47,9 @@ Score = Callable[[RuleTrial], tuple[bool, bool, float]]
 class RuleSearch:
     """Finds the rule with the best score for one staffing level, and remembers its trials."""
 
-    def __init__(self, site: Site, packers: int, seed: int) -> None:
+    def __init__(self, site: Site, packers: int, seed: int, effort: float) -> None:
         self._site, self._packers, self._seed = site, packers, seed
+        self._effort = _TRIAL_EFFORT * effort
         self._trials: dict[Conwip, RuleTrial] = {}
         self.top_throughput = min(site.control.max_orders_per_hour, site.packing_capacity(packers))
 
@@ -81,7 +82,7 @@ class RuleSearch:
 
     def trial(self, rule: Conwip) -> RuleTrial:
         if rule not in self._trials:
-            run = ChainSimulation(self._site, self._packers, rule, self._seed, _TRIAL_EFFORT)
+            run = ChainSimulation(self._site, self._packers, rule, self._seed, self._effort)
             busy = run.steady.busy_chutes.ravel()
             mean, rest = float(busy.mean(dtype=float)), int(busy.size * (1 - _TAIL))
             top = np.partition(busy, rest)[rest:].mean(dtype=float)

@@ -56,11 +56,11 @@ class _Attempt(NamedTuple):
 
 
 class Tuner:
-    """Tunes rivals for one staffing level."""
+    """Tunes rivals for one packer count. Less `effort` is as safe, but may pack less."""
 
-    def __init__(self, site: Site, packers: int, seed: int = 0) -> None:
-        self._site, self._packers = site, packers
-        self._search = RuleSearch(site, packers, seed)
+    def __init__(self, site: Site, packers: int, seed: int = 0, effort: float = 1.0) -> None:
+        self._site, self._packers, self._effort = site, packers, effort
+        self._search = RuleSearch(site, packers, seed, effort)
         self._seeds = np.random.SeedSequence([seed, packers])
         within_budget = _fastest(site.control.gridlock_risk, site.sorter.chutes)
         self._base = self._search.best_constant(within_budget)
@@ -98,7 +98,7 @@ class Tuner:
         risk: float,
     ) -> Tuned:
         safe, unsafe = self._first_safe(best_trial, risk)
-        for _ in range(_REFINEMENTS):
+        for _ in range(round(_REFINEMENTS * self._effort)):
             if safe.risk >= _NEARLY_USED * risk:
                 break
             floor = safe.trial.orders_per_hour * (1 + _WORTHWHILE_GAIN)
@@ -131,7 +131,7 @@ class Tuner:
 
     def _certified(self, rule: Conwip, risk: float) -> Tuned:
         first, second = self._seeds.spawn(2)
-        measure = partial(certify, self._site, self._packers, rule, risk)
+        measure = partial(certify, self._site, self._packers, rule, risk, effort=self._effort)
         certificate = measure(seed=first)
         # A rival must not lose throughput merely because its bound is loose.
         if certificate.gridlock_risk < risk / 2 and certificate.gridlock_risk_upper > risk:

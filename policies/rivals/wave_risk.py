@@ -24,10 +24,12 @@ RAREST = 1e-10
 """Tails thinner than this get no lines of their own."""
 
 
-def gridlock_minutes_per_wave(steady: WaveLines, rng: np.random.Generator) -> float:
+def gridlock_minutes_per_wave(
+    steady: WaveLines, rng: np.random.Generator, effort: float = 1.0
+) -> float:
     """Return one unbiased estimate, from lines that are between two waves and are left as is."""
     lines = copy(steady)
-    size = int(np.clip(_ENSEMBLE_ORDERS // lines.rule.orders, _FEWEST_LINES, _MOST_LINES))
+    size = int(max(effort * min(_ENSEMBLE_ORDERS // lines.rule.orders, _MOST_LINES), _FEWEST_LINES))
     # The first half wave only spreads the lines out, so a quarter of them will do.
     starts = size // 4
     lines.keep(np.arange(starts) % len(steady.state))

@@ -40,10 +40,12 @@ class WaveFigures:
     gridlock_risk_upper: float
 
 
-def measure_waves(site: Site, packers: int, rule: WaveRule, seed: int = 0) -> WaveFigures:
-    """Simulate a wave rule in its steady state."""
+def measure_waves(
+    site: Site, packers: int, rule: WaveRule, seed: int = 0, effort: float = 1.0
+) -> WaveFigures:
+    """Simulate a wave rule in its steady state. Less `effort` is quicker, with wider bounds."""
     rng = np.random.default_rng(seed)
-    lines = _long_run(site, packers, rule, rng)
+    lines = _long_run(site, packers, rule, rng, effort)
     totals = lines.state.copy()
     elapsed = totals["elapsed"].sum()
     # Packed and inducted orders have the same mean, and the bottleneck's count is the steadier.
@@ -55,7 +57,7 @@ def measure_waves(site: Site, packers: int, rule: WaveRule, seed: int = 0) -> Wa
     if rule.orders + rule.busy_at_most <= site.sorter.chutes or rule.older_at_most == 0:
         risk = upper = 0.0  # every order has a chute set aside
     else:
-        estimates = np.fromiter(_risk_estimates(lines, rng), float, _ENSEMBLES)
+        estimates = np.fromiter(_risk_estimates(lines, rng, effort), float, _ENSEMBLES)
         risk = float(estimates.mean())
         upper = max(upper_bound(estimates[:, None]) if risk else 0.0, RAREST)
     return WaveFigures(
@@ -69,7 +71,9 @@ def measure_waves(site: Site, packers: int, rule: WaveRule, seed: int = 0) -> Wa
     )
 
 
-def tune_waves(site: Site, packers: int, risk: float, seed: int = 0) -> tuple[int, WaveFigures]:
+def tune_waves(
+    site: Site, packers: int, risk: float, seed: int = 0, effort: float = 1.0
+) -> tuple[int, WaveFigures]:
     """Return the whole Ω, in percent, with the most throughput within the budget, and its figures.
 
     Throughput and risk both fall as Ω rises. Every Ω that never leaves the station idle has the
@@ -79,21 +83,22 @@ def tune_waves(site: Site, packers: int, risk: float, seed: int = 0) -> tuple[in
 
     def trial(overlap: int) -> tuple[WaveLines, np.random.Generator]:
         rng = np.random.default_rng([seed, overlap + 1])
-        return _long_run(site, packers, overlapping(chutes, overlap), rng, _TRIAL_SHARE), rng
+        rule = overlapping(chutes, overlap)
+        return _long_run(site, packers, rule, rng, _TRIAL_SHARE * effort), rng
 
     def idles_the_station(overlap: int) -> bool:
         totals = trial(overlap)[0].state
         return bool(1 - totals["inducting"].sum() / totals["elapsed"].sum() > _NEGLIGIBLE_IDLING)
 
     def seems_safe(overlap: int) -> bool:
-        return _seems_within(*trial(overlap), risk)
+        return _seems_within(*trial(overlap), risk, effort)
 
     overlap = bisect_left(range(1, 101), True, key=idles_the_station)
     if not seems_safe(overlap):
         overlap = bisect_left(range(100), True, lo=overlap + 1, key=seems_safe)
     # Ω = 100 has no risk at all, so this ends.
     while True:
-        figures = measure_waves(site, packers, overlapping(chutes, overlap), seed)
+        figures = measure_waves(site, packers, overlapping(chutes, overlap), seed, effort)
         if figures.gridlock_risk_upper <= max(risk, RAREST):
             return overlap, figures
         overlap += 1
@@ -126,26 +131,26 @@ def _steady_lines(
 
 
 def _long_run(
-    site: Site, packers: int, rule: WaveRule, rng: np.random.Generator, share: float = 1.0
+    site: Site, packers: int, rule: WaveRule, rng: np.random.Generator, share: float
 ) -> WaveLines:
     lines = _steady_lines(site, packers, rule, rng)
     lines.run_waves(1 + int(share * min(_MEASURED_ORDERS / rule.orders, _MOST_WAVES)))
     return lines
 
 
-def _risk_estimates(lines: WaveLines, rng: np.random.Generator) -> Iterator[float]:
+def _risk_estimates(lines: WaveLines, rng: np.random.Generator, effort: float) -> Iterator[float]:
     """Yield one estimate after another, each from where the lines are a wave later."""
     while True:
         lines.run_waves(1)
-        yield gridlock_minutes_per_wave(lines, rng) / lines.minutes_per_wave
+        yield gridlock_minutes_per_wave(lines, rng, effort) / lines.minutes_per_wave
 
 
-def _seems_within(lines: WaveLines, rng: np.random.Generator, budget: float) -> bool:
+def _seems_within(lines: WaveLines, rng: np.random.Generator, budget: float, effort: float) -> bool:
     """Judge a trial run, with no more splitting than it takes to see which side it is on."""
     # Estimates are skewed and mostly fall short, so a low one must be much further off to count.
     if lines.state["gridlocked"].sum() > 30 * budget * lines.state["elapsed"].sum():
         return False
-    estimates = _risk_estimates(lines, rng)
+    estimates = _risk_estimates(lines, rng, effort)
     seen = list(islice(estimates, 2))
     if budget / 1000 < np.mean(seen) < 30 * budget:
         seen += islice(estimates, 4)

@@ -9,7 +9,6 @@ import pytest
 import sim_harness.studies.comparison
 from policies import load_site
 from policies.errors import WavelessError
-from policies.solver import solve
 from sim_harness.studies.comparison import Effort, comparison_page, paper_study, plain_answer, study
 from sim_harness.studies.comparison.results import WAVELESS, WAVES
 from tests.support.browser import PHONE, chromium, open_tab
@@ -17,20 +16,6 @@ from tests.support.command_line import waveless
 from tests.support.wave_site import WAVE_SITE, write_wave_site
 
 BRIEF = Effort(tuning=0.1, runs=200, plant_days=3, plant_runs=2)
-# Most of the cost is fixed sample sizes. Smaller ones widen the bounds, which must still be met.
-SMALL_SAMPLES = {
-    "policies.chain.simulation._STEADY_PERIODS": 1000,
-    "policies.chain.risk._WALKERS_A_BIN": 16,
-    "policies.chain.risk._WALKER_STEPS": 25_000,
-    "policies.rivals.tuning._REFINEMENTS": 0,
-    "policies.rivals.wave_risk._MOST_LINES": 128,
-    "policies.rivals.wave_risk._STAGES": 16,
-    "policies.rivals.waves._MEASURED_ORDERS": 10_000,
-    "policies.solver.lattice._LEAST_WORK": 8e6,
-    "sim_harness.studies.conwip._FINALISTS": 2,
-    "sim_harness.studies.conwip._RATES": (1.1,),
-    "sim_harness.studies.conwip._SEARCHES": ((0.04, 0.025, 1),),
-}
 
 
 def run(*arguments):
@@ -192,30 +177,25 @@ def check_without_waves(comparison):
 
 def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeypatch):
     """One test, so that the comparison is paid for only once."""
-    comparisons, solved, found = [], [], {}
+    comparisons, found = [], {}
 
     def briefly(*arguments):
-        comparisons.append(study.compare(*arguments, effort=BRIEF))
+        comparisons.append(study.compare(*arguments, effort=BRIEF, run_jobs=as_a_worker_would))
         return comparisons[0]
 
-    def as_a_worker_would(function, jobs, workers):
+    def as_a_worker_would(jobs):
         for job in jobs:
             if job.title not in found:
-                found[job.title] = copy_of(function(copy_of(job)))
+                found[job.title] = copy_of(list(copy_of(job).work()))
             yield found[job.title]
 
-    def solve_once(*arguments, **options):
-        solved[:] = solved or [solve(*arguments, **options)]
-        return solved[0]
+    def again(site):
+        return study.compare(site, tables=comparisons[0].tables, run_jobs=as_a_worker_would)
 
     def out_of_reach(*_, **__):
         raise WavelessError("No table could be shown to meet the risk budget.")
 
-    for name, size in SMALL_SAMPLES.items():
-        monkeypatch.setattr(name, size)
     monkeypatch.setattr(sim_harness.studies.comparison, "compare", briefly)
-    monkeypatch.setattr(study, "in_processes", as_a_worker_would)
-    monkeypatch.setattr(study, "solve", solve_once)
     path, site = write_quick_site(tmp_path)
     status, printed = run(path, "--out", tmp_path / "page.html", "--json")
 
@@ -226,11 +206,11 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
     check_answers(comparisons[0])
     check_several_levels(comparisons[0])
     check_page(comparisons[0], tmp_path / "page.html")
-    check_without_waves(study.compare(site.model_copy(update={"waves": None, "baseline": None})))
+    check_without_waves(again(site.model_copy(update={"waves": None, "baseline": None})))
 
     del found["the paper's policies"], found["the paper's other budgets"]
     monkeypatch.setattr(paper_study, "solve", out_of_reach)
-    check_without_the_chain(study.compare(site))
+    check_without_the_chain(again(site))
 
 
 def test_a_bad_report_path_is_refused_before_any_work(tmp_path, capsys):

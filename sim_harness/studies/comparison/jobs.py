@@ -27,11 +27,12 @@ class Effort:
     """How long each kind of simulation runs."""
 
     tuning: float = 1.0
-    """Scales the work of solving tables and of tuning their rivals on the line, alike."""
+    """Scales the work of solving tables on the line, and of tuning their rivals on every model."""
     runs: int = 1000
     """Of each disruption, on the line and on the chain: enough to see a risk of 0.3%."""
     plant_days: int = 15
     plant_runs: int = 20
+    """Of steady running, and of each disruption. The plant is slow, so it only checks the line."""
 
 
 class Job(NamedTuple):

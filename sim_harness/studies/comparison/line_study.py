@@ -55,7 +55,8 @@ class LineStudy(Study):
             yield self._rule_on_plant(kind, rule)
 
     def _tune_on_plant(self) -> Iterator[Found]:
-        rule, _ = tune_conwip(self.site, self.packers, self.effort.plant_days, self.seed)
+        days, effort = self.effort.plant_days, self.effort.tuning
+        rule, _ = tune_conwip(self.site, self.packers, days, self.seed, effort=effort)
         yield self._rule_on_plant("conwip", rule)
 
     def _add_a_packer(self) -> Iterator[Found]:

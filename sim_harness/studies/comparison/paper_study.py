@@ -47,7 +47,7 @@ class PaperStudy(Study):
         yield Result.of("optimal", self.packers, self.budget, table.certificate, {})
         yield self._disrupted("optimal", table.grid)
 
-        tuner = rivals.Tuner(self.site, self.packers, self.seed)
+        tuner = rivals.Tuner(self.site, self.packers, self.seed, self.effort.tuning)
         conwip, constant = tuner.conwip(self.budget), tuner.constant(self.budget)
         for tuned in (conwip, constant):
             yield (result := self._simple_result(tuned))
@@ -86,7 +86,7 @@ class PaperStudy(Study):
         slowest = tuned.orders_per_hour
         for policy, overlap in (("waves-60", 60), ("waves-100", 100), ("split-sorter", None)):
             rule = rivals.overlapping(chutes, overlap) if overlap else rivals.split_sorter(chutes)
-            figures = rivals.measure_waves(site, packers, rule, self.seed)
+            figures = rivals.measure_waves(site, packers, rule, self.seed, self.effort.tuning)
             setting = {"overlap_percent": overlap} if overlap else {}
             yield Result.of(policy, packers, None, figures, setting)
             rules[policy], slowest = rule, min(slowest, figures.orders_per_hour)
@@ -95,7 +95,9 @@ class PaperStudy(Study):
             yield WaveCycles(policy, *rivals.wave_cycles(site, packers, rule, minutes, self.seed))
 
     def _tuned_waves(self, budget: float) -> Result:
-        overlap, figures = rivals.tune_waves(self.site, self.packers, budget, self.seed)
+        overlap, figures = rivals.tune_waves(
+            self.site, self.packers, budget, self.seed, self.effort.tuning
+        )
         return Result.of("waves", self.packers, budget, figures, {"overlap_percent": overlap})
 
     def _at_other_budgets(self, name: str, tune: Callable[[float], Result]) -> Iterator[Found]:

@@ -1,7 +1,7 @@
 """Runs a comparison: the tables first, then every other job, spread over the cores."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ from policies.compiled import thread_count
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
 from policies.solver import solve
+from policies.tables import Tables
 from sim_harness.studies.comparison.jobs import Effort, Found, Job, Study
 from sim_harness.studies.comparison.line_study import LineStudy
 from sim_harness.studies.comparison.paper_study import PaperStudy
@@ -38,18 +39,28 @@ _NO_WAVES = (
 )
 
 
+def _on_all_cores(jobs: list[Job]) -> Generator[list[Found], None, None]:
+    return in_processes(_run, jobs, min(thread_count(), len(jobs)))
+
+
 def compare(
     site: Site,
     packers: Iterable[int] | None = None,
     seed: int = 0,
     progress: Progress = silent,
     effort: Effort = _USUAL_EFFORT,
+    *,
+    tables: Tables | None = None,
+    run_jobs: Callable[[list[Job]], Generator[list[Found], None, None]] = _on_all_cores,
 ) -> Comparison:
-    """Compare the policies at these staffing levels, or at those of the site file."""
+    """Compare the policies at these packer counts, or at those of the site file.
+
+    Line `tables` for those counts are solved unless given. `run_jobs` yields what each job found.
+    """
     levels = sorted(set(packers or site.packing.packers))
     # Solving comes first, so that a site that cannot be solved is refused early.
     solving = part_of(progress, 0, _FIRST_TABLES_SHARE)
-    tables = solve(
+    tables = tables or solve(
         site, levels, None, seed, lambda _, done: solving("the tables", done), effort=effort.tuning
     )
     parts = [
@@ -62,7 +73,7 @@ def compare(
 
     report = part_of(progress, _FIRST_TABLES_SHARE, 1)
     found: dict[Study, list[Found]] = defaultdict(list)
-    with closing(in_processes(_run, jobs, min(thread_count(), len(jobs)))) as outcomes:
+    with closing(run_jobs(jobs)) as outcomes:
         for number, job in enumerate(jobs):
             report(f"{job.study.packers} packers, {job.title}", _share_before(number, jobs))
             found[job.study] += next(outcomes)

@@ -9,6 +9,7 @@ import structlog
 
 Item = TypeVar("Item")
 
+# At a stop, time to finish what is waiting, without a hung disk holding the process for ever.
 DRAIN_SECONDS = 3.0
 
 log = structlog.get_logger()

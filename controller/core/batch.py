@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
+from controller.core.inputs import NEARLY_A_PERIOD
 from controller.core.memory import Commanded
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
-
-# A tick that comes after this share of a period counts as a whole one.
-_ON_TIME = 0.9
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +15,7 @@ class Batch:
     limit: str = ""
     """A clause saying what changed it from what was wanted, if anything did."""
     trim: float = 1.0
-    """The factor on the batch-size curve that links this size to this rate."""
+    """The curve correction that links this size to this rate."""
 
 
 NOTHING = Batch(0, 0.0)
@@ -26,7 +24,7 @@ _NO_PICKERS = Batch(0, 0.0, "as no pickers are at work")
 
 @dataclass(frozen=True, slots=True)
 class PickingFloor:
-    """The batch-size curve for the pickers at work, trimmed to the pace they are seen to keep."""
+    """The batch-size curve for the pickers at work, corrected to the pace they are seen to keep."""
 
     curve: BatchCurve
     pickers: int
@@ -84,4 +82,4 @@ def _highest_after(site: Site, last: Commanded | None, now: float, rise: int) ->
         return rise
     # A decision between two ticks gets its share of the period's rise, and no more.
     periods = (now - last.time) / (60 * site.control.period_minutes)
-    return last.batch_size + (rise if periods > _ON_TIME else int(rise * max(periods, 0.0)))
+    return last.batch_size + (rise if periods > NEARLY_A_PERIOD else int(rise * max(periods, 0.0)))

@@ -18,9 +18,8 @@ from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
 from controller.core.memory import Commanded, Memory, Stop
 from controller.core.outlook import Outlook, Planner
-from controller.core.overload import overload
-from controller.core.policy import Policy
-from controller.core.trust import CountsEvidence, State, Trust, judge
+from controller.core.policy import Allowed, Policy
+from controller.core.trust import CountsEvidence, Trust, judge
 from controller.monitor import Monitor, MonitorState, Observation
 from policies.line.open_loop import open_loop_rate
 from policies.site import Site
@@ -35,9 +34,10 @@ class _Situation:
     inputs: Inputs
     outlook: Outlook
     trust: Trust
-    counts: Counts | None
-    """The counts, if they are trusted."""
+    allowed: dict[Counts, Allowed]
+    """The policy's answer to the believed and the latest counts, which trust makes the same."""
     allowed_rate: float
+    """Its rate when the counts were last trusted on a running line."""
     stop: Stop | None
     picking: PickingFloor
 
@@ -71,17 +71,19 @@ class Decider:
         trust = judge(
             site, memory.trust, inputs.counts, self._evidence(memory, inputs, outlook, stop)
         )
-        counts = trust.believed if trust.state is State.TRUSTED else None
+        counts, believed = trust.counts, trust.believed
+        readings = {reading for reading in (believed, trust.latest) if reading}
+        allowed = self._policy.allows(readings, outlook, trust.stillness.live)
 
         allowed_rate, monitor = memory.allowed_rate, memory.monitor
         if counts is not None and not outlook.stopped:
-            allowed_rate = self._policy.rate(counts, outlook, trust.stillness.live)
+            allowed_rate = allowed[counts].orders_per_hour
         if counts is not None and counts != memory.trust.believed:
             monitor = self._observe(memory, inputs, counts, outlook)
 
         picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
         choice = self._choose(
-            _Situation(inputs, outlook, trust, counts, allowed_rate, stop, picking)
+            _Situation(inputs, outlook, trust, allowed, allowed_rate, stop, picking)
         )
         may_raise = choice.mode is Mode.OPTIMAL
         batch = within_limits(site, picking, choice.batch, memory.command, now, may_raise=may_raise)
@@ -89,7 +91,6 @@ class Decider:
         if choice.until is not None:
             valid_seconds = min(valid_seconds, choice.until - now)
 
-        believed = trust.believed
         decision = Decision(
             mode=choice.mode,
             orders_per_hour=batch.orders_per_hour,
@@ -116,12 +117,13 @@ class Decider:
             return _Choice(Mode.PAUSED, NOTHING, reasons.stopped(line.outlook))
         if enabled and override and (manual := self._manual(line, override)):
             return manual
-        if line.counts is None:
+        if (counts := line.trust.counts) is None:
+            open_loop = self._open_loop_rate(line.outlook.fewest_packers)
             batch = fallback_batch(
-                self._site, self._policy, line.picking, line.trust, line.allowed_rate, line.outlook
+                self._site, line.picking, line.trust, line.allowed, line.allowed_rate, open_loop
             )
-            return _Choice(Mode.FALLBACK, batch, reasons.blind(line.trust))
-        cause = reasons.running(self._site, line.counts, line.outlook)
+            return _Choice(Mode.FALLBACK, batch, reasons.distrusted(line.trust))
+        cause = reasons.running(self._site, counts, line.outlook, line.allowed[counts].overload)
         return _Choice(Mode.OPTIMAL, self._policy_batch(line), cause)
 
     def _manual(self, line: _Situation, override: Override) -> _Choice | None:
@@ -131,7 +133,7 @@ class Decider:
         if not 0 < until - now <= longest + self._site.daemon.valid_seconds(self._site):
             return None
         cause = reasons.manual(override, until - now)
-        if line.counts and (danger := overload(self._site, line.counts)):
+        if (counts := line.trust.counts) and (danger := line.allowed[counts].overload):
             return _Choice(Mode.MANUAL, NOTHING, f"{cause}, but {danger}", until)
         batch = line.picking.of_size(max(override.batch_size, 0))
         if batch.size > self._largest_override:
@@ -141,17 +143,15 @@ class Decider:
     def _policy_batch(self, line: _Situation) -> Batch:
         """Give the policy's rate, unless the counts are too little to go on for a high one."""
         site, stop = self._site, line.stop
-        ceiling, why = line.allowed_rate, ""
+        cap, why = line.allowed_rate, ""
         if stop and stop.is_restarting(site, line.inputs.now):
-            ceiling = max(stop.rate_before, self._open_loop_rate(line.outlook.packers))
+            cap = max(stop.rate_before, self._open_loop_rate(line.outlook.packers))
             why = "easing in after a stop"
         elif line.trust.stillness.no_news(site):
-            ceiling = self._open_loop_rate(line.outlook.fewest_packers)
+            cap = self._open_loop_rate(line.outlook.fewest_packers)
             why = "held down until the counts move"
-        batch = line.picking.nearest(min(ceiling, line.allowed_rate))
-        return (
-            replace(batch, limit=why) if ceiling < line.allowed_rate and not batch.limit else batch
-        )
+        batch = line.picking.nearest(min(cap, line.allowed_rate))
+        return replace(batch, limit=why) if cap < line.allowed_rate and not batch.limit else batch
 
     def _evidence(
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None

@@ -42,6 +42,6 @@ class Decision:
     changes: tuple[tuple[float, int], ...] = ()
     """The look-ahead that was used, as (working minutes from now, packers)."""
     trim: float = 1.0
-    """The observed pick rate over the batch-size curve's."""
+    """The curve correction: the observed pick rate over the batch-size curve's."""
     alarms: dict[str, str] = field(default_factory=dict)
     """A sentence for each active alarm, by name."""

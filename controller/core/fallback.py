@@ -1,50 +1,48 @@
 """What to release when the counts cannot be believed.
 
-    rate = (1 − blind time / wind-down time) · min(allowed, share · open-loop rate)
+    rate = (1 − time without trust / wind-down time) · min(allowed, share · open-loop rate)
 
 `allowed` is the least that the policy gives for the last believed counts, then and now, and for
 any newer reading: doubtful counts may lower the rate at once, but never raise it.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
 
 from controller.core.batch import NOTHING, Batch, PickingFloor
-from controller.core.outlook import Outlook
-from controller.core.overload import nearly_empty
-from controller.core.policy import Policy
+from controller.core.inputs import Counts
+from controller.core.plausibility import nearly_empty
+from controller.core.policy import Allowed
 from controller.core.trust import Fault, Trust
-from policies.line.open_loop import open_loop_rate
 from policies.site import Site
 
+# Of the fallback's top rate. A probe never winds down, so it has to stay far below that rate.
 _PROBE_SHARE = 0.25
 
 
 def fallback_batch(
     site: Site,
-    policy: Policy,
     picking: PickingFloor,
     trust: Trust,
-    allowed: float,
-    outlook: Outlook,
+    allowed: Mapping[Counts, Allowed],
+    allowed_then: float,
+    open_loop_rate: float,
 ) -> Batch:
+    """`allowed` is the policy's present answer to the believed and the latest counts."""
     if trust.believed is None or trust.latest is None:
         return NOTHING
-    open_loop = open_loop_rate(site, outlook.fewest_packers)
-    latest_allows = policy.rate(trust.latest, outlook, trust.stillness.live)
-    ceiling = min(
-        allowed,
-        policy.rate(trust.believed, outlook, trust.stillness.live),
-        latest_allows,
-        site.daemon.fallback_share * open_loop,
+    latest_cap = min(
+        allowed[trust.latest].orders_per_hour, site.daemon.fallback_share * open_loop_rate
     )
+    cap = min(allowed_then, allowed[trust.believed].orders_per_hour, latest_cap)
     left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
-    # Pickers may have seemed slow only for want of orders, so a trim may not enlarge this batch.
+    # Pickers may have seemed slow only for want of orders, so that must not enlarge this batch.
     picking = replace(picking, trim=max(picking.trim, 1.0))
-    batch = picking.at_most(left * ceiling)
+    batch = picking.at_most(left * cap)
 
     may_be_idle = trust.fault in (Fault.STALE, Fault.FROZEN) and nearly_empty(site, trust.latest)
-    probe_rate = _PROBE_SHARE * min(latest_allows, site.daemon.fallback_share * open_loop)
+    probe_rate = _PROBE_SHARE * latest_cap
     if batch.size < site.daemon.min_batch_size and may_be_idle and probe_rate > 0:
         return _probe(site, picking, trust.blind_seconds, probe_rate)
     return batch

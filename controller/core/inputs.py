@@ -11,6 +11,10 @@ from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
 # Far beyond any warehouse, so that only a broken gateway exceeds them.
 MOST_ORDERS = 10_000_000
 MOST_STAFF = 10_000
+# An operator's note goes into the reason of every setpoint, which should stay one short sentence.
+MOST_NOTE_CHARACTERS = 200
+# Ticks jitter, so a time of more than this share of a period counts as a whole one.
+NEARLY_A_PERIOD = 0.9
 
 RANGES: dict[Signal, tuple[int, int]] = {
     **dict.fromkeys(COUNTS, (0, MOST_ORDERS)),

@@ -24,6 +24,7 @@ class Stop:
         if self.ended is None:
             return False
         periods = (now - self.ended) / (60 * site.control.period_minutes)
+        # Half a period short, so that jitter cannot add a whole one.
         return 0 <= periods < site.daemon.restart_periods - 0.5
 
 
@@ -57,5 +58,5 @@ class Memory:
         return Memory(trust=self.trust.after_restart(), monitor=self.monitor.after_restart())
 
     def for_a_new_model(self) -> "Memory":
-        """Drop the trim and the drift, which were measured against the old one."""
+        """Drop the curve correction and the drift, which were measured against the old one."""
         return replace(self, monitor=MonitorState())

@@ -108,12 +108,12 @@ def _in_working_minutes(now: float, coming: Sequence[Step], within: float) -> _C
 
 def _with_margins(packers: int, changes: _Changes, early: float, late: float) -> _Changes:
     """Count at each moment on the fewest packers of any step that might then be in force."""
-    levels = [packers, *(level for _, level in changes)]
+    crews = [packers, *(crew for _, crew in changes)]
     soonest = [max(0.0, minutes - early) for minutes, _ in changes]
     latest = [minutes + late for minutes, _ in changes]
     cautious = [(0.0, packers)]
     for minutes in sorted(soonest + latest):
-        fewest = min(levels[bisect_right(latest, minutes) : bisect_right(soonest, minutes) + 1])
+        fewest = min(crews[bisect_right(latest, minutes) : bisect_right(soonest, minutes) + 1])
         if fewest != cautious[-1][1]:
             cautious.append((minutes, fewest))
     return cautious[1:]

@@ -1,68 +1,17 @@
-"""What a line can and cannot do, whatever the policy.
+"""The counts at which nothing may be released, whatever the policy or the operator wants."""
 
-Between two readings the flows released, opened, completed and packed satisfy
-
-    ΔX = released − opened      ΔY = opened − completed      ΔZ = completed − packed
-
-and each lies between zero and a generous ceiling. A reading is within reach if such flows exist.
-"""
-
-from math import sqrt
+from collections.abc import Iterable
 
 from controller.core.inputs import Counts
 from policies.site import Site
 
-# People and conveyors may run this much faster than the site file says, plus counting noise.
-_FLOW_SLACK = 1.5
-_FLOW_SIGMAS = 5
-_NEARLY_EMPTY_SHARE = 0.1
-# A backlog this long does not go to exactly none while this many orders complete in a cycle.
-_BACKLOG = 25
-_COMPLETING = 5
 
-
-def within_reach(
-    before: Counts, after: Counts, hours: float, release_rate: float, packing_rate: float
-) -> bool:
-    """Tell whether a line with these top rates can get from one reading to the other in time."""
-    most_moved = _ceiling(max(release_rate, packing_rate) * hours)
-    least_packed, most_packed = 0.0, _ceiling(packing_rate * hours)
-    # Going upstream, each flow is the packed one plus what the stages below it have gained.
-    gained = 0
-    for old, new in zip(reversed(before.stages), reversed(after.stages), strict=True):
-        gained += new - old
-        least_packed = max(least_packed, -gained)
-        most_packed = min(most_packed, most_moved - gained)
-    return least_packed <= most_packed
-
-
-def backlog_vanished(site: Site, before: Counts, after: Counts) -> bool:
-    """Tell whether the complete chutes fell to none, though others keep completing.
-
-    Packers can clear a backlog that fast, so it is within reach, but new orders would replace it.
-    """
-    if after.complete_chutes > 0 or before.complete_chutes < _BACKLOG:
-        return False
-    level = site.congestion[site.level(after.in_transit, after.incomplete_chutes)]
-    completing_a_minute = after.incomplete_chutes / level.chute_dwell_minutes
-    return completing_a_minute * site.packing.minutes_per_order >= _COMPLETING
-
-
-def nearly_empty(site: Site, counts: Counts) -> bool:
-    """Tell whether the line holds so little that it may simply have no work."""
-    return sum(counts.stages) <= _NEARLY_EMPTY_SHARE * site.sorter.chutes
-
-
-def overload(site: Site, counts: Counts) -> str | None:
-    """Say why nothing may be released at these counts under any policy, if that is so."""
-    if counts.busy_chutes >= site.sorter.chutes:
-        return "every chute is taken"
-    limit = site.conveyor.max_items
-    if limit is not None and site.load(counts.in_transit, counts.incomplete_chutes) >= limit:
-        return "the conveyors are at their limit"
-    return None
-
-
-def _ceiling(mean_flow: float) -> float:
-    flow = _FLOW_SLACK * mean_flow
-    return flow + _FLOW_SIGMAS * (sqrt(flow) + 1)
+def overloads(site: Site, readings: Iterable[Counts]) -> dict[Counts, str]:
+    """Return the cause for each of these readings that shows an overloaded line."""
+    causes, limit = {}, site.conveyor.max_items
+    for counts in readings:
+        if counts.busy_chutes >= site.sorter.chutes:
+            causes[counts] = "every chute is taken"
+        elif limit is not None and site.load(counts.in_transit, counts.incomplete_chutes) >= limit:
+            causes[counts] = "the conveyors are at their limit"
+    return causes

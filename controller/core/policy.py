@@ -1,12 +1,23 @@
 """The release rate for counts that are taken as true: from the tables, or by a simple rule."""
 
+from collections.abc import Collection
+from typing import NamedTuple
+
 from controller.core.chain_tables import ChainReading
 from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
-from controller.core.overload import overload
+from controller.core.overload import overloads
 from policies.errors import InputError
 from policies.site import Site
 from policies.tables import Tables
+
+
+class Allowed(NamedTuple):
+    """What the policy makes of one reading."""
+
+    orders_per_hour: float
+    overload: str | None
+    """Why nothing may be released under any policy, if that is so."""
 
 
 class Policy:
@@ -24,9 +35,25 @@ class Policy:
             self._chain = None if tables.model == "line" else ChainReading(site, tables)
             self.horizon_minutes = tables.look_ahead_minutes
 
-    def rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+    def allows(
+        self, readings: Collection[Counts], outlook: Outlook, live: bool
+    ) -> dict[Counts, Allowed]:
         """`live` says that the counts have been seen to move. Only chain tables wait for that."""
-        if outlook.packers == 0 or overload(self._site, counts):
+        causes = overloads(self._site, readings)
+        return {
+            counts: Allowed(
+                0.0 if counts in causes else self._look_up(counts, outlook, live),
+                causes.get(counts),
+            )
+            for counts in readings
+        }
+
+    def rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+        """Return the orders an hour that one reading allows."""
+        return self.allows([counts], outlook, live)[counts].orders_per_hour
+
+    def _look_up(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+        if outlook.packers == 0:
             return 0.0
         if self._tables is None:
             return self._rule_rate(counts, outlook.packers)

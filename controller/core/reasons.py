@@ -1,10 +1,12 @@
-"""The words: the sentence that explains a decision, and one for each alarm."""
+"""The words: the sentence that explains a decision, and one for each alarm.
+
+The journal keeps them and a replay compares them, so a change of wording shows as a difference.
+"""
 
 from controller.alarms import Alarm, Alarms
 from controller.core.batch import Batch
-from controller.core.inputs import Counts, Override, Pause
+from controller.core.inputs import MOST_NOTE_CHARACTERS, Counts, Override, Pause
 from controller.core.outlook import Outlook
-from controller.core.overload import overload
 from controller.core.trust import Fault, State, Trust
 from policies.site import Site
 
@@ -34,11 +36,11 @@ def sentence(batch: Batch, cause: str) -> str:
     return f"Releasing {amount}{limit}: {cause}."
 
 
-def running(site: Site, counts: Counts, outlook: Outlook) -> str:
+def running(site: Site, counts: Counts, outlook: Outlook, overload: str | None) -> str:
     if outlook.packers == 0:
         return "no packers are at work"
-    if cause := overload(site, counts):
-        return cause
+    if overload:
+        return overload
     cause = (
         f"the sorter is {counts.busy_chutes / site.sorter.chutes:.0%} full"
         f"{_POLICIES[site.daemon.policy]}, with {_count(counts.in_transit, 'order')} on the way "
@@ -53,7 +55,7 @@ def running(site: Site, counts: Counts, outlook: Outlook) -> str:
     return f"{cause}, preparing for {packers} {when}"
 
 
-def blind(trust: Trust) -> str:
+def distrusted(trust: Trust) -> str:
     fault = _FAULTS[trust.fault or Fault.MISSING]
     if trust.believed is None:
         return f"{fault}, so the state of the line is unknown"
@@ -134,5 +136,6 @@ def _span(seconds: float) -> str:
 
 
 def _note(note: str) -> str:
-    text = " ".join("".join(c if c.isprintable() else " " for c in note[:200]).split())
+    printable = "".join(c if c.isprintable() else " " for c in note[:MOST_NOTE_CHARACTERS])
+    text = " ".join(printable.split())
     return f" ({text})" if text else ""

@@ -10,16 +10,21 @@ during commissioning, and a line that nobody has been releasing to has room to s
 
 from dataclasses import dataclass
 
-from controller.core.inputs import Counts
+from controller.core.inputs import NEARLY_A_PERIOD, Counts
 from policies.site import Site
 
 # A count through which this many orders pass repeats itself in at most one period of five.
 _LIVELY_ORDERS = 4
+# One count is halfway to frozen. Just under a half, so that jitter does not cost a period.
 _SUSPECT_SCORE = 0.45
+# More in a row than someone who edits a test message by hand is likely to make.
 _CHANGES_TO_BE_LIVE = 3
+# Times as long: enough to try out a fixed test message, yet a dead feed is found in the end.
 _PATIENCE_UNTIL_LIVE = 10
 # Until then, this share of the chutes may be released above the open-loop rate on no news.
 _SURPLUS_UNTIL_LIVE = 1 / 3
+# A release shows in transit at once, so a count that stays at zero gets this share of the patience.
+_PATIENCE_WITH_NONE_IN_TRANSIT = 1 / 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +62,8 @@ class Stillness:
         if max(self.scores) >= _SUSPECT_SCORE:
             return True
         spare = 0 if self.live else _SURPLUS_UNTIL_LIVE * site.sorter.chutes
-        return self.seconds > 0.9 * 60 * site.control.period_minutes and self.surplus >= spare
+        repeated = self.seconds > NEARLY_A_PERIOD * 60 * site.control.period_minutes
+        return repeated and self.surplus >= spare
 
     def after(self, site: Site, last: Counts, counts: Counts, work: Work) -> "Stillness":
         """Weigh a new reading against the last."""
@@ -93,7 +99,7 @@ def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, f
     packed = max(z / site.packing.minutes_per_order, y / dwell)
     in_transit = pace(x / max(to_chute, period), max(patience, to_chute))
     if x == 0:  # Nothing stands between a release and this count.
-        in_transit = pace(orders_per_hour / 60, patience / 4)
+        in_transit = pace(orders_per_hour / 60, patience * _PATIENCE_WITH_NONE_IN_TRANSIT)
     return (
         in_transit,
         pace(max(y / dwell, x / to_chute), max(patience, dwell if y else to_chute)),

@@ -4,8 +4,9 @@
        ▲                     ▲─────────any fault─────────┤
        └──────────sound readings for `recover_periods`───┘
 
-The first sound reading after a start is trusted at once. Time spent blind adds up until trust is
-regained, so counts that come and go wind the release down just as absent ones do.
+`BLIND` means that the counts have a fault. The first sound reading after a start is trusted at
+once. Time without trust adds up until trust is regained, so counts that come and go wind the
+release down just as absent ones do.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ from enum import StrEnum
 
 from controller.alarms import Alarm
 from controller.core.inputs import Counts
-from controller.core.overload import backlog_vanished, nearly_empty, within_reach
+from controller.core.plausibility import backlog_vanished, nearly_empty, within_reach
 from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
@@ -62,9 +63,15 @@ class Trust:
     sound_since: float | None = None
     """The time of the first reading of the present run of sound ones."""
     blind_seconds: float = 0.0
+    """Working time since the counts were last trusted."""
     dropouts: tuple[int, ...] = ()
     """The stages whose counts jumped to zero and have not moved since."""
     stillness: Stillness = field(default_factory=Stillness)
+
+    @property
+    def counts(self) -> Counts | None:
+        """The present counts, if they are trusted."""
+        return self.believed if self.state is State.TRUSTED else None
 
     def after_restart(self) -> "Trust":
         """Forget everything but whether this feed has been seen to move."""
@@ -120,7 +127,7 @@ def _judge_new(
     if jumped or dropouts:
         # A jump may be real, so it is the first reading of the run that would confirm it.
         return replace(_blinded(trust, Fault.IMPLAUSIBLE), sound_since=counts.time)
-    # The blindness began when the counts stuck, not when that became certain.
+    # The fault began when the counts stuck, not when that became certain.
     stuck_seconds = stillness.seconds or site.daemon.frozen_periods * period
     return _blinded(trust, Fault.FROZEN, stuck_seconds)
 

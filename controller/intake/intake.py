@@ -18,6 +18,7 @@ from controller.intake.values import JunkError
 from policies.site import Site
 from policies.site.mqtt import COUNTS, Signal, Source
 
+# Delays on the way are far shorter than this, so it takes a wrong clock or a real hold-up.
 SKEW_ALARM_SECONDS = 60
 
 

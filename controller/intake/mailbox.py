@@ -14,6 +14,7 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from policies.site.mqtt import Mqtt
 
+# Far more than a gateway sends between two turns of the loop, yet a flood cannot fill the memory.
 TRAY_MESSAGES = 4096
 TRAY_BYTES = 4 << 20
 

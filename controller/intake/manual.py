@@ -17,13 +17,15 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from controller.alarms import Alarm, Alarms
 from controller.core import Override, Pause
+from controller.core.inputs import MOST_NOTE_CHARACTERS
 from controller.intake.ports import Clock
 from policies.errors import InputError
 from policies.files.access import read_text, write_atomically
 
 FILE_NAME = "command.json"
+# A pause feels immediate, and reading one small file this often costs next to nothing.
 LOOK_SECONDS = 0.1
-MOST_NOTE_CHARACTERS = 200
+# A year: anything longer is a slip of the keyboard.
 MOST_MINUTES = 366 * 24 * 60
 
 

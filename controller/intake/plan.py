@@ -10,6 +10,7 @@ from controller.intake.values import (
     whole_number,
 )
 
+# A week of hourly changes fits. The plan is gone through, and journalled, at every decision.
 MOST_STEPS = 200
 
 WallPlan = tuple[tuple[float, int], ...]

@@ -1,7 +1,7 @@
 """Opens the lines of format 1, which release 0.1.0 wrote, as records of today's format.
 
 Each held the core's whole memory. All but the monitor's part was by name, and is taken as a
-checkpoint. Of the monitor's, which was by position, only the trim's two sums are read.
+checkpoint. Of the monitor's, which was by position, only the curve correction is read.
 """
 
 from typing import Literal

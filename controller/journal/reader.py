@@ -16,8 +16,11 @@ from controller.journal.record import FOLDER, SHADOW_FOLDER, VERSION, Record, se
 from policies.errors import InputError
 from policies.files.access import marked_encoding
 
+# Far longer than any record. It keeps a file that is no journal from being read as one line.
 LONGEST_LINE = 1 << 20
+# Enough to hold several whole records, even with checkpoints.
 _TAIL_BYTES = 1 << 16
+# Damaged lines to name, so that the note stays one sentence.
 _MOST_NAMED = 5
 _VERSION_MARK = re.compile(r'"journal"\s*:\s*(\d{1,9})')
 

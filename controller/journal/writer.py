@@ -16,8 +16,11 @@ from controller.core import Memory
 from controller.journal.record import Record, segment_path, segments
 from controller.spool import Spool
 
+# Small enough to send with a report, and to prune in small steps.
 FILE_BYTES = 16 << 20
+# A long history that still cannot fill a small disk.
 KEPT_BYTES = 512 << 20
+# Each start begins a file, so a daemon that keeps restarting needs a bound of its own.
 KEPT_FILES = 1000
 CHECKPOINT_EVERY = 20
 """Lines. It bounds how many decisions one damaged line leaves unchecked, for little space."""

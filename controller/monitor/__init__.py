@@ -1,4 +1,4 @@
-"""Noticing a wrong model while the line runs: drift alarms, the curve's trim, and a forecast."""
+"""Noticing a wrong model while the line runs: drift alarms, the curve correction, a forecast."""
 
 from controller.monitor.monitor import Monitor
 from controller.monitor.state import STAGES, MonitorState, Observation

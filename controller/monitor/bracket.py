@@ -10,10 +10,10 @@ is a point.
 
 *Doubt*: after a start or a stop it is unknown how far along the orders are. That fades.
 
-*Edges*: the best policies hold the load just under a level's edge, where the true item count is
-often on the other side. That lengthens or shortens both stages together, in a proportion that the
-site file gives. So a stage is too slow only beyond the excess that the other stage's implies, and
-drift in one stage alone still stands out. It is too fast only beyond the quicker of the levels.
+*Levels*: the best policies hold the load just under the start of a level, where the true item count
+is often on the other side. That lengthens or shortens both stages together, in a proportion that
+the site file gives. So a stage is too slow only beyond the excess that the other stage's implies,
+and drift in one stage alone still stands out. It is too fast only beyond the quicker of the levels.
 """
 
 from dataclasses import dataclass, replace
@@ -33,8 +33,8 @@ _DOUBT_AT_START = 0.5
 # Times that are memoryless have this dispersion. More regular ones have less.
 _DISPERSION = 1.0
 
-# A stage whose mean changes across an edge by less than this, or than it wanders, says little about
-# the side.
+# A stage whose mean changes between two levels by less than this, or than it wanders, says little
+# about which of them the line is in.
 _TELLING_STEP = 0.03
 
 

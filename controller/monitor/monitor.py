@@ -20,6 +20,7 @@ from policies.site.batch_curve import BatchCurve
 
 # A longer interval could hide a stop or a change of staff.
 _LONGEST_STEP_PERIODS = 2.5
+# Several readings long, to average over, and short enough to follow a change of staffing.
 _IDLE_MEMORY_MINUTES = 30.0
 # X and Y take a while to build up to a drift's full size, so a little less is looked for there.
 _SHARES_OF_DRIFT = (0.8, 0.8, 1.0, 1.0)

@@ -59,7 +59,7 @@ class MonitorState:
 
     @property
     def trim(self) -> float:
-        """The pick rate observed over the curve's: ask the curve for a rate divided by this."""
+        """The curve correction: ask the curve for a rate divided by this."""
         return self.pick_rate.factor
 
     @property
@@ -76,7 +76,7 @@ class MonitorState:
         """One sentence on what the monitor is doing, or why it is off."""
         if self.last is not None and not self.last.has_a_total:
             return (
-                "Drift alarms and the trim are off: "
+                "Drift alarms and the curve correction are off: "
                 "the counts carry neither released_total nor packed_total."
             )
         pairs = zip(STAGES, self.watches, strict=True)

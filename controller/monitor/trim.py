@@ -1,12 +1,12 @@
-"""The trim of the batch-size curve: the pick rate observed over the curve's.
+"""The curve correction, which journals and metrics call `trim`: the pick rate over the curve's.
 
 It is a ratio of two fading sums, not an integrator, and the sums fade by orders and not by time.
-So it cannot wind up, and it stands still while nothing is picked. Noise in the trim costs
-throughput, so its memory is long. To follow a sudden change of pace all the same, the test for
-drift watches the trimmed curve, and its alarm cuts the memory to the orders since the change.
+So it cannot wind up, and it stands still while nothing is picked. Noise in it costs throughput, so
+its memory is long. To follow a sudden change of pace all the same, the test for drift watches the
+corrected curve, and its alarm cuts the memory to the orders since the change.
 
-A certificate assumes the curve as stated, with the pickers wandering about it. So the trim leaves
-their wander alone too.
+A certificate assumes the curve as stated, with the pickers wandering about it. So the correction
+leaves their wander alone too.
 """
 
 from dataclasses import dataclass, field
@@ -18,6 +18,7 @@ from policies.site.line import Variation
 
 # Chance then moves the ratio by about 0.6%.
 _MEMORY_ORDERS = 15_000.0
+# As large as the default drift alarm's. A smaller change is left to the fading sums.
 _CHANGE_OF_PACE = log(1.2)
 # Sums that fade vary less than plain ones, so both of these are nearer to 3.5 in steady running.
 _DEVIATIONS_OF_CHANCE, _DEVIATIONS_OF_WANDER = 2.5, 3.0
@@ -44,12 +45,13 @@ class Trim:
         explained = hypot(chance, _DEVIATIONS_OF_WANDER * self.wander * self.released)
         if abs(error) <= explained:
             return 1.0
+        # The fourth power leaves 1 smoothly, and is 94% of the way by twice what is explained.
         return 1 + error * (1 - (explained / error) ** 4) / self.promised
 
     def plus(
         self, minutes: float, released: float, promised: float, limit: float, variation: Variation
     ) -> "Trim":
-        """The trim after one more period, held within `limit` of 1."""
+        """The correction after one more period, held within `limit` of 1."""
         least, most = promised / _LARGEST_BELIEVABLE_FACTOR, promised * _LARGEST_BELIEVABLE_FACTOR
         if not least - _chance(least) <= released <= most + _chance(most):
             return self

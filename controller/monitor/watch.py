@@ -20,6 +20,7 @@ from typing import NamedTuple
 from policies.line.wander import mean_pace_sd
 from policies.site.line import Variation
 
+# Odds of e^10, about 22,000 to one. More gives fewer false alarms and later true ones.
 _ALARM_SCORE = 10.0
 # Every period is a new chance to raise an alarm, and it then stays up for hours. At this many
 # standard deviations, wander keeps one up in under 0.2% of periods. It is below √(2·10), so with a
@@ -31,6 +32,7 @@ _HIGHEST_SCORE = 15.0
 _QUICKEST_MINUTES, _QUICKEST_PERIODS = 25.0, 5
 # One period counts for no more than the drift sought and this many standard deviations.
 _LARGEST_SURPRISE = 2.0
+# Of the ratio that is reported. Longer would be steadier, and slower to show a repair.
 _RATIO_MEMORY_MINUTES = 120.0
 
 

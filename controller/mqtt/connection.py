@@ -18,8 +18,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.mqtt.broker import Broker
 
+# Time for the last status to go out, without a dead broker holding up a stop.
 GOODBYE_SECONDS = 1.0
+# Only a stalled connection comes near this. It bounds the memory that one can take.
 OUTBOX_MESSAGES = 1000
+# Well within the shortest keepalive, whose pings paho sends only when it is called.
 LONGEST_WAIT_SECONDS = 0.25
 
 

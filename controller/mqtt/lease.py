@@ -15,8 +15,11 @@ from typing import Any
 from controller.intake.values import JunkError, as_object, parse_json
 from controller.mqtt import Message
 
+# Often enough that a newcomer hears of a live holder almost at once.
 HEARTBEAT_SECONDS = 1.0
+# Several heartbeats, so that a late one is no crash. A start after a crash waits this long.
 SILENCE_SECONDS = 4.0
+# A broker sends what it has retained straight after confirming the subscription.
 RETAINED_WAIT_SECONDS = 0.1
 
 

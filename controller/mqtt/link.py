@@ -19,6 +19,7 @@ from controller.intake.mailbox import Message
 from controller.mqtt.broker import Broker
 from controller.mqtt.connection import GOODBYE_SECONDS, Connection, Outgoing
 
+# The wait doubles from one to the other: a hitch costs little, and a dead broker is not hammered.
 FIRST_RETRY_SECONDS = 0.1
 LAST_RETRY_SECONDS = 3.0
 

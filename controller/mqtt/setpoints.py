@@ -9,7 +9,9 @@ from pydantic import JsonValue
 from controller.core import Decision
 from controller.mqtt.lease import timestamp
 
+# Many round trips to a broker, and still a small part of a period.
 READ_BACK_SECONDS = 3.0
+# Bounds the memory when no setpoint ever comes back.
 MOST_AWAITED = 1000
 
 

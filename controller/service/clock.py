@@ -2,6 +2,7 @@
 
 import time
 
+# A smaller difference harms no reading's age, and following one costs the core its memory.
 STEP_SECONDS = 1.0
 
 

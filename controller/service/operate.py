@@ -11,6 +11,7 @@ from controller.service.options import state_directory
 from policies.errors import WavelessError
 from policies.site import Site
 
+# A running daemon sees a command and decides within about a second. The rest is for a busy host.
 ANSWER_SECONDS = 5.0
 
 

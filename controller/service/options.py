@@ -9,6 +9,7 @@ from policies.errors import InputError
 from policies.site import Site
 
 DEFAULT_HTTP = "127.0.0.1:9470"
+# Wider than any simulation needs. They keep out zero, infinity and slips of the keyboard.
 SLOWEST, FASTEST = 0.01, 1_000_000
 
 
@@ -33,4 +34,5 @@ def state_directory(site: Site, chosen: Path | None) -> Path:
     if from_systemd := os.environ.get("STATE_DIRECTORY"):
         return Path(from_systemd.split(":")[0])
     base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    # Most file systems allow a name of 255 bytes.
     return Path(base, "waveless", quote(site.name, safe="").replace(".", "%2E")[:240])

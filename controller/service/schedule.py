@@ -6,6 +6,7 @@ import math
 GATHER_SECONDS = 0.02
 # However often the news changes, extra decisions are this far apart.
 SPACING_SECONDS = 1.0
+# A start waits this long for counts, so as not to open with a needless fallback.
 FIRST_COUNTS_SECONDS = 10.0
 
 
@@ -23,6 +24,7 @@ class Schedule:
         return min(self._tick, self._extra)
 
     def hurry(self, now: float) -> None:
+        # At a high --speed, neither wait may take up much of a period.
         gathered = now + min(GATHER_SECONDS, self.period / 10)
         spaced = self._last + min(SPACING_SECONDS, self.period / 10)
         self._extra = min(self._extra, max(gathered, spaced))

@@ -23,6 +23,7 @@ from controller.web.snapshot import Snapshot
 from policies.site.mqtt import COUNTS
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+# Buckets from a decision's usual fraction of a millisecond to a stall of seconds.
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5)
 
 

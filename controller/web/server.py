@@ -14,6 +14,7 @@ import structlog
 
 from policies.errors import InputError, WavelessError
 
+# Each client holds a thread, so silent ones are dropped and only so many are served at once.
 CLIENT_SECONDS = 10
 MOST_CLIENTS = 64
 TEXT = "text/plain; charset=utf-8"

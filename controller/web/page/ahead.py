@@ -14,6 +14,7 @@ from controller.web.snapshot import Snapshot
 from policies.line.forecast import ForecastPoint
 from policies.tables import Tables
 
+# About as long as an order takes to cross a large line, so what is under way still tells.
 FORECAST_MINUTES = 60
 
 
@@ -62,7 +63,7 @@ def forecast(snapshot: Snapshot, history: History) -> tuple[ForecastPoint, ...]:
 
 
 def one_more_packer(tables: Tables | None, packers: int) -> Expectation:
-    """The slope of certified throughput between the staffing levels on either side."""
+    """The slope of certified throughput between the packer counts on either side."""
     if tables is None:
         return Expectation(
             "Not known.", "A constant or CONWIP rule has no certificates to tell from."

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from controller.core import Counts, Mode
-from controller.core.trust import State
 from controller.web.snapshot import Snapshot
 from policies.line.flows import flows_between
 from policies.line.stocks import Stocks
 from policies.site import Site
 
+# Half a shift, in a chart that still shows single periods.
 KEPT_MINUTES = 240
 _KEPT_SECONDS = 60 * KEPT_MINUTES + 30  # so that a tick's jitter does not drop the oldest
+# Extra decisions can come every second, and the page fetches the whole history at each poll.
 _MOST_ENTRIES = 1000
 
 
@@ -48,8 +49,7 @@ History = tuple[Entry, ...]
 
 def extended(history: History, snapshot: Snapshot) -> History:
     """Return the history with one more decision, and without what has grown too old."""
-    now, trust, decision = snapshot.inputs.now, snapshot.state.trust, snapshot.decision
-    counts = trust.believed if trust.state is State.TRUSTED else None
+    now, counts, decision = snapshot.inputs.now, snapshot.state.trust.counts, snapshot.decision
     earlier = history[-1].counts if history else None
     flow = _flow(snapshot.site, earlier, counts) if earlier and counts else None
     kept = [entry for entry in history if 0 <= now - entry.time <= _KEPT_SECONDS]

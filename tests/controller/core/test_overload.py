@@ -1,23 +1,22 @@
 import pytest
 
-from controller.core import Counts
-from controller.core.overload import within_reach
+from controller.core import Counts, Mode, policy
+from controller.core.overload import overloads
+from tests.support.decisions import STEADY, Desk
+
+
+def test_a_full_sorter_is_an_overload(reference_site):
+    chutes = reference_site.sorter.chutes
+    full, nearly = Counts(0, 10, chutes - 10, time=0), Counts(0, 10, chutes - 11, time=0)
+    assert overloads(reference_site, [full, nearly]) == {full: "every chute is taken"}
 
 
 @pytest.mark.parametrize(
-    ("after", "reachable"),
-    [
-        ((1000, 1000, 500), True),
-        ((1300, 1000, 500), True),
-        ((700, 1000, 800), True),
-        ((1000, 1000, 300), True),
-        ((1500, 1000, 500), False),
-        ((1000, 1000, 200), False),
-        ((500, 1500, 500), False),
-        ((850, 850, 500), False),
-    ],
+    ("stages", "mode"), [(STEADY, Mode.OPTIMAL), ((9000, 10, 10), Mode.FALLBACK)]
 )
-def test_reach_is_what_flows_under_their_ceilings_can_do(after, reachable):
-    # The ceilings are 411 orders for each flow upstream and 216 packed.
-    before = Counts(1000, 1000, 500, time=0)
-    assert within_reach(before, Counts(*after, time=0), 0.1, 2100, 1000) == reachable
+def test_a_decision_asks_once(reference_site, monkeypatch, stages, mode):
+    desk, calls = Desk(reference_site), []
+    desk.moving()
+    monkeypatch.setattr(policy, "overloads", lambda *given: calls.append(1) or overloads(*given))
+    assert desk.tick(stages).mode is mode
+    assert len(calls) == 1

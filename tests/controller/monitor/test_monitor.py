@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
-from benchmarks.validation import with_times
 from controller.monitor import Monitor, MonitorState, Observation
 from controller.monitor.trim import Trim
 from policies.site.batch_curve import BatchCurve
 from policies.site.daemon_settings import Drift
 from policies.site.line import Variation
 from tests.support.lines import SPREADS, chain_line, observations, order_line, wandering
+from tests.support.stage_times import with_times
 
 
 def swinging(minute):
@@ -90,7 +90,7 @@ def test_an_alarm_says_how_much_outlives_a_reset_and_clears(small_site):
 def test_without_totals_it_says_that_it_is_off(small_site):
     bare = [replace(o, released_total=None, packed_total=None) for o in line(small_site, hours=2)]
     state = states(small_site, bare)[-1]
-    assert state.summary.startswith("Drift alarms and the trim are off")
+    assert state.summary.startswith("Drift alarms and the curve correction are off")
     assert (state.trim, state.ratios) == (1, {})
 
 

@@ -73,7 +73,9 @@ def test_the_process_under_systemd_from_start_through_reload_to_stop(rig, tmp_pa
     client.next(STATUS, online=True)
     client.publish(COUNTS, READING)
     assert daemon.event("decision")["reason"] == client.next(SETPOINT)["reason"]
-    assert daemon.event("model_check")["summary"].startswith("Drift alarms and the trim are off")
+    assert daemon.event("model_check")["summary"].startswith(
+        "Drift alarms and the curve correction are off"
+    )
     assert [fetch(url + path)[0] for path in ("/", "/healthz", "/readyz")] == [200] * 3
 
     rig.configure("[daemon]\nmax_batch_size = 3")

@@ -3,6 +3,7 @@
 import { drawBusyChutes, drawFlow } from "./charts.js";
 import { NOTHING, counted, duration, whole } from "./format.js";
 
+// Often enough to feel live. A few polls' silence is an outage, and not a slow answer.
 const POLL_MS = 1000;
 const ANSWER_WITHIN_MS = 4000;
 const MODES = { optimal: "Optimal", fallback: "Fallback", manual: "Manual", paused: "Paused" };

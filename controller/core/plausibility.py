@@ -1,0 +1,59 @@
+"""Whether a real line could have given a reading, after the one before.
+
+Between two readings the flows released, opened, completed and packed satisfy
+
+    ΔX = released − opened      ΔY = opened − completed      ΔZ = completed − packed
+
+and each lies between zero and a generous limit. A reading is within reach if such flows exist.
+"""
+
+from math import sqrt
+
+from controller.core.inputs import Counts
+from policies.site import Site
+
+# People and conveyors may run this much faster than the site file says, plus counting noise.
+_FLOW_SLACK = 1.5
+_FLOW_SIGMAS = 5
+# Of the chutes. Low enough that one smallest batch is safe, high enough to cover stragglers.
+_NEARLY_EMPTY_SHARE = 0.1
+# A backlog this long does not go to exactly none while this many orders complete in a cycle.
+_BACKLOG = 25
+_COMPLETING = 5
+
+
+def within_reach(
+    before: Counts, after: Counts, hours: float, release_rate: float, packing_rate: float
+) -> bool:
+    """Tell whether a line with these top rates can get from one reading to the other in time."""
+    most_moved = _most_orders(max(release_rate, packing_rate) * hours)
+    least_packed, most_packed = 0.0, _most_orders(packing_rate * hours)
+    # Going upstream, each flow is the packed one plus what the stages below it have gained.
+    gained = 0
+    for old, new in zip(reversed(before.stages), reversed(after.stages), strict=True):
+        gained += new - old
+        least_packed = max(least_packed, -gained)
+        most_packed = min(most_packed, most_moved - gained)
+    return least_packed <= most_packed
+
+
+def backlog_vanished(site: Site, before: Counts, after: Counts) -> bool:
+    """Tell whether the complete chutes fell to none, though others keep completing.
+
+    Packers can clear a backlog that fast, so it is within reach, but new orders would replace it.
+    """
+    if after.complete_chutes > 0 or before.complete_chutes < _BACKLOG:
+        return False
+    level = site.congestion[site.level(after.in_transit, after.incomplete_chutes)]
+    completing_a_minute = after.incomplete_chutes / level.chute_dwell_minutes
+    return completing_a_minute * site.packing.minutes_per_order >= _COMPLETING
+
+
+def nearly_empty(site: Site, counts: Counts) -> bool:
+    """Tell whether the line holds so little that it may simply have no work."""
+    return sum(counts.stages) <= _NEARLY_EMPTY_SHARE * site.sorter.chutes
+
+
+def _most_orders(mean_flow: float) -> float:
+    flow = _FLOW_SLACK * mean_flow
+    return flow + _FLOW_SIGMAS * (sqrt(flow) + 1)

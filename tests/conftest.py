@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from policies import load_site, load_tables
 from policies.site import example_path
-from policies.tables import save_tables, tables_path
+from policies.tables import tables_path
 from tests.support.programs import in_ci
 
 settings.register_profile(
@@ -60,7 +60,7 @@ def _solved_once(tmp_path_factory, site, packers, model="line"):
     with (root / f"{site.name}-{model}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not tables_path(directory).exists():
-            save_tables(solve(site, packers, model=model, effort=0.3), directory)
+            solve(site, packers, model=model, effort=0.3).save(directory)
     return directory
 
 

@@ -37,7 +37,7 @@ def certify(
     """
     simulation = ChainSimulation(site, packers, rule, seed, min(effort, 1.0))
     steady, (throughput, error) = simulation.steady, simulation.throughput
-    resolution = min(risk_budget, steady_allowance(site, disruption_budget))
+    resolution = min(risk_budget, steady_limit(site, disruption_budget))
     risk = gridlock_risk(simulation, resolution, effort * risk_effort)
     busy = float(steady.busy_chutes.mean(dtype=float))
     in_progress = busy + float(steady.in_transit.mean(dtype=float))
@@ -73,7 +73,7 @@ def certify(
     )
 
 
-def steady_allowance(site: Site, disruption_budget: float | None) -> float:
+def steady_limit(site: Site, disruption_budget: float | None) -> float:
     """Return the risk at which two ordinary days use up a quarter of the disruption budget."""
     if disruption_budget is None:
         return 1.0

@@ -45,7 +45,7 @@ Score = Callable[[RuleTrial], tuple[bool, bool, float]]
 
 
 class RuleSearch:
-    """Finds the rule with the best score for one staffing level, and remembers its trials."""
+    """Finds the rule with the best score for one packer count, and remembers its trials."""
 
     def __init__(self, site: Site, packers: int, seed: int, effort: float) -> None:
         self._site, self._packers, self._seed = site, packers, seed

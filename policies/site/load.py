@@ -4,17 +4,18 @@ The functions are plain arithmetic on numbers or arrays, so that kernels can com
 """
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Amount = TypeVar("_Amount", float, NDArray[np.float64], NDArray[np.float32])
+_Amount = TypeVar("_Amount", float, NDArray[np.floating[Any]])
 
 
 def load_in_orders(in_transit: _Amount, incomplete_chutes: _Amount) -> _Amount:
     """X + Y/2: an order in an incomplete chute has, on average, half its items still to come."""
-    return in_transit + incomplete_chutes / 2
+    load: _Amount = in_transit + incomplete_chutes / 2
+    return load
 
 
 def level_of(starts: Sequence[float] | NDArray[np.float64], load: float) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from policies.progress import Progress, labelled, part_of
 from policies.site import Site
 
-_MOST_LEVELS = 10
+_MOST_RUNGS = 10
 """The work grows with their square."""
 _TABLES_SHARE = 0.9
 """Roughly, of the whole time, where changes are planned too. Only the progress depends on it."""
@@ -38,11 +38,11 @@ class Agenda:
 def staffing_ladder(listed: Sequence[int]) -> tuple[int, ...]:
     """Return the largest and smallest counts, then those furthest from any yet taken."""
     top = max(listed)
-    levels = {1, top}
+    rungs = {1, top}
     for candidates, least_gap in ((listed, 1), (range(1, top), max(top // 10, 1))):
-        while len(levels) < _MOST_LEVELS:
-            gaps = {count: min(abs(count - level) for level in levels) for count in candidates}
+        while len(rungs) < _MOST_RUNGS:
+            gaps = {count: min(abs(count - rung) for rung in rungs) for count in candidates}
             if max(gaps.values(), default=0) < least_gap:
                 break
-            levels.add(max(gaps, key=gaps.__getitem__))
-    return tuple(sorted(levels))
+            rungs.add(max(gaps, key=gaps.__getitem__))
+    return tuple(sorted(rungs))

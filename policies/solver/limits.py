@@ -41,6 +41,6 @@ def _check_staffing(packers: object) -> None:
     for count in packers:
         if not isinstance(count, Integral) or not 1 <= int(count) <= MOST_PACKERS:
             raise InputError(
-                f"Each staffing level (--packers) should be a whole number from 1 to "
+                f"Each packer count (--packers) should be a whole number from 1 to "
                 f"{MOST_PACKERS:,}, but one is {count!r}."
             )

@@ -65,7 +65,7 @@ def first_prices(site: Site, point: OperatingPoint, budget: float) -> Prices:
 
 
 class Program:
-    """The lattice chain of one staffing level. Each solve starts from the last one's values."""
+    """The lattice chain of one packer count. Each solve starts from the last one's values."""
 
     def __init__(
         self,

@@ -26,6 +26,7 @@ Values = NDArray[np.float32]
 
 _index = np.uint64
 _FORBIDDEN = np.float32(-1e30)
+"""Stands for minus infinity, which a bare kernel must not meet."""
 
 
 class Rewards(NamedTuple):

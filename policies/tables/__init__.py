@@ -2,7 +2,7 @@
 
 from policies.tables.certificate import Certificate
 from policies.tables.grid import RateGrid
-from policies.tables.storage import load_tables, save_tables, tables_path
+from policies.tables.storage import load_tables, tables_path
 from policies.tables.table_set import Table, Tables
 
 __all__ = [
@@ -11,6 +11,5 @@ __all__ = [
     "Table",
     "Tables",
     "load_tables",
-    "save_tables",
     "tables_path",
 ]

@@ -34,8 +34,8 @@ def tables_path(directory: str | PathLike[str]) -> Path:
     return Path(directory) / "policy.tables"
 
 
-def save_tables(tables: Tables, directory: str | PathLike[str]) -> None:
-    """Write the tables. Until that has succeeded, any earlier ones stay whole."""
+def write_tables(tables: Tables, directory: str | PathLike[str]) -> None:
+    """Do the work of `Tables.save`, by one rename."""
     body = _encode(tables)
     checksum = hashlib.sha256(body).hexdigest().encode()
     head = b"%s %d\n%s\n" % (_MAGIC, FORMAT_VERSION, checksum)

@@ -22,7 +22,7 @@ _Counts = float | Sequence[float] | NDArray[Any]
 
 @dataclass(frozen=True)
 class Table:
-    """The policy for one staffing level, and what it was measured to do."""
+    """The policy for one packer count, and what it was measured to do."""
 
     grid: RateGrid
     certificate: Certificate
@@ -146,7 +146,7 @@ class Tables:
         if packers not in self.by_packers:
             raise InputError(
                 f"These tables have no certificate for {packers} packers. "
-                f"Solve again for every staffing level, or for this one too (--packers {packers})."
+                f"Solve again for every packer count, or for this one too (--packers {packers})."
             )
         return self.by_packers[packers].certificate
 
@@ -165,9 +165,9 @@ class Tables:
 
     def save(self, directory: str | PathLike[str]) -> None:
         """Write the tables. Until that has succeeded, any earlier ones there stay whole."""
-        from policies.tables.storage import save_tables  # which imports this module
+        from policies.tables.storage import write_tables  # which imports this module
 
-        save_tables(self, directory)
+        write_tables(self, directory)
 
     def check_commandable(self) -> None:
         """Raise InputError unless every table is certified within the site's own budgets."""

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from policies import Site, Tables, WavelessError, load_tables
 from policies.progress import Progress
-from policies.tables import save_tables
 from sim_harness.plant import Conditions, Plant
 
 _EFFORT = 0.25
@@ -37,7 +36,7 @@ def _tables(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> T
 
         tables = solve(site, packers=staffing, progress=report, effort=_EFFORT)
     try:
-        save_tables(tables, directory)
+        tables.save(directory)
     except WavelessError as error:
         say(f"The tables could not be cached, so the next run will solve again. {error}")
     return tables

@@ -14,7 +14,6 @@ from controller.service.options import Options
 from controller.setup import Setup
 from policies import load_site
 from policies.site import example_path
-from policies.tables import save_tables
 from tests.support.listener import Listener
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto
 from tests.support.tables import line_tables
@@ -138,7 +137,7 @@ class Rig(ExitStack):
         self.state_dir = folder / "state"
         self.configure("")
         self.tables = line_tables(load_site(self.site_file))
-        save_tables(self.tables, self.tables_dir)
+        self.tables.save(self.tables_dir)
 
     def configure(self, extra):
         self.site_file.write_text(example_path("small").read_text() + "\n" + extra)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from policies.line.steady import steady_counts
-from policies.tables import RateGrid, Table, save_tables, tables_path
+from policies.tables import RateGrid, Table, tables_path
 from sim_harness.reports import table_picture as drawing
 from tests.support.command_line import waveless
 from tests.support.tables import line_tables, made_up_certificate, ramp_tables
@@ -56,7 +56,7 @@ def test_a_slanted_table_is_drawn_as_far_as_it_releases(small_site, monkeypatch,
 
 @pytest.mark.parametrize(("made_up", "model"), [(line_tables, "line"), (ramp_tables, "chain")])
 def test_names_the_model_and_advises_on_chain_tables(small_site, tmp_path, capsys, made_up, model):
-    save_tables(made_up(small_site), tmp_path)
+    made_up(small_site).save(tmp_path)
     assert picture(tmp_path, "--out", tmp_path / "policy.html") == 0
     assert f"Figures are from the {model}." in (tmp_path / "policy.html").read_text(
         encoding="utf-8"
@@ -65,7 +65,7 @@ def test_names_the_model_and_advises_on_chain_tables(small_site, tmp_path, capsy
 
 
 def test_draws_the_staffing_asked_for(small_site, tmp_path):
-    save_tables(ramp_tables(small_site, gridlock_risk_upper=0.5), tmp_path)
+    ramp_tables(small_site, gridlock_risk_upper=0.5).save(tmp_path)
     assert picture(tmp_path, "--out", tmp_path / "policy.html", "--packers", 14) == 0
     page = (tmp_path / "policy.html").read_text(encoding="utf-8")
     assert "14 packers" in page
@@ -74,7 +74,7 @@ def test_draws_the_staffing_asked_for(small_site, tmp_path):
 
 
 def test_bad_requests_are_refused_and_lose_nothing(small_site, tmp_path, capsys):
-    save_tables(ramp_tables(small_site), tmp_path)
+    ramp_tables(small_site).save(tmp_path)
     stored = tables_path(tmp_path).read_bytes()
     assert picture(tmp_path, "--out", tmp_path / "policy.html", "--packers", 3) == 2
     assert "--packers 3" in capsys.readouterr().err

@@ -5,7 +5,6 @@ import json
 
 import pytest
 
-from policies.tables import save_tables
 from tests.support.command_line import waveless
 from tests.support.tables import ramp_tables
 
@@ -16,7 +15,7 @@ def rows(path):
 
 
 def test_stress_stores_the_plants_figures(small_site, small_site_file, tmp_path, capsys):
-    save_tables(tables := ramp_tables(small_site), tmp_path)
+    (tables := ramp_tables(small_site)).save(tmp_path)
     options = "--tables", tmp_path, "--days", 1, "--runs", 0, "--json"
     assert waveless("stress", small_site_file, *options) == 0
     stored = json.loads((tmp_path / "plant-figures.json").read_text())
@@ -26,7 +25,7 @@ def test_stress_stores_the_plants_figures(small_site, small_site_file, tmp_path,
 
 
 def test_stress_exits_1_on_tables_that_gridlock(small_site, small_site_file, tmp_path, capsys):
-    save_tables(ramp_tables(small_site), tmp_path)
+    ramp_tables(small_site).save(tmp_path)
     # The plant follows the zones, which here keep orders in their chutes far longer than the means.
     zone = 'name = "wide"\nshare = 1\nlocation_minutes = [10, 10]\nscale_minutes = [90, 90]'
     site_file = tmp_path / "site.toml"
@@ -36,7 +35,7 @@ def test_stress_exits_1_on_tables_that_gridlock(small_site, small_site_file, tmp
 
 
 def test_stress_refuses_another_sites_tables(small_site, reference_site_file, tmp_path, capsys):
-    save_tables(ramp_tables(small_site), tmp_path)
+    ramp_tables(small_site).save(tmp_path)
     assert waveless("stress", reference_site_file, "--tables", tmp_path) == 2
     assert "sorter.chutes" in capsys.readouterr().err
 

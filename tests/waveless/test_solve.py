@@ -4,7 +4,7 @@ import pytest
 
 from policies import load_site, load_tables
 from policies.solver import solve
-from policies.tables import save_tables, tables_path
+from policies.tables import tables_path
 from tests.support.command_line import waveless
 from tests.support.plants import changed
 from tests.support.tables import ramp_tables
@@ -100,7 +100,7 @@ def test_the_summary_names_a_conveyor_limit_that_binds(
 
 
 def test_a_page_never_replaces_another_kind_of_file(small_site, tmp_path):
-    save_tables(ramp_tables(small_site), tmp_path)
+    ramp_tables(small_site).save(tmp_path)
     (tmp_path / "site.toml").write_text("mine")
     assert waveless("picture", tmp_path, "--out", tmp_path / "site.toml") == 2
     assert (tmp_path / "site.toml").read_text() == "mine"

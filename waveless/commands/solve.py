@@ -11,7 +11,7 @@ import typer
 
 from policies import InputError, Tables, load_site
 from policies.files.access import check_writable
-from policies.tables import save_tables, tables_path
+from policies.tables import tables_path
 from waveless.commands.options import AsJson, Seed, SiteFile
 from waveless.output.terminal import print_json, progress
 
@@ -80,7 +80,7 @@ def command(
         solver = solve_paper
     with progress("Solving") as report:
         tables = solver(site, packers=packers, risk=risk, seed=seed, progress=report)
-    save_tables(tables, out)
+    tables.save(out)
 
     if not json:
         print_summary(site, tables, out)

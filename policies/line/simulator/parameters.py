@@ -22,14 +22,14 @@ TANKS = 8
 
 _STEPS_A_CYCLE, _STEPS_A_STAGE = 1, 12
 """Finer steps than these move no figure by more than its noise."""
-_MOST_STEPS_A_JOURNEY = 500
+_MOST_STEPS_A_PASSAGE = 500
 """Bounds a walker's memory where packing takes only seconds."""
 _MOST_SLOTS = 1 << 14
 """Far more than any real site needs: reaching it means that times are in the wrong unit."""
 _ITEM_UNITS = 64
 """Items are counted in whole parts of the mean order."""
 _CLOCK_SLACK = 1.7
-"""The rings hold this many longest journeys: in a disruption their clocks run apart."""
+"""The rings hold this many longest passages: in a disruption their clocks run apart."""
 _SLOWEST_PACKING = 2.5
 """Times the mean cycle. The widest wander allowed reaches it at 7.5 deviations."""
 _QUANTILES = (np.arange(1 << DRAW_BITS) + 0.5) / (1 << DRAW_BITS)
@@ -108,7 +108,7 @@ def model_of(site: Site) -> Model:
 def _longest_step(site: Site) -> float:
     stages = [(g.time_to_chute_minutes, g.chute_dwell_minutes) for g in site.congestion]
     fine = min(site.packing.minutes_per_order / _STEPS_A_CYCLE, np.min(stages) / _STEPS_A_STAGE)
-    return float(max(fine, max(map(sum, stages)) / _MOST_STEPS_A_JOURNEY))
+    return float(max(fine, max(map(sum, stages)) / _MOST_STEPS_A_PASSAGE))
 
 
 def _pool(site: Site, transit: Transit, step_minutes: float) -> NDArray[np.float32]:

@@ -22,7 +22,7 @@ from policies.line.simulator.walkers import PACKING, PICKING
 from policies.site.load import load_in_orders
 from policies.tables.grid import LOAD_WEIGHTS, Floats
 
-_SPANS_A_JOURNEY = 10
+_SPANS_A_PASSAGE = 10
 """More spans see danger sooner, but each adds two features to fit and a resampling."""
 _PILOT_MEMORIES = 16
 """For each walker. That is some twenty independent samples for each feature."""
@@ -38,8 +38,8 @@ _NEAREST, _FURTHEST = 2, 6
 def learn_danger(simulation: Simulation, budget: float) -> Danger:
     """Return the measure that best finds peaks as rare as `budget`."""
     line = simulation.line
-    stride = max(round(line.journey_periods / _SPANS_A_JOURNEY), 1)
-    ahead = math.ceil(line.journey_periods / stride)
+    stride = max(round(line.passage_periods / _SPANS_A_PASSAGE), 1)
+    ahead = math.ceil(line.passage_periods / stride)
     spans = math.ceil(_PILOT_MEMORIES * line.memory_periods / stride)
     features, peaks = np.empty((spans, WALKERS, RINGS + 2 * ahead)), np.empty((spans, WALKERS))
     walkers = simulation.walkers.clones(WALKERS, (*simulation.seed, 4))

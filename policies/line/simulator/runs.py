@@ -24,10 +24,10 @@ WALKERS = 32
 
 _STEP_NANOSECONDS, _ORDER_NANOSECONDS = 120, 6
 """About what the simulator takes. Work is planned by these, so no result depends on a clock."""
-_JOURNEYS_TO_RECOVER = 2
-"""By then a start's or a disruption's peak, and its echo a journey later, have passed."""
+_PASSAGES_TO_RECOVER = 2
+"""By then a start's or a disruption's peak, and its echo a passage later, have passed."""
 _PUSH_TIME_TO_CHUTE = 1.4
-"""Conveyors this slow for a journey take a line into the next level, if its table lets them."""
+"""Conveyors this slow for a passage take a line into the next level, if its table lets them."""
 _LEAST_MEMORIES = 2
 """However little work is asked for, a run must outlast the line's memory to be a sample of it."""
 
@@ -59,12 +59,12 @@ class Line:
         self.period = site.control.period_minutes
         load = best_load(site, packers)
         level = site.congestion[level_of(site.level_starts, load)]
-        journey = level.time_to_chute_minutes + level.chute_dwell_minutes
-        self.journey_periods = (journey + site.packing.minutes_per_order) / self.period
+        passage = level.time_to_chute_minutes + level.chute_dwell_minutes
+        self.passage_periods = (passage + site.packing.minutes_per_order) / self.period
         """From release until packed, at the load at which this crew could pack most."""
         wander = site.variation.memory_minutes / self.period if site.variation.pace_sd else 0.0
-        self.memory_periods = math.ceil(max(self.journey_periods, wander))
-        self.recovery_periods = math.ceil(_JOURNEYS_TO_RECOVER * self.journey_periods)
+        self.memory_periods = math.ceil(max(self.passage_periods, wander))
+        self.recovery_periods = math.ceil(_PASSAGES_TO_RECOVER * self.passage_periods)
         orders = steady_flow(site, load)[0] * self.period / 60
         self._period_seconds = 1e-9 * (
             _STEP_NANOSECONDS * self.model.steps + _ORDER_NANOSECONDS * orders
@@ -116,7 +116,7 @@ class Simulation:
         self.walkers = Walkers.empty(line.model, WALKERS, (*seed, 1))
         self._run(self.walkers, line.recovery_periods)
         shoved = WALKERS // 2 if pushed and len(line.site.congestion) > 1 else 0
-        push = Disruption("push", line.journey_periods * line.period, _PUSH_TIME_TO_CHUTE)
+        push = Disruption("push", line.passage_periods * line.period, _PUSH_TIME_TO_CHUTE)
         self._run(
             Walkers(*(part[:shoved] for part in self.walkers)), line.periods_through(push), push
         )

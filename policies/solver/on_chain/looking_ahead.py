@@ -2,7 +2,7 @@
 
 For a change from a to b packers, the value at the change is b's long-run value function. Each
 sweep with a's packers goes one step further back in time, and its best rates are the table for
-that long before the change. All staffing levels share one coarse lattice.
+that long before the change. All packer counts share one coarse lattice.
 """
 
 import math
@@ -38,7 +38,7 @@ def plan_changes(
     top_point: OperatingPoint,
     progress: Progress,
 ) -> LookAhead | None:
-    """Return tables for changes between `listed` and evenly spaced staffing levels, if several."""
+    """Return tables for changes between `listed` and evenly spaced packer counts, if several."""
     levels = staffing_ladder(listed)
     if len(levels) < 2:
         return None

@@ -26,7 +26,7 @@ _STRAYED = 0.98
 """The discount on a table that does not hold the line at the level that it was solved for."""
 
 
-def solve_level(
+def solve_crew(
     site: Site,
     packers: int,
     budget: float,
@@ -34,7 +34,7 @@ def solve_level(
     progress: Progress,
     fineness: float = 1.0,
 ) -> tuple[Table, TableSearch]:
-    """Return the best certified table for one staffing level, and the search that found it."""
+    """Return the best certified table for one packer count, and the search that found it."""
     points = candidate_points(site, packers)
     prices = first_prices(site, points[0], budget)
     searches: list[TableSearch] = []

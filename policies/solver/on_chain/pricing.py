@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from policies.chain.certifying import certify, steady_allowance
+from policies.chain.certifying import certify, steady_limit
 from policies.chain.risk import gridlock_risk
 from policies.chain.simulation import ChainSimulation
 from policies.errors import WavelessError
@@ -59,7 +59,7 @@ class TableSearch:
     ) -> None:
         self.program, self.site, self.packers, self.budget = program, program.site, packers, budget
         self._seeds = seeds
-        guard_allows = steady_allowance(self.site, self.site.control.disruption_risk)
+        guard_allows = steady_limit(self.site, self.site.control.disruption_risk)
         self._least_budget = min(budget, guard_allows)
         self._unguarded_price = prices.gridlock
         self.first = self._try(prices)

@@ -1,4 +1,4 @@
-"""Tables for the staffing levels that the site file does not list.
+"""Tables for the packer counts that the site file does not list.
 
 A solved table usually serves nearby counts as well: as it is while packing is not the limit, and
 scaled down once it is. Such a table is kept if it loses next to no throughput, is about as steady

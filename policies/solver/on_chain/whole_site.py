@@ -1,4 +1,4 @@
-"""Solve every staffing level of a site, and the changes between them."""
+"""Solve every packer count of a site, and the changes between them."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from policies.progress import Progress
 from policies.site import Site
 from policies.solver.ladder import Agenda
 from policies.solver.on_chain.looking_ahead import plan_changes
-from policies.solver.on_chain.packer_counts import solve_level
+from policies.solver.on_chain.packer_counts import solve_crew
 from policies.solver.on_chain.staffing import borrow_table
 from policies.tables import Table
 from policies.tables.look_ahead import LookAhead
@@ -34,7 +34,7 @@ def solve_on_chain(
         # Seeding by the count makes a table the same whichever others are solved with it.
         seeds = np.random.SeedSequence([seed, count])
         if count in listed:
-            table, search = solve_level(site, count, budget, seeds, report)
+            table, search = solve_crew(site, count, budget, seeds, report)
             solved[count], top_point = search.with_lattice_ceiling(table), search.program.point
         elif copy := borrow_table(site, count, solved, seeds):
             borrowed[count] = copy
@@ -42,7 +42,7 @@ def solve_on_chain(
             # A lighter load needs a smaller lattice for the same spacing.
             load = site.packing_capacity(count) / solved[listed[-1]].certificate.orders_per_hour
             fineness = min(max(load**2, _LEAST_FINENESS), 1)
-            solved[count], _ = solve_level(site, count, budget, seeds, report, fineness)
+            solved[count], _ = solve_crew(site, count, budget, seeds, report, fineness)
 
     tables = solved | borrowed
     report = agenda.looking_ahead

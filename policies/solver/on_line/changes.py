@@ -1,7 +1,7 @@
 """Plan changes of staffing on the line: when the coming crew's table should take over.
 
-An order released now meets the packers a journey later, so before a fall the smaller crew's table
-must take over early, and before a rise the larger crew's may. For each pair of staffing levels, a
+An order released now meets the packers a passage later, so before a fall the smaller crew's table
+must take over early, and before a rise the larger crew's may. For each pair of packer counts, a
 range of lead times is run from the steady state. The one that packs most within the budget is kept.
 """
 
@@ -24,7 +24,7 @@ from policies.tables import RateGrid, Table
 from policies.tables.grid import Floats
 from policies.tables.look_ahead import LeadTimes
 
-_HORIZON_JOURNEYS = 1.4
+_HORIZON_PASSAGES = 1.4
 """By then all but the slowest orders of the old table have been packed."""
 _LEADS = 10
 """Each costs a set of runs for every pair of crews, and neighbouring leads differ little."""
@@ -37,7 +37,7 @@ _MARGIN = 100
 def plan_changes(
     site: Site, tables: Mapping[int, Table], budgets: Budgets, seed: int, progress: Progress
 ) -> LeadTimes | None:
-    """Return lead times between the site's own and evenly spaced staffing levels, if several."""
+    """Return lead times between the site's own and evenly spaced packer counts, if several."""
     levels = staffing_ladder(site.staffing_levels)
     if len(levels) < 2:
         return None
@@ -57,11 +57,11 @@ class _Change:
     packers: int
     grid: RateGrid
     fullest: Line
-    """The line with the most packers, whose journeys are the longest."""
+    """The line with the most packers, whose passages are the longest."""
 
     @cached_property
     def horizon(self) -> int:
-        return math.ceil(_HORIZON_JOURNEYS * self.fullest.journey_periods)
+        return math.ceil(_HORIZON_PASSAGES * self.fullest.passage_periods)
 
     @property
     def periods(self) -> int:

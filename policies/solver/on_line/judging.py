@@ -90,8 +90,8 @@ class Judge:
         if name in UPSETS:
             line, upset = self.line, UPSETS[name]
             # The first peak is the one that a candidate's shape decides.
-            minutes = upset.minutes if upset else line.journey_periods * line.period / 2
-            periods = math.ceil(minutes / line.period + line.journey_periods)
+            minutes = upset.minutes if upset else line.passage_periods * line.period / 2
+            periods = math.ceil(minutes / line.period + line.passage_periods)
             runs = max(round(line.periods_in(_UPSET_SHARE * self.seconds) / periods), WALKERS)
             peaks = simulation.through(upset, runs, periods).peak_busy_chutes
             if upset is None:

@@ -1,4 +1,4 @@
-"""One staffing level: tune a candidate of each kind, and certify the one that packs most."""
+"""One packer count: tune a candidate of each kind, and certify the one that packs most."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -45,7 +45,7 @@ class Solved:
         return replace(found.scaled(steady.flow / self.steady.flow), level=level)
 
 
-def solve_level(search: Search, progress: Progress = silent) -> Solved:
+def solve_crew(search: Search, progress: Progress = silent) -> Solved:
     """Search from nothing."""
     site, packers = search.line.site, search.line.packers
     flows = steady_flows(site, packers)

@@ -1,4 +1,4 @@
-"""Solve every staffing level of a site for the line, and the changes between them."""
+"""Solve every packer count of a site for the line, and the changes between them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from policies.site import Site
 from policies.solver.ladder import Agenda
 from policies.solver.on_line.changes import plan_changes
 from policies.solver.on_line.costs import with_costs
-from policies.solver.on_line.one_staffing import Solved, solve_level, solve_nearby
+from policies.solver.on_line.one_staffing import Solved, solve_crew, solve_nearby
 from policies.solver.on_line.search import Search
 from policies.tables import Table
 from policies.tables.look_ahead import LeadTimes
@@ -38,7 +38,7 @@ def solve_on_line(
         # Seeding by the count makes a listed table the same whichever others are solved with it.
         search = Search(Line(site, count), budgets, (seed, count, 1), effort)
         if count in listed:
-            solved[count] = solve_level(search, report)
+            solved[count] = solve_crew(search, report)
             report("what the budgets cost", 0.9)
             tables[count] = with_costs(search.branch(9), solved[count])
         else:

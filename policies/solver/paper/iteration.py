@@ -46,7 +46,7 @@ class Solution:
 
 
 class PaperProgram:
-    """The chain for one staffing level, snapped to a grid."""
+    """The chain for one packer count, snapped to a grid."""
 
     def __init__(self, grid: Grid, packers: int, size: PaperSize, seed: np.random.SeedSequence):
         site = grid.site

@@ -68,7 +68,7 @@ def paper_table(
     progress: Progress = silent,
     size: PaperSize = _PAPER_SIZE,
 ) -> PaperTable:
-    """Build and certify the table for one staffing level."""
+    """Build and certify the table for one packer count."""
     for_occupancy, for_programs, for_certificate = np.random.SeedSequence(seed).spawn(3)
     hours, budget = site.control.period_minutes / 60, risk / (1 - DISCOUNT)
 

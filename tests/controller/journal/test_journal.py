@@ -15,7 +15,7 @@ from controller.journal.replaying import replay
 from controller.service import clock
 from controller.setup import Setup
 from policies import InputError, load_site
-from policies.tables import Table, save_tables
+from policies.tables import Table
 from tests.support.command_line import waveless
 from tests.support.paths import FIXTURES
 from tests.support.rig import COUNTS, FAST, READING, SETPOINT, STAFFING, feeding
@@ -63,7 +63,7 @@ def test_a_live_run_is_journalled_and_replays_exactly(rig, capsys):
 
     rig.configure("")
     halved = {w: Table(t.grid.scaled(0.5), t.certificate) for w, t in rig.tables.by_packers.items()}
-    save_tables(replace(rig.tables, by_packers=halved), rig.tables_dir)
+    replace(rig.tables, by_packers=halved).save(rig.tables_dir)
     status, printed = run_replay(rig, capsys, "--json")
     outcome = json.loads(printed.out)
     assert (status, outcome["recorded_tables"]) == (0, [rig.tables.id])
@@ -160,7 +160,7 @@ def test_a_feed_that_has_moved_is_remembered_through(rig, change):
         watch_the_feed_move(daemon, rig.client())
     if change == "new tables":
         halved = {w: replace(t, grid=t.grid.scaled(0.5)) for w, t in rig.tables.by_packers.items()}
-        save_tables(replace(rig.tables, by_packers=halved), rig.tables_dir)
+        replace(rig.tables, by_packers=halved).save(rig.tables_dir)
     assert rig.daemon(speed=FAST).snapshots.next().state.trust.stillness.live
 
 
@@ -171,7 +171,7 @@ def test_a_reload_with_new_picking_forgets_only_the_trim(rig):
     pickers = daemon.snapshots.next().site.picking.pickers
     text = rig.site_file.read_text()
     rig.site_file.write_text(text.replace(f"pickers = {pickers}", f"pickers = {pickers + 1}"))
-    save_tables(ramp_tables(load_site(rig.site_file)), rig.tables_dir)
+    ramp_tables(load_site(rig.site_file)).save(rig.tables_dir)
     daemon.reload()
     memory = daemon.snapshots.next(lambda s: s.site.picking.pickers > pickers).state
     assert memory.trust.stillness.live

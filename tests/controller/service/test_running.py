@@ -17,7 +17,7 @@ from controller.service.logs import log_to
 from controller.setup import log
 from controller.web.server import HttpServer, Response
 from policies import InputError, WavelessError, load_site
-from policies.tables import Table, save_tables
+from policies.tables import Table
 from tests.support.mosquitto import PATIENCE_SECONDS
 from tests.support.programs import require
 from tests.support.rig import (
@@ -127,7 +127,7 @@ def test_tables_for_other_site_values_are_refused(rig):
 def test_tables_that_miss_their_budget_may_only_shadow(rig):
     rig.broker(running=False)
     risky = ramp_tables(load_site(rig.site_file), gridlock_risk_upper=0.01)
-    save_tables(replace(risky, method="paper"), rig.tables_dir)
+    replace(risky, method="paper").save(rig.tables_dir)
     with pytest.raises(InputError, match="must not command"):
         rig.new_daemon()
     rig.daemon(shadow=True, speed=FAST).snapshots.next()
@@ -138,7 +138,7 @@ def test_a_reload_is_all_or_nothing(rig):
     daemon = rig.daemon(speed=FAST).until_ready()
     halved = {w: Table(t.grid.scaled(0.5), t.certificate) for w, t in rig.tables.by_packers.items()}
     new_tables = replace(rig.tables, by_packers=halved)
-    save_tables(new_tables, rig.tables_dir)
+    new_tables.save(rig.tables_dir)
     rig.configure("[daemon]\nmax_batch = 3")
     daemon.reload()
     kept = daemon.snapshots.next(lambda s: "reload_failed" in s.alarms)
@@ -195,7 +195,7 @@ def test_a_reload_moves_the_daemon_to_new_topics(rig):
 def test_the_present_levels_item_delays_are_published(rig):
     zone = "[[zones]]\nname = '{}'\nshare = 0.5\nlocation_minutes = {}\nscale_minutes = [2, 2]\n"
     rig.configure(zone.format("near", [10, 12]) + zone.format("far", [20, 30]))
-    save_tables(ramp_tables(load_site(rig.site_file)), rig.tables_dir)
+    ramp_tables(load_site(rig.site_file)).save(rig.tables_dir)
     rig.broker()
     client, _ = rig.client(), rig.daemon().until_ready()
     client.publish(COUNTS, READING | {"in_transit": 600})

@@ -13,7 +13,6 @@ from policies.site.line import Sorter
 from policies.solver.paper import PaperSize, paper_table, solve_paper
 from policies.solver.paper.coarse_grid import Grid, build_grid
 from policies.solver.paper.iteration import PaperProgram
-from policies.tables import save_tables
 from tests.support.wave_site import write_wave_site
 
 TINY = PaperSize(
@@ -80,7 +79,7 @@ def test_a_table_that_misses_its_budget_is_kept_but_cannot_command(site, tmp_pat
     hasty = replace(TINY, states=200, sweeps=100, improvements=1, programs=1)
     tables = solve_paper(site, risk=0.1, size=hasty)
     assert tables.id == solve_paper(site, risk=0.1, size=hasty).id
-    save_tables(tables, tmp_path)
+    tables.save(tmp_path)
     stored = load_tables(tmp_path)
     assert stored.method == "paper"
     with pytest.raises(InputError, match="misses the site's risk budget"):

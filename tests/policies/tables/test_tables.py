@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from policies import InputError, WavelessError, load_tables
-from policies.tables import RateGrid, save_tables, tables_path
+from policies.tables import RateGrid, tables_path
 from policies.tables.look_ahead import LookAhead
 from tests.support.paths import FIXTURES
 from tests.support.plants import changed
@@ -86,7 +86,7 @@ def test_a_coming_change_fades_in_and_a_drop_overrules_a_rise(small_site):
 def test_tables_come_back_as_they_were_saved(small_site, tmp_path):
     ahead = LookAhead((10, 14), (5.0,), 9.0, {(10, 14): (flat(small_site, 900),)})
     tables = replace(ramp_tables(small_site), look_ahead=ahead)
-    save_tables(tables, tmp_path)
+    tables.save(tmp_path)
     assert load_tables(tmp_path) == tables
     assert load_tables(str(tmp_path)).id == tables.id != ramp_tables(small_site).id
 
@@ -101,7 +101,7 @@ def test_a_version_1_file_opens():
 @given(st.floats(0, 1, exclude_max=True), st.booleans())
 def test_any_damage_is_noticed(small_site, tmp_path_factory, place, cut):
     directory = tmp_path_factory.mktemp("damaged")
-    save_tables(ramp_tables(small_site), directory)
+    ramp_tables(small_site).save(directory)
     content = bytearray(tables_path(directory).read_bytes())
     at = int(place * len(content))
     content[at] ^= 4
@@ -112,14 +112,14 @@ def test_any_damage_is_noticed(small_site, tmp_path_factory, place, cut):
 
 def test_a_failed_write_leaves_the_old_tables_whole(small_site, tmp_path, monkeypatch):
     old = ramp_tables(small_site)
-    save_tables(old, tmp_path)
+    old.save(tmp_path)
 
     def disk_full(descriptor):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", disk_full)
     with pytest.raises(WavelessError, match="No space left"):
-        save_tables(replace(old, method="paper"), tmp_path)
+        replace(old, method="paper").save(tmp_path)
     assert load_tables(tmp_path) == old
     assert list(tmp_path.iterdir()) == [tables_path(tmp_path)]
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from policies.progress import silent
-from policies.tables import save_tables, tables_path
+from policies.tables import tables_path
 from sim_harness.demo import prepare
 from sim_harness.demo.preparation import cache_directory
 from tests.support.decisions import configured
@@ -58,7 +58,7 @@ def test_an_unusable_cache_is_solved_again(reference_site, cache, solves, fault)
     site = staffed(reference_site, [32] if fault == "other staffing" else [32, 33])
     if fault == "other site":
         site = configured(site, sorter={"chutes": 2000})
-    save_tables(ramp_tables(site, gridlock_risk_upper=float(fault == "over budget")), cache)
+    ramp_tables(site, gridlock_risk_upper=float(fault == "over budget")).save(cache)
     if fault == "cut short":
         os.truncate(tables_path(cache), 500)
     tables_for(reference_site)
@@ -84,7 +84,7 @@ def test_a_bad_flag_is_refused_before_the_solve(cache, solves, capsys, flag):
 @pytest.fixture
 def demo(reference_site, cache, tmp_path):
     """Starts `waveless demo` outside the checkout, and afterwards checks that it left no files."""
-    save_tables(ramp_tables(staffed(reference_site, [32, 33])), cache)
+    ramp_tables(staffed(reference_site, [32, 33])).save(cache)
     scratch = tmp_path / "scratch"
     scratch.mkdir()
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.simpy_line import SimpyLine
 from policies import load_site
 from policies.line.steady import settling_minutes
 from policies.site import example_path
 from policies.site.batch_curve import BatchCurve
 from sim_harness.plant import Conditions, Plant
+from tests.support.simpy_line import SimpyLine
 
 _SAMPLE_MINUTES = 15
 

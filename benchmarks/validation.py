@@ -5,24 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from policies.history.logs.recorded import History, Reading
 from policies.history.validation.validation import validate
-from policies.line.stocks import Stocks
 from policies.site import Site, example_path, load_site
 from policies.site.line import Variation
-from sim_harness.studies import closed_loop
 from sim_harness.studies.sample_logs import simulate_logs
+from tests.support.histories import as_history
 from tests.support.stage_times import with_times
 
 DWELL_FACTORS = (1.0, 0.8, 1 / 1.2, 1.2)
-
-
-def as_history(run: closed_loop.Trace) -> History:
-    counts = [run.in_transit, run.incomplete_chutes, run.complete_chutes]
-    others = [run.released_total, run.packed_total, run.packers, run.orders_per_hour]
-    rows = np.transpose([60 * run.minutes, *counts, *others]).tolist()
-    readings = (Reading(time, Stocks(x, y, z), *rest) for time, x, y, z, *rest in rows)
-    return History(tuple(readings), dated=False)
 
 
 def report(site: Site, runs: int) -> None:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from benchmarks.faults import FAULTS, run_faults
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
+from tests.support.faults import FAULTS, run_faults
 from tests.support.tables import line_tables
 
 HOURS = 60

@@ -2,10 +2,10 @@
 
 import pytest
 
-from benchmarks import wander
-from benchmarks.drift import DAY, TARGET_MINUTES, Line, minutes_to_flag, with_shifts
 from controller.monitor import STAGES
 from sim_harness.live.scenario import Event, Scenario
+from tests.support import wander
+from tests.support.drifting import DAY, TARGET_MINUTES, Line, minutes_to_flag, with_shifts
 from tests.support.lines import wandering
 
 

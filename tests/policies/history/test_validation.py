@@ -4,8 +4,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.validation import as_history
-from benchmarks.wander import settled_loop
 from controller import core
 from controller.journal import Record
 from controller.journal.as_history import journal_history
@@ -16,9 +14,11 @@ from sim_harness.reports.validation_page import render_report
 from sim_harness.studies.sample_logs import simulate_logs, write_history, write_scans
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
+from tests.support.histories import as_history
 from tests.support.lines import SPREADS, chain_line, order_line, wandering
 from tests.support.stage_times import with_times
 from tests.support.tables import ramp_tables
+from tests.support.wander import settled_loop
 
 HEADER = "minutes,in_transit,incomplete_chutes,complete_chutes,released_total"
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.simpy_line import SimpyLine
 from policies.line.transit import transit_model
 from policies.site.batch_curve import BatchCurve
 from sim_harness.plant import Conditions, Plant
 from tests.support.plants import changed, one_level, order_times, sampled
+from tests.support.simpy_line import SimpyLine
 
 DAY = 1440
 CREW = Conditions(packers=14, pickers=40)

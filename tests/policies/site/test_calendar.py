@@ -112,7 +112,7 @@ def test_a_wrong_calendar_is_refused_with_the_fix(shifts, keys, message):
 
 
 def test_the_manual_s_example_is_a_working_calendar():
-    page = (DOCS / "shifts.md").read_text()
-    values = parse_toml(page.split("```toml")[1].split("```")[0], "shifts.md")
-    example = check_model(values["calendar"], Calendar, "shifts.md")
+    page = (DOCS / "operating.md").read_text()
+    values = parse_toml(page.split("```toml")[1].split("```")[0], "operating.md")
+    example = check_model(values["calendar"], Calendar, "operating.md")
     assert {20, 32, 40} <= set(example.staffing_levels())

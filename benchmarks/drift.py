@@ -31,7 +31,7 @@ FORECAST_MINUTES = 60
 
 
 def false_alarms(site: Site, tables: Tables, days: int) -> None:
-    cases = {f"{w} packers": (site, Scenario(packers=w)) for w in tables.certified}
+    cases = {f"{w} packers": (site, Scenario(packers=w)) for w in site.packing.packers}
     cases["shifts and breaks"] = with_shifts(site), Scenario()
     for seed, (label, (line_site, scenario)) in enumerate(cases.items()):
         line = Line.empty(line_site, tables, scenario, seed)
@@ -124,7 +124,7 @@ def main() -> None:
     print(f"{site.name} (made up), on the plant")
     if "false-alarms" in options.only:
         false_alarms(site, tables, options.days)
-    for packers in tables.certified:
+    for packers in site.packing.packers:
         if "detection" in options.only:
             detection(site, tables, packers, options.runs)
         if "trim" in options.only:

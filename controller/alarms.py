@@ -30,8 +30,8 @@ class Entry:
 
 _REFIT = "If the change is here to stay, fit the site to recent scans, solve again and reload."
 _FIND_THE_SILENCE = (
-    "Subscribe to the counts topic as the broker's `observer` user. If messages show, the daemon's "
-    "access rule or its mapping in `[mqtt]` is wrong. If none do, the gateway is at fault."
+    "Run `waveless check` with `--broker`, as a broker user who may read every topic. If it hears "
+    "the counts, the daemon's access rule is wrong. If not, it says what came in their place."
 )
 
 
@@ -56,7 +56,7 @@ class Alarm(Enum):
         "Setpoints are not getting through",
         "The daemon does not hear what it publishes, so the line may not hear it either.",
         "Let the daemon's user both write and read the setpoint and status topics. One cause is "
-        "a live daemon that still signs in as `observer`.",
+        "a live daemon that still signs in as the read-only user of its shadow mode.",
     )
     SECOND_CONTROLLER = Entry(
         Severity.CRITICAL,
@@ -107,8 +107,10 @@ class Alarm(Enum):
     COUNTS_BAD_QUALITY = Entry(
         Severity.WARNING,
         "Bad counts",
-        "The gateway marks a count as bad.",
-        "Check the gateway's link to the programmable controller (PLC) that does the counting.",
+        "The gateway marks a count as bad. From a gateway that sends only changes, a count that is "
+        "negative or not a whole number has the same effect.",
+        "Run `waveless check` with `--broker` to see the raw values. If they are marked as bad, "
+        "check the gateway's link to the PLC that does the counting.",
     )
     COUNTS_IMPLAUSIBLE = Entry(
         Severity.WARNING,

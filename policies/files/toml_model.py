@@ -159,4 +159,6 @@ def _wrong_value(error: ErrorDetails) -> str:
     if error["type"] == "too_short":
         return f"needs at least {error['ctx']['min_length']} entry."
     demand = error["msg"].removeprefix("Input ").removeprefix("Tuple ")
+    if error["loc"][-1:] == ("[key]",) and error["type"] == "literal_error":
+        return f"unknown key. It {demand}."
     return f"{demand}, but is {repr(error['input'])[:60]}. Check the value and its unit."

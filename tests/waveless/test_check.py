@@ -133,6 +133,7 @@ def test_it_shows_each_signal_and_the_command_and_publishes_nothing(files, broke
         (COUNTS | {"time": "2026-01-05 08:00"}, "has no zone"),
         (COUNTS | {"time": "2020-01-05T08:00:00Z"}, "counts are stale after"),
         (COUNTS | {"complete_chutes": 5000}, "5,150 orders in 320 chutes"),
+        (COUNTS | {"in_transit": 60_000}, "only about 520 orders in transit"),
         ("<counts/>", "it is not JSON"),
     ],
 )
@@ -157,6 +158,16 @@ def test_a_misspelt_tag_is_shown_beside_those_that_came_as_plain_text(files, bro
     assert "incomplete_chutes is unusable: the gateway marks it as bad quality" in said
 
 
+def test_more_packers_than_any_table_is_for_are_questioned(files, broker, capsys):
+    broker.gateway.publish("waveless/small/staffing", {"packers": 80}, retain=True)
+    broker.gateway.next("waveless/small/staffing", packers=80)
+    with repeating(broker, COUNTS):
+        arguments = files(f'\n[mqtt]\nbroker = "{broker.url}"\n')
+        status, report = check(capsys, *arguments, "--seconds", 60)
+    assert (status, report["broker"]) == (1, broker.url)
+    assert report["problems"][0].startswith("80 packers are reported")
+
+
 def test_a_retained_leftover_is_not_a_live_gateway(files, broker, capsys):
     broker.gateway.publish("waveless/small/counts", COUNTS, retain=True)
     broker.gateway.next("waveless/small/counts")
@@ -169,6 +180,7 @@ def test_a_broker_that_is_not_there_is_reported_without_waiting(files, capsys):
     status, report = check(capsys, *files(), "--broker", f"mqtt://127.0.0.1:{free_port()}")
     assert status == 1
     assert report["problems"][0].startswith("No connection to mqtt://127.0.0.1")
+    assert report["would_command"] is None
 
 
 def test_an_interrupt_gives_the_report_so_far(files, broker):

@@ -81,7 +81,7 @@ def check_page(comparison, path):
         assert page.locator("main p").first.text_content() == plain_answer(comparison)[0]
         titles = page.locator("h2").all_text_contents()
         assert titles[0] == "The policies on the line"
-        assert titles[-2:] == ["The paper's table", "What waves do"]
+        assert titles[-2:] == ["The paper's comparison", "What waves do"]
         assert page.locator("#the-policies-on-the-line tbody tr").count() == 3
         assert page.locator("#the-paper-s-table tbody").first.locator("tr").count() == 11
         assert page.get_by_text("knows no wandering pace").count() == 2

@@ -175,9 +175,10 @@ _INTRODUCTION = (
     "the line is losing throughput or is in danger now, and a warning should be looked into this "
     "shift. The [glossary](glossary.md) explains the other terms.",
     "Look at [the page](operating.md#the-page) first. Every alarm that is up is there, with a "
-    "sentence that names its likely cause. `journalctl -u waveless@NAME` has the same sentences, "
-    "and every decision.",
-    "A failure of the controller costs throughput, since setpoints expire and the line then "
+    "sentence that names its likely cause. `journalctl -u waveless@NAME` has the same sentences "
+    "and every decision. `NAME` is the name that you gave the service in "
+    "[deploying](deploy.md) it.",
+    "A failure of the daemon costs throughput, since setpoints expire and the line then "
     "releases nothing. If it cannot be mended soon, hand the batch size back to the site's old "
     "method. Do not leave the last setpoint in force: it was right only for the counts of its "
     "moment.",

@@ -51,7 +51,7 @@ again:
 
 Everything else can change with [a reload](operating.md#reloading-and-stopping), except that a new
 `name` needs a restart. Solve again, too, when the staffing goes above the largest packer count that
-was solved. Until you do, the table for that count serves it.
+was solved. Until you do, the daemon steers as if that largest count were at work.
 """
 
 _FURTHER_READING = {

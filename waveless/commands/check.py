@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from policies.errors import InputError
 from waveless.commands.options import SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
@@ -31,7 +30,8 @@ def command(
         typer.Option(
             metavar="N",
             min=1,
-            help="Listen this long at most. It ends sooner once every signal is arriving.",
+            help="Listen this long at most, to the site file's broker if there is no --broker. "
+            "It ends sooner once every signal is arriving.",
             show_default="three control periods",
         ),
     ] = None,
@@ -46,17 +46,17 @@ def command(
     from controller.service.check import Hearing, check_files
     from waveless.output import check_report
 
-    if seconds is not None and broker is None:
-        raise InputError("--seconds is how long to listen to a broker. Add --broker URL.")
-    files = check_files(site, tables, connecting=broker is not None)
+    listening = broker is not None or seconds is not None
+    files = check_files(site, tables, connecting=listening)
     if not as_json:
         check_report.print_files(files)
     hearing, decision, problems = None, None, []
-    if broker is not None:
+    if listening:
         hearing = Hearing(files.site, Broker.from_site(files.site, broker, site.parent))
         _listen(hearing, seconds or hearing.usual_seconds)
-        decision = hearing.decision(files.controller) if files.controller else None
-        problems = hearing.problems()
+        if files.controller and hearing.connected:
+            decision = hearing.decision(files.controller)
+        problems = hearing.problems(files.tables)
     if as_json:
         print_json(check_report.as_json(files, hearing, decision, problems))
     elif hearing:

@@ -15,11 +15,10 @@ _COMMANDED = ("mode", "batch_size", "orders_per_hour", "reason", "alarms")
 def as_json(
     files: FilesCheck, hearing: Hearing | None, decision: Decision | None, problems: list[str]
 ) -> dict[str, object]:
-    tables = files.controller.tables if files.controller else None
     return {
-        "version": JSON_VERSION,
+        "format_version": JSON_VERSION,
         "site": files.site.name,
-        "tables": tables.id if tables else None,
+        "tables": files.tables.id if files.tables else None,
         "warnings": files.warnings,
         "broker": hearing.broker.url if hearing else None,
         "signals": [asdict(check) for check in hearing.signals] if hearing else [],
@@ -31,15 +30,15 @@ def as_json(
 def print_files(files: FilesCheck) -> None:
     site, controller = files.site, files.controller
     _say(
-        f"The site file is valid: {site.name}, with {site.sorter.chutes:,} chutes and a decision "
-        f"every {site.control.period_minutes:g} minutes."
+        f"The site file is valid: {site.name}, with {site.sorter.chutes:,} chutes and a "
+        f"{site.control.period_minutes:g}-minute period."
     )
     if controller is None:
         _say("No tables were checked. Build them with `waveless solve`, and add --tables DIR.")
     elif tables := controller.tables:
         _say(
-            f"The tables {tables.id} match it and meet its risk budget on the {tables.model}, for "
-            f"{', '.join(map(str, tables.certified))} packers."
+            f"The tables {tables.id} match it, for {', '.join(map(str, tables.certified))} "
+            f"packers. Simulated on the {tables.model} model, they meet its risk budget."
         )
     else:
         _say(f"Its policy, {site.daemon.policy}, needs no tables.")
@@ -48,14 +47,8 @@ def print_files(files: FilesCheck) -> None:
 
 
 def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[str]) -> None:
-    _say(f"\nListened to {hearing.broker.url} for {hearing.seconds:,.0f} s, and published nothing.")
-    table = Table(box=None, pad_edge=False)
-    for heading in ("signal", "topic", "raw", "decoded", "age"):
-        table.add_column(heading, overflow="fold", no_wrap=heading == "signal")
-    for check in hearing.signals:
-        table.add_row(check.signal, check.topic, *_heard(check))
-    out.print(table)
-
+    if hearing.connected:
+        _print_signals(hearing)
     if decision:
         _say(
             f"\nThe daemon would command a batch size of {decision.batch_size:,} "
@@ -69,6 +62,16 @@ def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[st
         _say(f"  - {problem}")
 
 
+def _print_signals(hearing: Hearing) -> None:
+    _say(f"\nListened to {hearing.broker.url} for {hearing.seconds:,.0f} s, and published nothing.")
+    table = Table(box=None, pad_edge=False)
+    for heading in ("signal", "topic", "raw", "decoded", "age"):
+        table.add_column(heading, overflow="fold", no_wrap=heading == "signal")
+    for check in hearing.signals:
+        table.add_row(check.signal, check.topic, *_heard(check))
+    out.print(table)
+
+
 def _heard(check: SignalCheck) -> tuple[str, str, str]:
     if check.raw is None:
         return "", "MISSING" if check.needed else "optional", ""
@@ -77,7 +80,7 @@ def _heard(check: SignalCheck) -> tuple[str, str, str]:
     age = "retained" if check.retained else "not used"
     if check.age_seconds is not None:
         age = f"{check.age_seconds:,.0f} s"
-    return check.raw, f"{check.value:,}", age
+    return check.raw, "alive" if check.signal == "heartbeat" else f"{check.value:,}", age
 
 
 def _say(sentence: str) -> None:

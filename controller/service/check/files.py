@@ -5,7 +5,7 @@ from pathlib import Path
 
 from controller.core import Controller
 from controller.mqtt import Broker
-from policies import InputError, Site, load_site, load_tables
+from policies import InputError, Site, Tables, load_site, load_tables
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,11 @@ class FilesCheck:
     controller: Controller | None
     """None if the site's policy needs tables and none were given."""
     warnings: tuple[str, ...]
+
+    @property
+    def tables(self) -> Tables | None:
+        """Those that the daemon would use."""
+        return self.controller.tables if self.controller else None
 
 
 def check_files(site_file: Path, tables_dir: Path | None, connecting: bool) -> FilesCheck:

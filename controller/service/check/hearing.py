@@ -11,9 +11,11 @@ from controller.intake import Intake, Mailbox
 from controller.intake.ports import Drop
 from controller.mqtt import Broker, Link
 from controller.service.check.signals import SignalCheck, SourceCheck
+from controller.service.check.unlikely import unlikely_values
 from controller.service.clock import LineClock
 from policies.site import Site
 from policies.site.mqtt import COUNTS
+from policies.tables import Tables
 
 # Longer than counts stay fresh by default, so that a gateway which is too slow shows as such.
 LISTENING_PERIODS = 3
@@ -58,6 +60,11 @@ class Hearing:
         return LISTENING_PERIODS * 60 * self._site.control.period_minutes
 
     @property
+    def connected(self) -> bool:
+        """Whether the broker was there for all of the listening."""
+        return self._link.connections > 0 and not self._link.problem
+
+    @property
     def signals(self) -> list[SignalCheck]:
         return [check for source in self._sources for check in source.signals.values()]
 
@@ -88,9 +95,9 @@ class Hearing:
         now, plan = self._clock.now(), self._intake.plan()
         return controller.decide(Inputs(now, readings.counts(), readings.staffing(), plan))
 
-    def problems(self) -> list[str]:
+    def problems(self, tables: Tables | None) -> list[str]:
         """All that stands between this broker and a daemon that could steer, in sentences."""
-        if self._link.problem or not self._link.connections:
+        if not self.connected:
             return [f"No connection to {self.broker.url}: {self._link.problem or 'no answer'}."]
         found = [
             f"The broker refused to send {topic}. Let this user read it."
@@ -101,13 +108,7 @@ class Hearing:
             f"{check.signal} is unusable: {check.fault}." for check in self.signals if check.fault
         ]
         found += [*self._incidents.values(), *self._timing_problems()]
-        counts, chutes = self._intake.readings.counts(), self._site.sorter.chutes
-        if counts and counts.busy_chutes > chutes:
-            found.append(
-                f"The counts put {counts.busy_chutes:,} orders in {chutes:,} chutes. Check "
-                "sorter.chutes, and that the gateway counts orders rather than items."
-            )
-        return found
+        return found + unlikely_values(self._site, tables, self._intake.readings)
 
     def _timing_problems(self) -> list[str]:
         limit = self._site.daemon.stale_seconds(self._site)

@@ -141,7 +141,7 @@ def _papers_table(comparison: Comparison) -> Html:
         return [*shown, listings.disruptions(disrupted, "chain")] if disrupted else shown
 
     return section(
-        "The paper's table",
+        "The paper's comparison",
         paragraph(
             "This second part is the table of Gallien and Weber (2008), for this site. The "
             "waveless policies are tuned afresh on their chain, a model that counts orders at each "

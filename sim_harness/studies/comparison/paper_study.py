@@ -1,4 +1,4 @@
-"""The second part of a comparison: the paper's table, on the chain and the wave models."""
+"""The second part of a comparison: the paper's comparison, on the chain and the wave models."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -107,7 +107,7 @@ class PaperStudy(Study):
                 yield tune(budget)
             except WavelessError:
                 yield (
-                    f"{name} is left out of the paper's table at a risk of {budget:g} with "
+                    f"{name} is left out of the paper's comparison at a risk of {budget:g} with "
                     f"{self.packers} packers, because it could not be shown to meet that budget."
                 )
 

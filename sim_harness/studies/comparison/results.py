@@ -16,7 +16,7 @@ from policies.tables.grid import Floats
 from sim_harness.studies.trials import PlantTrial
 
 JSON_VERSION = 1
-# The two risk budgets of the paper's table.
+# The two risk budgets of the paper's comparison.
 PAPER_BUDGETS = (1e-6, 1e-3)
 WAVELESS = ("optimal", "conwip", "constant")
 WAVES = ("waves", "waves-60", "waves-100", "split-sorter")
@@ -180,10 +180,10 @@ class Comparison:
     """Solved for the line."""
     staffings: list[StaffingResults]
     left_out: list[str]
-    """A sentence for each part of the paper's table that is missing."""
+    """A sentence for each part of the paper's comparison that is missing."""
 
     def as_json(self) -> dict[str, Any]:
-        """Return the figures of the line, the paper's table and the plant, each apart."""
+        """Return the figures of the line, the paper's comparison and the plant, each apart."""
         return {
             "format_version": JSON_VERSION,
             "site": self.site.name,

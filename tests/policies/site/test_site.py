@@ -88,6 +88,13 @@ def test_one_mistake_gets_one_message_with_its_key_and_fix(tmp_path, old, new, e
     assert "\n" not in message
 
 
+def test_a_misspelt_signal_is_an_unknown_key(tmp_path, small_site_file):
+    mapping = '\n[[mqtt.inputs]]\ntopic = "t"\ntags.intransit = "X"\n'
+    (tmp_path / "site.toml").write_text(small_site_file.read_text() + mapping)
+    with pytest.raises(InputError, match=r"intransit: unknown key\. It should be 'in_transit'"):
+        load_site(tmp_path / "site.toml")
+
+
 def test_a_syntax_error_does_not_repeat_a_password(tmp_path):
     assert "hunter2" not in complaint(tmp_path, "[sorter]", "[mqtt]\npassword = hunter2\n[sorter]")
 

@@ -19,7 +19,7 @@ class Severity(StrEnum):
 
 
 @dataclass(frozen=True)
-class Entry:
+class Meaning:
     """The words are plain text with `code` in backticks, since the page shows them too."""
 
     severity: Severity
@@ -38,53 +38,53 @@ _FIND_THE_SILENCE = (
 class Alarm(Enum):
     """Each name, in lower case, is released: journals, metrics and alert rules hold it."""
 
-    BROKER_UNREACHABLE = Entry(
+    BROKER_UNREACHABLE = Meaning(
         Severity.CRITICAL,
         "The broker cannot be reached",
         "The daemon has no connection to the MQTT broker. It keeps trying.",
         "Mend whichever the alarm says has failed: the connection, the certificate or the "
         "password. After changing a password or a certificate, reload the daemon.",
     )
-    SUBSCRIPTION_REFUSED = Entry(
+    SUBSCRIPTION_REFUSED = Meaning(
         Severity.CRITICAL,
         "The broker refuses a topic",
         "The broker has refused to send the daemon a topic that it needs.",
         "In the broker's access rules, let the daemon's user read the topic that the alarm names.",
     )
-    SETPOINT_NOT_READ_BACK = Entry(
+    SETPOINT_NOT_READ_BACK = Meaning(
         Severity.CRITICAL,
         "Setpoints are not getting through",
         "The daemon does not hear what it publishes, so the line may not hear it either.",
         "Let the daemon's user both write and read the setpoint and status topics. One cause is "
         "a live daemon that still signs in as the read-only user of its shadow mode.",
     )
-    SECOND_CONTROLLER = Entry(
+    SECOND_CONTROLLER = Meaning(
         Severity.CRITICAL,
         "Something else is commanding the line",
         "Another process commands this site, or a retained setpoint was left on the broker. The "
         "alarm names the other's host and process, or the topic.",
         "Stop the process that should not run, or give it `--shadow`. Delete a retained setpoint.",
     )
-    NO_INPUTS = Entry(
+    NO_INPUTS = Meaning(
         Severity.WARNING,
         "The gateway is silent",
         "The broker is connected and the line is at work, but no fresh counts arrive on the topic "
         "that the alarm names.",
         _FIND_THE_SILENCE,
     )
-    BAD_PAYLOADS = Entry(
+    BAD_PAYLOADS = Meaning(
         Severity.WARNING,
         "Messages are being dropped",
         "A message was unreadable or too large, and the alarm says why. Good ones are still used.",
         "Mend the gateway, or its mapping in `[mqtt]`.",
     )
-    MESSAGE_FLOOD = Entry(
+    MESSAGE_FLOOD = Meaning(
         Severity.WARNING,
         "Too many messages",
         "A topic exceeds `mqtt.max_messages_per_second`. The newest messages are still used.",
         "Make the gateway publish less often.",
     )
-    CLOCK_SKEW = Entry(
+    CLOCK_SKEW = Meaning(
         Severity.WARNING,
         "The clocks disagree",
         "Readings are stamped well in the past or in the future.",
@@ -92,19 +92,19 @@ class Alarm(Enum):
         "`mqtt.use_timestamps = false`.",
     )
 
-    COUNTS_MISSING = Entry(
+    COUNTS_MISSING = Meaning(
         Severity.WARNING,
         "No counts",
         "No counts have come since the daemon started.",
         _FIND_THE_SILENCE,
     )
-    COUNTS_STALE = Entry(
+    COUNTS_STALE = Meaning(
         Severity.WARNING,
         "Old counts",
         "Counts have stopped coming, and the last are `daemon.stale_periods` old.",
         "Check the gateway, its link to the broker and its clock.",
     )
-    COUNTS_BAD_QUALITY = Entry(
+    COUNTS_BAD_QUALITY = Meaning(
         Severity.WARNING,
         "Bad counts",
         "The gateway marks a count as bad. From a gateway that sends only changes, a count that is "
@@ -112,67 +112,67 @@ class Alarm(Enum):
         "Run `waveless check` with `--broker` to see the raw values. If they are marked as bad, "
         "check the gateway's link to the PLC that does the counting.",
     )
-    COUNTS_IMPLAUSIBLE = Entry(
+    COUNTS_IMPLAUSIBLE = Meaning(
         Severity.WARNING,
         "Impossible counts",
         "The counts jumped further than any flow of orders could take them.",
         "If the line was cleared by hand, wait, and the next readings will confirm it. If one "
         "count fell to zero, its sensor or tag has failed.",
     )
-    COUNTS_FROZEN = Entry(
+    COUNTS_FROZEN = Meaning(
         Severity.WARNING,
         "Frozen counts",
         "A count stands still, though orders should be moving.",
         "If the line has stopped, have the control system report zero packers and pickers, or put "
         "the stop in the calendar. Otherwise the gateway is repeating an old value.",
     )
-    STAFFING_MISSING = Entry(
+    STAFFING_MISSING = Meaning(
         Severity.WARNING,
         "Staffing unknown",
         "No staffing has been reported. The daemon assumes the smallest packer count in the site "
         "file, which is unsafe if fewer are at work.",
         "Have the control system publish the staffing as a retained message.",
     )
-    STAFFING_SHORT = Entry(
+    STAFFING_SHORT = Meaning(
         Severity.WARNING,
         "Short of packers",
         "Fewer packers are at work than were planned, and the daemon has slowed to match.",
         "Fill the gap, or correct the plan.",
     )
 
-    DRIFT_CONVEYORS = Entry(
+    DRIFT_CONVEYORS = Meaning(
         Severity.WARNING,
         "The conveyors have changed pace",
         "The time that an order takes to reach a chute has lastingly differed from the site file.",
         f"Look for a changed belt speed, a jam or a new route. {_REFIT}",
     )
-    DRIFT_DWELL = Entry(
+    DRIFT_DWELL = Meaning(
         Severity.WARNING,
         "The chutes fill at another pace",
         "The time that a chute takes to fill has lastingly differed from the site file.",
         f"Look for a stalled zone, or for larger orders. {_REFIT}",
     )
-    DRIFT_PACKING = Entry(
+    DRIFT_PACKING = Meaning(
         Severity.WARNING,
         "Packing has changed pace",
         "The time that a packer takes for an order has lastingly differed from the site file.",
         f"Look for fewer packers than are reported, new staff or gift wrapping. {_REFIT}",
     )
-    DRIFT_PICKING = Entry(
+    DRIFT_PICKING = Meaning(
         Severity.WARNING,
         "Picking has changed pace",
         "The orders released have lastingly differed from what the batch size should give.",
         f"Look for a wrong picker count, or a control system that ignores the batch size. {_REFIT}",
     )
 
-    RELOAD_FAILED = Entry(
+    RELOAD_FAILED = Meaning(
         Severity.WARNING,
         "The reload failed",
         "The new site file or tables could not be used. The old ones are still in force, but a "
         "restart would fail on the new ones.",
         "Mend what the alarm names, and reload again.",
     )
-    ASSUMPTIONS_CHANGED = Entry(
+    ASSUMPTIONS_CHANGED = Meaning(
         Severity.WARNING,
         "The tables are no longer certified",
         "The site file no longer has a value that the tables' certificates assume, such as "
@@ -180,19 +180,19 @@ class Alarm(Enum):
         "still steer, but their throughput and risk are no longer certified.",
         "Run `waveless solve` and reload, or put the value back and reload.",
     )
-    JOURNAL_FAILING = Entry(
+    JOURNAL_FAILING = Meaning(
         Severity.WARNING,
         "The journal cannot be written",
         "Decisions are not being recorded. Control goes on.",
         "Free some disk space, or mend the permissions of the state directory.",
     )
-    COMMAND_UNREADABLE = Entry(
+    COMMAND_UNREADABLE = Meaning(
         Severity.WARNING,
         "The operator's command cannot be read",
         "The file that holds the operator's command cannot be read, so the release is paused.",
         "Run `waveless resume` as the daemon's user.",
     )
-    DECISION_FAILED = Entry(
+    DECISION_FAILED = Meaning(
         Severity.CRITICAL,
         "A decision failed",
         "A defect in waveless made a decision fail, and the daemon is releasing nothing.",

@@ -16,6 +16,7 @@ from controller.intake.values import (
 from policies.site.mqtt import COUNTS, STAFF, Signal, Source
 
 _ESSENTIAL = (*COUNTS, "packers")
+# The quality codes "good (non-cascade)" and "good (cascade)".
 _SIEMENS_GOOD = (2, 3, "2", "3")
 
 

@@ -1,13 +1,13 @@
 """`waveless check`: validate a site's files, and what its gateway sends, without running."""
 
 import os
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from waveless.commands.options import SiteFile, TablesDir
+from controller.service.signals import stopped_by
+from waveless.commands.flags import SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
 if TYPE_CHECKING:
@@ -69,10 +69,6 @@ def _listen(hearing: "Hearing", seconds: float) -> None:
     from controller.service.logs import log_to
 
     err.print(f"Listening for up to {seconds:,.0f} s. Ctrl-C shows what has come so far.")
-    usual = signal.signal(signal.SIGINT, lambda *_: hearing.stop())
-    try:
-        # The report says all that the link would log.
-        with Path(os.devnull).open("w") as nowhere, log_to(nowhere):
-            hearing.listen(seconds, lambda check: err.print(f"heard {check.signal}"))
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    # The report says all that the link would log.
+    with stopped_by(hearing.stop), Path(os.devnull).open("w") as nowhere, log_to(nowhere):
+        hearing.listen(seconds, lambda check: err.print(f"heard {check.signal}"))

@@ -2,7 +2,7 @@
 
 from policies import load_site
 from policies.files.access import check_page_writable, write_atomically
-from waveless.commands.options import AsJson, Packers, Report, Seed, SiteFile
+from waveless.commands.flags import AsJson, Packers, Report, Seed, SiteFile
 from waveless.output.terminal import out, print_json, progress
 
 

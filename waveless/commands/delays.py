@@ -9,7 +9,7 @@ from policies.errors import InputError
 from policies.files.access import check_writable, write_atomically
 from policies.line.item_delays import DelayRow, delay_table
 from policies.site import load_site
-from waveless.commands.options import AsJson
+from waveless.commands.flags import AsJson
 from waveless.output import terminal
 
 

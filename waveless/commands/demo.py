@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
+from controller.service.signals import on_stop
 from policies import InputError, load_site
 from policies.site import example_path
-from waveless.commands.options import Speed
-from waveless.commands.stopping import on_stop
+from waveless.commands.flags import Speed
 from waveless.output.terminal import err, out, progress
 
 _FASTEST = 20_000

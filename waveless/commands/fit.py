@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from policies.files.access import check_writable, write_atomically
-from waveless.commands.options import AsJson, DateOrder, DecimalMark, Encoding, TimeZone
+from waveless.commands.flags import AsJson, DateOrder, DecimalMark, Encoding, TimeZone
 from waveless.output import terminal
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from policies import load_site
-from waveless.commands.options import Note, SiteFile, StateDir
+from waveless.commands.flags import Note, SiteFile, StateDir
 
 
 def command(

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from controller.service.signals import stopped_by
 from policies import load_site
 from policies.files.toml_model import check_model
-from waveless.commands.options import AsJson, BrokerUrl, Seed, SiteFile, Speed
-from waveless.commands.stopping import stopped_by
+from waveless.commands.flags import AsJson, BrokerUrl, Seed, SiteFile, Speed
 from waveless.output.terminal import err, print_json
 
 

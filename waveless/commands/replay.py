@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from policies.errors import WavelessError
-from waveless.commands.options import AsJson, SiteFile, TablesDir
+from waveless.commands.flags import AsJson, SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
 

@@ -1,7 +1,7 @@
 """`waveless resume`: end a pause or an override."""
 
 from policies import load_site
-from waveless.commands.options import Note, SiteFile, StateDir
+from waveless.commands.flags import Note, SiteFile, StateDir
 
 
 def command(site: SiteFile, note: Note = "", state: StateDir = None) -> None:

@@ -1,14 +1,13 @@
 """`waveless run`: the daemon."""
 
-import signal
 import sys
 from typing import Annotated
 
 import typer
 
 from controller.service.options import DEFAULT_HTTP, Options
-from waveless.commands.options import BrokerUrl, SiteFile, StateDir, TablesDir
-from waveless.commands.stopping import on_stop
+from controller.service.signals import on_reload, on_stop
+from waveless.commands.flags import BrokerUrl, SiteFile, StateDir, TablesDir
 
 
 def command(
@@ -33,8 +32,7 @@ def command(
     exits with 2 if the tables do not fit the site file, and with 1 if the HTTP port is taken or
     another controller holds the site.
     """
-    if hasattr(signal, "SIGHUP"):  # a reload that comes while starting must not end the process
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    on_reload(lambda: None)  # one that comes while starting must not end the process
 
     from controller.service.daemon import Daemon
     from controller.service.logs import log_to
@@ -45,6 +43,5 @@ def command(
     with log_to(sys.stderr):
         daemon = Daemon(lambda: Setup.load(site, tables), options, Page())
         on_stop(daemon.stop)
-        if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
+        on_reload(daemon.reload)
         daemon.run()

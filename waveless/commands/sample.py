@@ -9,7 +9,7 @@ from policies import load_site
 from policies.errors import InputError
 from policies.files.access import check_writable
 from policies.site import example_path
-from waveless.commands.options import Seed
+from waveless.commands.flags import Seed
 from waveless.output.terminal import err, out
 
 

@@ -12,7 +12,7 @@ import typer
 from policies import InputError, Tables, load_site
 from policies.files.access import check_writable
 from policies.tables import tables_path
-from waveless.commands.options import AsJson, Seed, SiteFile
+from waveless.commands.flags import AsJson, Seed, SiteFile
 from waveless.output.terminal import print_json, progress
 
 

@@ -8,7 +8,7 @@ import typer
 
 from policies import load_site, load_tables
 from policies.files.access import check_writable
-from waveless.commands.options import AsJson, Packers, Seed, SiteFile
+from waveless.commands.flags import AsJson, Packers, Seed, SiteFile
 from waveless.output.terminal import print_json, progress
 
 _MOST_RUNS = 20_000

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from waveless.commands.options import (
+from waveless.commands.flags import (
     AsJson,
     DateOrder,
     DecimalMark,

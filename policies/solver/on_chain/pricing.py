@@ -30,6 +30,14 @@ _MOST_TRIALS, _MOST_CERTIFICATES = 12, 6
 """These only bound the time where no price meets the budget."""
 _DEAREST = 1e9
 """If the budget's worth of gridlock costs this many times the flow, its price is no lever."""
+_FIRST_LOOK_EFFORT, _CERTIFICATE_EFFORT = 0.5, 1.5
+"""A trial only steers the next price, while a certificate's bound must fit under the budget."""
+_ROOM = 1.3
+"""How much rougher than it looks an estimate may be. More wastes budget, less wastes trials."""
+_NEAR_BUDGET = 1 / 6, 3
+"""Outside these multiples of the budget the next step is long, so a close look would be wasted."""
+_PRICE_STEP = 1 / 30, 100
+"""A risk of zero, or a wild estimate, must not throw the price further than these factors."""
 
 
 @dataclass(frozen=True)
@@ -97,13 +105,13 @@ class TableSearch:
         risky: PriceTrial | None = None
         for _ in range(_MOST_TRIALS):
             # A rough aim is far enough under the budget to be passed by a little.
-            aim, slack = _ROUGH_AIM * budget, 1.3
+            aim, slack = _ROUGH_AIM * budget, _ROOM
             if self._is_delicate(trial):
                 risk = gridlock_risk(trial.simulation, self.budget, _CLOSE_EFFORT)
                 trial = replace(trial, risk=risk.estimate)
                 margin = math.log(risk.upper / risk.estimate) if risk.estimate else math.inf
                 # Leave room for a bound somewhat wider than this one.
-                aim, slack = budget * max(math.exp(-1.3 * margin), _LEAST_CLOSE_AIM), 1.0
+                aim, slack = budget * max(math.exp(-_ROOM * margin), _LEAST_CLOSE_AIM), 1.0
                 if trial.risk and abs(math.log(trial.risk / aim)) < min(3 * margin, 0.7):
                     # So short a step lands closer than a new measurement could tell.
                     price = trial.prices.gridlock * trial.risk / aim
@@ -132,7 +140,8 @@ class TableSearch:
         return trial.prices.gridlock * trial.risk / self.program.point.flow
 
     def _is_delicate(self, trial: PriceTrial) -> bool:
-        return self._sensitivity(trial) > _DELICATE and 1 / 6 < trial.risk / self.budget < 3
+        least, most = _NEAR_BUDGET
+        return self._sensitivity(trial) > _DELICATE and least < trial.risk / self.budget < most
 
     def _meet_disruptions(self, trial: PriceTrial, budget: float) -> PriceTrial:
         """Lower the guard's threshold until the disruptions' peaks fit in the sorter."""
@@ -173,8 +182,10 @@ class TableSearch:
         if prices.gridlock * self._least_budget > _DEAREST * self.program.point.flow:
             raise self._out_of_reach()
         grid = self.program.best_grid(prices)
-        simulation = ChainSimulation(self.site, self.packers, grid, self._fresh_seed(), effort=0.5)
-        risk = gridlock_risk(simulation, self._least_budget, effort=0.5).estimate
+        simulation = ChainSimulation(
+            self.site, self.packers, grid, self._fresh_seed(), effort=_FIRST_LOOK_EFFORT
+        )
+        risk = gridlock_risk(simulation, self._least_budget, effort=_FIRST_LOOK_EFFORT).estimate
         return PriceTrial(prices, grid, simulation, risk)
 
     def _certify(self, trial: PriceTrial) -> Certificate:
@@ -185,7 +196,7 @@ class TableSearch:
             self.budget,
             disruption_budget=self.site.control.disruption_risk,
             seed=self._fresh_seed(),
-            risk_effort=2 * _CLOSE_EFFORT if self._is_delicate(trial) else 1.5,
+            risk_effort=2 * _CLOSE_EFFORT if self._is_delicate(trial) else _CERTIFICATE_EFFORT,
         )
 
     def _fresh_seed(self) -> np.random.SeedSequence:
@@ -205,8 +216,8 @@ def _next_price(
     last: PriceTrial, safe: PriceTrial | None, risky: PriceTrial | None, aim: float
 ) -> float:
     """Risk falls about in proportion to its price. Inside a bracket, stay off its ends."""
-    # A risk of zero, or a wild estimate, must not throw the price too far.
-    price = last.prices.gridlock * min(max(last.risk / aim, 1 / 30), 100)
+    least, most = _PRICE_STEP
+    price = last.prices.gridlock * min(max(last.risk / aim, least), most)
     if safe and risky:
         low, high = risky.prices.gridlock, safe.prices.gridlock
         margin = (high / low) ** 0.2

@@ -1,4 +1,4 @@
-"""What Ctrl-C and SIGTERM do to a command that runs until it is stopped."""
+"""What Ctrl-C, SIGTERM and SIGHUP do to a process that runs until it is stopped."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -11,6 +11,12 @@ def on_stop(action: Callable[[], object]) -> None:
     """From now on, call `action` in place of ending the process."""
     for ending in _ENDINGS:
         signal.signal(ending, lambda *_: action())
+
+
+def on_reload(action: Callable[[], object]) -> None:
+    """From now on, call `action` for SIGHUP, where the system has that signal."""
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: action())
 
 
 @contextmanager

@@ -83,7 +83,7 @@ def check_page(comparison, path):
         assert titles[0] == "The policies on the line"
         assert titles[-2:] == ["The paper's comparison", "What waves do"]
         assert page.locator("#the-policies-on-the-line tbody tr").count() == 3
-        assert page.locator("#the-paper-s-table tbody").first.locator("tr").count() == 11
+        assert page.locator("#the-paper-s-comparison tbody").first.locator("tr").count() == 11
         assert page.get_by_text("knows no wandering pace").count() == 2
         assert page.get_by_text("Batch sizes are whole numbers").count() == 1
         assert page.locator(".chart.js-plotly-plot").count() == 5

@@ -167,7 +167,7 @@ def line_limits(site: Site, packers: int, grid: RateGrid) -> LineLimits:
 
 def _best_at(site: Site, packers: int, level: int) -> _Steady:
     times, capacity = site.congestion[level], site.packing_capacity(packers) / 60
-    starts = [*(entry.from_items for entry in site.congestion), math.inf]
+    starts = [*site.level_starts, math.inf]
     most_items = min(starts[level + 1], site.conveyor.max_items or math.inf)
 
     def steady(flow: float) -> _Steady:

@@ -14,7 +14,6 @@ from policies.chain.mean_flows import leaving_chances
 from policies.chain.release_rules import Conwip
 from policies.chain.simulation import ChainSimulation
 from policies.site import Site
-from policies.site.load import load_in_orders
 from policies.tables.confidence import TOP_HUNDREDTH
 
 _TRIAL_EFFORT = 0.1
@@ -86,9 +85,7 @@ class RuleSearch:
             busy = run.steady.busy_chutes.ravel()
             mean, rest = float(busy.mean(dtype=float)), int(busy.size * (1 - _TAIL))
             top = np.partition(busy, rest)[rest:].mean(dtype=float)
-            load = self._site.mean_items * load_in_orders(
-                run.steady.in_transit, run.steady.incomplete_chutes
-            )
+            load = self._site.load(run.steady.in_transit, run.steady.incomplete_chutes)
             item_limit = self._site.conveyor.max_items or np.inf
             self._trials[rule] = RuleTrial(
                 rule,

@@ -19,7 +19,7 @@ from policies.site.line import (
     Waves,
     Zone,
 )
-from policies.site.load import level_of, load_in_orders
+from policies.site.load import Amount, level_of, load_in_orders
 from policies.site.section import Section, Whole, format_versions
 
 FORMAT_VERSION = 1
@@ -55,7 +55,7 @@ class LineDescription(Section):
         """The load in items at which each congestion level starts."""
         return [level.from_items for level in self.congestion]
 
-    def load(self, in_transit: float, incomplete_chutes: float) -> float:
+    def load(self, in_transit: Amount, incomplete_chutes: Amount) -> Amount:
         """Return the conveyor load in items, E[M]·(X + Y/2)."""
         return self.mean_items * load_in_orders(in_transit, incomplete_chutes)
 

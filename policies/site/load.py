@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-_Amount = TypeVar("_Amount", float, NDArray[np.floating[Any]])
+Amount = TypeVar("Amount", float, NDArray[np.floating[Any]])
 
 
-def load_in_orders(in_transit: _Amount, incomplete_chutes: _Amount) -> _Amount:
+def load_in_orders(in_transit: Amount, incomplete_chutes: Amount) -> Amount:
     """X + Y/2: an order in an incomplete chute has, on average, half its items still to come."""
-    load: _Amount = in_transit + incomplete_chutes / 2
+    load: Amount = in_transit + incomplete_chutes / 2
     return load
 
 

@@ -13,7 +13,7 @@ from scipy.special import gammaln, pdtrc, xlog1py, xlogy
 
 from policies.chain.mean_flows import leaving_chances
 from policies.site import Site
-from policies.site.load import level_of, load_in_orders
+from policies.site.load import level_of
 from policies.solver.lattice import Lattice
 from policies.tables.grid import Floats
 
@@ -56,7 +56,7 @@ class Transitions(NamedTuple):
 def transitions_on(lattice: Lattice, site: Site, packers: int) -> tuple[Transitions, Floats]:
     """Return the lattice chain, and the mean number packed in a step at each node of Z."""
     x, y, z = lattice.nodes
-    load = site.mean_items * load_in_orders(x[:, None], y)
+    load = site.load(x[:, None], y)
     levels = np.vectorize(partial(level_of, site.level_starts))(load)
     opening, completing = (
         np.minimum(chances[: levels.max() + 1] * lattice.periods, 1)

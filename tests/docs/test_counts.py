@@ -4,14 +4,14 @@ import json
 import re
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import polars as pl
 import pytest
 
 from sim_harness.plant import Conditions, Plant
+from tests.support.paths import DOCS
 
-PAGE = Path(__file__).parents[2] / "docs" / "counts.md"
+PAGE = DOCS / "counts.md"
 EVENTS = ("first_pick_at", "first_in_chute_at", "complete_at", "packed_at", "removed_at")
 COLUMNS = ("item_count", "uses_sorter", *EVENTS)
 

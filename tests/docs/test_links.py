@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-MANUAL = sorted((ROOT / "docs").glob("*.md"))
+from tests.support.paths import DOCS, ROOT
+
+MANUAL = sorted(DOCS.glob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *MANUAL]
 
 

@@ -1,10 +1,10 @@
 """The commands on the results page, against the benchmarks and files that exist."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+from tests.support.paths import DOCS, ROOT
+
+PAGE = (DOCS / "results.md").read_text(encoding="utf-8")
 COMMANDS = "".join(re.findall(r"^```sh\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.service.signals import stopped_by
-from waveless.commands.flags import SiteFile, TablesDir
+from waveless.commands.flags import AsJson, SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def command(
             show_default="three control periods",
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check a site file, its tables and its signals, and publish nothing.
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from controller.alarms import Alarms
 from controller.core import Decision, Inputs, Memory
+from controller.deadlines import DeadlineForecast
 from controller.web.server import Routes
 from policies.site import Site
 from policies.tables import Tables
@@ -44,5 +45,8 @@ class Viewer(Protocol):
     def observe(self, snapshot: Snapshot) -> None: ...
 
     def notice(self, notice: Notice) -> None: ...
+
+    def deadlines(self, forecast: DeadlineForecast | None) -> None:
+        """None while the site publishes no usable `orders`."""
 
     def routes(self) -> Routes: ...

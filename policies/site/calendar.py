@@ -16,7 +16,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from policies.site.line import MOST_PACKERS
 from policies.site.section import Number, Section, TimeZoneName, Whole
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY_MINUTES = 24 * 60
 
 Step = tuple[float, int]
@@ -36,7 +36,7 @@ def _clock_time(value: object) -> time:
 
 def _weekday(value: object) -> str:
     written = str(value).strip().lower()
-    for day in _WEEKDAYS:
+    for day in WEEKDAYS:
         if len(written) >= 3 and day.startswith(written):
             return day
     raise ValueError(f'{repr(value)[:40]} is not a day. List them as ["mon", "tue", ...]')
@@ -48,8 +48,8 @@ def _iso_date(value: object) -> object:
     return value
 
 
-_ClockTime = Annotated[time, BeforeValidator(_clock_time)]
-_Weekday = Annotated[str, BeforeValidator(_weekday)]
+ClockTime = Annotated[time, BeforeValidator(_clock_time)]
+Weekday = Annotated[str, BeforeValidator(_weekday)]
 
 
 def _minute_of_day(clock: time) -> float:
@@ -59,7 +59,7 @@ def _minute_of_day(clock: time) -> float:
 class Break(Section):
     """A break: a full stop, or a time with fewer packers. It must lie within its shift."""
 
-    start: _ClockTime
+    start: ClockTime
     """When the break starts, which may be after midnight."""
     minutes: Number = Field(gt=0, le=DAY_MINUTES)
     """How long the break lasts."""
@@ -73,11 +73,11 @@ class Shift(Section):
 
     name: str = ""
     """A label for your own use."""
-    days: tuple[_Weekday, ...] = Field(default=_WEEKDAYS, min_length=1, max_length=7)
+    days: tuple[Weekday, ...] = Field(default=WEEKDAYS, min_length=1, max_length=7)
     """The days on which the shift starts, as in `["mon", "tue"]`."""
-    start: _ClockTime
+    start: ClockTime
     """When the shift starts, such as `"06:00"`."""
-    end: _ClockTime
+    end: ClockTime
     """When the shift ends. An end at or before the start is on the next day."""
     packers: Whole = Field(ge=1, le=MOST_PACKERS)
     """The packers who are planned for the shift."""
@@ -171,14 +171,14 @@ class Calendar(Section):
         day = datetime.fromtimestamp(start, zone).date() - timedelta(days=1)
         while day <= datetime.fromtimestamp(end, zone).date():
             for shift in shifts:
-                if day not in self.closed and _WEEKDAYS[day.weekday()] in shift.days:
+                if day not in self.closed and WEEKDAYS[day.weekday()] in shift.days:
                     yield from shift.steps(day, zone)
             day += timedelta(days=1)
 
     @model_validator(mode="after")
     def _shifts_do_not_overlap(self) -> Self:
         week = sorted(
-            (_WEEKDAYS.index(day) * DAY_MINUTES + _minute_of_day(shift.start), number, day)
+            (WEEKDAYS.index(day) * DAY_MINUTES + _minute_of_day(shift.start), number, day)
             for number, shift in enumerate(self.shifts, start=1)
             for day in set(shift.days)
         )

@@ -1,12 +1,14 @@
-"""A whole site: its line, its calendar, and the settings of the programs that serve it."""
+"""A whole site: its line, its calendar, its demand, and the settings of the programs that serve it."""
 
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from pydantic import model_validator
 
 from policies.files.toml_model import check_model
 from policies.site.calendar import Calendar
 from policies.site.daemon_settings import DaemonSettings
+from policies.site.demand import Demand
 from policies.site.line_description import LineDescription
 from policies.site.mqtt import Mqtt
 from policies.site.scans import Scans
@@ -16,6 +18,7 @@ class Site(LineDescription):
     """One sorter and the line around it. Attributes mirror the site file."""
 
     calendar: Calendar | None = None
+    demand: Demand | None = None
     daemon: DaemonSettings = DaemonSettings()
     mqtt: Mqtt = Mqtt()
     scans: Scans = Scans()
@@ -25,6 +28,12 @@ class Site(LineDescription):
         """The packer counts that the site file names, in its calendar too."""
         planned = self.calendar.staffing_levels() if self.calendar else ()
         return tuple(sorted({*self.packing.packers, *planned} - {0}))
+
+    @property
+    def demand_zone(self) -> ZoneInfo:
+        """The zone on whose wall clock orders arrive and fall due."""
+        named = (section.time_zone for section in (self.demand, self.calendar) if section)
+        return ZoneInfo(next(filter(None, named), "UTC"))
 
     def scans_with(self, **flags: str | None) -> Scans:
         """Return [scans] under the flags that were given. The zone defaults to the calendar's."""

@@ -124,7 +124,8 @@ class Alarm(Enum):
         "Frozen counts",
         "A count stands still, though orders should be moving.",
         "If the line has stopped, have the control system report zero packers and pickers, or put "
-        "the stop in the calendar. Otherwise the gateway is repeating an old value.",
+        "the stop in the calendar. If orders have run out, publish `backlog`. "
+        "Otherwise the gateway is repeating an old value.",
     )
     STAFFING_MISSING = Meaning(
         Severity.WARNING,
@@ -138,6 +139,37 @@ class Alarm(Enum):
         "Short of packers",
         "Fewer packers are at work than were planned, and the daemon has slowed to match.",
         "Fill the gap, or correct the plan.",
+    )
+    BACKLOG_UNUSABLE = Meaning(
+        Severity.WARNING,
+        "The backlog cannot be used",
+        "`backlog` is malformed, absurd or out of date. Control goes on without it, so a lack of "
+        "orders may be taken for slow pickers.",
+        "Mend the gateway's value, or its mapping in `[mqtt]`. If you no longer publish it, "
+        "restart the daemon.",
+    )
+    ORDERS_UNUSABLE = Meaning(
+        Severity.WARNING,
+        "The deadlines cannot be used",
+        "The message on the `orders` topic is malformed, absurd or out of date, so there is no "
+        "forecast of deadlines. Control does not depend on it.",
+        "Mend what the alarm names. If you no longer publish it, delete the retained message.",
+    )
+    CHUTES_OUT_UNUSABLE = Meaning(
+        Severity.WARNING,
+        "The chutes out of service are in doubt",
+        "`chutes_out_of_service` is malformed, absurd or out of date. The daemon keeps to its "
+        "last good value, which is unsafe if more chutes have closed since.",
+        "Mend the gateway's value, or its mapping in `[mqtt]`. To stop publishing it, publish 0 "
+        "once and restart the daemon.",
+    )
+    CLOSURE_NOT_CERTIFIED = Meaning(
+        Severity.WARNING,
+        "Not certified for so few chutes",
+        "No table was solved for a sorter with so many chutes out of service. The daemon releases "
+        "no more than would be safe without any counts.",
+        "If more than half the chutes are out, put some back in service. Otherwise run "
+        "`waveless solve` and reload: only tables for the line cover closures.",
     )
 
     DRIFT_CONVEYORS = Meaning(
@@ -162,7 +194,8 @@ class Alarm(Enum):
         Severity.WARNING,
         "Picking has changed pace",
         "The orders released have lastingly differed from what the batch size should give.",
-        f"Look for a wrong picker count, or a control system that ignores the batch size. {_REFIT}",
+        "Look for a wrong picker count, or a control system that ignores the batch size. If "
+        f"orders have run out, publish `backlog`. {_REFIT}",
     )
 
     RELOAD_FAILED = Meaning(

@@ -6,8 +6,8 @@ Inputs, memory and decisions are frozen, and `Controller` carries the memory fro
 
 from controller.core.controller import Controller, Setpoint
 from controller.core.decider import Decider
-from controller.core.decision import Decision, Mode, StaffingChange
-from controller.core.inputs import Counts, Inputs, Override, Pause, PlanStep, Staffing
+from controller.core.decision import Decision, Limit, Mode, StaffingChange
+from controller.core.inputs import Counts, Inputs, Override, Pause, PlanStep, Report, Staffing
 from controller.core.memory import Memory
 
 __all__ = [
@@ -16,11 +16,13 @@ __all__ = [
     "Decider",
     "Decision",
     "Inputs",
+    "Limit",
     "Memory",
     "Mode",
     "Override",
     "Pause",
     "PlanStep",
+    "Report",
     "Setpoint",
     "Staffing",
     "StaffingChange",

@@ -1,11 +1,12 @@
 """From the values that a Python caller passes to the core's inputs."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from numbers import Real
 
-from controller.core.inputs import RANGES, Counts, Staffing
+from controller.core.inputs import RANGES, Counts, Report, Staffing
 from policies.errors import InputError
 from policies.site.mqtt import COUNTS, TOTALS, Signal
 
@@ -33,6 +34,17 @@ def read_staffing(packers: object, pickers: object) -> Staffing:
     return Staffing(
         _staff("packers", packers), None if pickers is None else _staff("pickers", pickers)
     )
+
+
+def read_report(time: float, signal: Signal, value: object) -> Report | None:
+    """Return an optional signal's report. Whatever is wrong with it, control must go on."""
+    if value is None:
+        return None
+    with suppress(InputError):
+        if (whole := _whole(signal, value)) is not None:
+            return Report(whole, time)
+    least, most = RANGES[signal]
+    return Report(None, time, f"{signal} is not a whole number from {least} to {most}")
 
 
 def _staff(signal: Signal, value: object) -> int:

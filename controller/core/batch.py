@@ -1,9 +1,9 @@
 """From the rate that a mode wants to a batch size within the site's limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from controller.core.decision import Commanded, Limit
 from controller.core.inputs import NEARLY_A_PERIOD
-from controller.core.memory import Commanded
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 
@@ -16,10 +16,12 @@ class Batch:
     """A clause saying what changed it from what was wanted, if anything did."""
     trim: float = 1.0
     """The curve correction that links this size to this rate."""
+    held_by: Limit | None = None
+    """What made it smaller than was wanted, if anything did."""
 
 
 NOTHING = Batch(0, 0.0)
-_NO_PICKERS = Batch(0, 0.0, "as no pickers are at work")
+_NO_PICKERS = Batch(0, 0.0, "as no pickers are at work", held_by=Limit.PICKERS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +37,9 @@ class PickingFloor:
             return _NO_PICKERS
         return Batch(size, self.trim * self.curve.rate(size, self.pickers), limit, self.trim)
 
+    def held_at(self, size: int, limit: str) -> Batch:
+        return replace(self.of_size(size, limit), held_by=Limit.HELD)
+
     def nearest(self, rate: float) -> Batch:
         if self.pickers == 0:
             return _NO_PICKERS
@@ -42,7 +47,7 @@ class PickingFloor:
         reach = self.trim * self.curve.max_rate(self.pickers)
         if rate > reach:
             limit = f"capped from {rate:,.0f} to what {self.pickers} pickers can reach"
-            return Batch(size, reach, limit, self.trim)
+            return Batch(size, reach, limit, self.trim, Limit.PICKERS)
         return Batch(size, rate, trim=self.trim)
 
     def at_most(self, rate: float) -> Batch:
@@ -69,11 +74,11 @@ def within_limits(
             return Batch(0, 0.0, f"as less than the smallest batch of {least} is wanted")
         batch = picking.of_size(least, "raised to the smallest batch allowed")
     if settings.max_batch_size is not None and batch.size > settings.max_batch_size:
-        batch = picking.of_size(settings.max_batch_size, "held at the largest batch allowed")
+        batch = picking.held_at(settings.max_batch_size, "held at the largest batch allowed")
     if settings.max_batch_rise is not None:
         highest = max(least, _highest_after(site, last, now, settings.max_batch_rise))
         if batch.size > highest:
-            batch = picking.of_size(highest, "held back by the limit on rises")
+            batch = picking.held_at(highest, "held back by the limit on rises")
     return batch
 
 

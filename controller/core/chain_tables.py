@@ -116,7 +116,7 @@ class LineLimits:
     def as_on_chain(self, x: float, y: float, z: float) -> tuple[float, float, float]:
         """Return the counts at which to read the table."""
         # A table gives zero near its longest queue, which would empty the conveyors behind a
-        # backlog and starve the packers later. The excess still counts, as incomplete chutes.
+        # queue and starve the packers later. The excess still counts, as incomplete chutes.
         excess = max(z + self.offset - self.longest_queue, 0.0)
         return max(x - self.relief, 0.0), y + excess, z + self.offset - excess
 

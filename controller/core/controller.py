@@ -6,9 +6,9 @@ from typing import SupportsFloat
 
 from controller.alarms import Alarm, Alarms
 from controller.core import chain_tables, reasons
-from controller.core.arguments import as_seconds, read_counts, read_staffing
+from controller.core.arguments import as_seconds, read_counts, read_report, read_staffing
 from controller.core.decider import Decider
-from controller.core.decision import Decision, Mode
+from controller.core.decision import Decision, Limit, Mode
 from controller.core.inputs import Inputs
 from controller.core.memory import Memory
 from policies.site import Site
@@ -21,6 +21,7 @@ class Setpoint:
 
     batch_size: int
     orders_per_hour: float
+    """The releases to expect from that batch, given the backlog if it is known."""
     mode: Mode
     """A string: "optimal", "fallback", "manual" or "paused"."""
     reason: str
@@ -29,6 +30,8 @@ class Setpoint:
     """The names of those that are up. `Controller.alarms` has a sentence for each."""
     valid_until: datetime
     """If no newer setpoint has come by then, the batch size must go to 0."""
+    limit: Limit
+    """A string that names what limits the line now, such as "orders" or "packers"."""
 
 
 class Controller:
@@ -74,17 +77,28 @@ class Controller:
         pickers: SupportsFloat | None = None,
         released_total: SupportsFloat | None = None,
         packed_total: SupportsFloat | None = None,
+        backlog: SupportsFloat | None = None,
+        chutes_out_of_service: SupportsFloat | None = None,
     ) -> Setpoint:
         """Return the setpoint for the counts taken at `now`. Call it once a period.
 
         If a count is None there is no new reading, and the last holds until it is stale. A count
         that no line can have, such as -1 or NaN, is of bad quality and brings the fallback.
-        Any other wrong argument raises InputError, and changes nothing.
+        A bad `backlog` counts as absent, and a bad or missing `chutes_out_of_service` keeps its
+        last good value. Any other wrong argument raises InputError, and changes nothing.
         """
         time = as_seconds(now)
         stages = in_transit, incomplete_chutes, complete_chutes
         counts = read_counts(time, stages, (released_total, packed_total)) or self._inputs.counts
-        decision = self.decide(Inputs(time, counts, read_staffing(packers, pickers)))
+        decision = self.decide(
+            Inputs(
+                time,
+                counts,
+                read_staffing(packers, pickers),
+                backlog=read_report(time, "backlog", backlog),
+                chutes_out=read_report(time, "chutes_out_of_service", chutes_out_of_service),
+            )
+        )
         # In UTC, since a sum of local times is an hour out when the clocks change.
         valid_until = now.astimezone(UTC) + timedelta(seconds=decision.valid_seconds)
         return Setpoint(
@@ -94,6 +108,7 @@ class Controller:
             decision.reason,
             tuple(sorted(self.alarms)),
             valid_until,
+            decision.limit or Limit.HELD,
         )
 
     def decide(self, inputs: Inputs) -> Decision:
@@ -104,7 +119,7 @@ class Controller:
 
     def give_up(self, cause: str) -> Decision:
         """Release nothing in place of a decision that failed, and start with a clean memory."""
-        self.memory = Memory()
+        self.memory = Memory(closure=self.memory.closure)
         self.decision = Decision(
             mode=Mode.FALLBACK,
             orders_per_hour=0.0,
@@ -115,6 +130,9 @@ class Controller:
             pickers=0,
             level=None,
             alarms=Alarm.DECISION_FAILED.saying(f"No setpoint but zero is safe: {cause}."),
+            limit=Limit.HELD,
+            allowed_orders_per_hour=0.0,
+            chutes_out=self.memory.closure.chutes,
         )
         return self.decision
 

@@ -11,20 +11,24 @@ The mode is the first of these that applies:
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
+from controller.alarms import Alarms
 from controller.core import reasons
 from controller.core.batch import NOTHING, Batch, PickingFloor, within_limits
-from controller.core.decision import Decision, Mode
+from controller.core.decision import Commanded, Decision, Limit, Mode
 from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
-from controller.core.memory import Commanded, Memory, Stop
+from controller.core.limits import line_limit
+from controller.core.memory import Memory, Stop
 from controller.core.outlook import Outlook, Planner
 from controller.core.policy import Allowed, Policy
+from controller.core.reports import believed_backlog, believed_closure
+from controller.core.supply import Supply
 from controller.core.trust import CountsEvidence, Trust, judge
 from controller.monitor import Monitor, MonitorState, Observation
-from policies.line.open_loop import open_loop_rate
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
+from policies.tables.findings import AT_LIMIT
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +44,9 @@ class _Situation:
     """Its rate when the counts were last trusted on a running line."""
     stop: Stop | None
     picking: PickingFloor
+    backlog: int | None
+    orders_returned: bool
+    """Whether the backlog has grown on a line that had run short. That is news in itself."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +67,6 @@ class Decider:
         self._curve = BatchCurve(site)
         self._monitor = Monitor(site)
         self._largest_override = site.daemon.largest_override(site)
-        self._open_loop_rate = lru_cache(maxsize=256)(partial(open_loop_rate, site))
         self._top_release_rate = lru_cache(maxsize=256)(self._curve.max_rate)
 
     def decide(self, memory: Memory, inputs: Inputs) -> tuple[Decision, Memory]:
@@ -68,6 +74,10 @@ class Decider:
         site, now = self._site, inputs.now
         outlook = self._planner.outlook(inputs)
         stop = _track_stop(memory, now, outlook.stopped)
+        age = partial(_working_seconds, stop, now)
+        backlog, about_backlog = believed_backlog(site, inputs, age)
+        closure, about_closure = believed_closure(site, memory.closure, inputs, age)
+        outlook = replace(outlook, chutes_out=closure.chutes)
         trust = judge(
             site, memory.trust, inputs.counts, self._evidence(memory, inputs, outlook, stop)
         )
@@ -75,27 +85,33 @@ class Decider:
         readings = {reading for reading in (believed, trust.latest) if reading}
         allowed = self._policy.allows(readings, outlook, trust.stillness.live)
 
-        allowed_rate, monitor = memory.allowed_rate, memory.monitor
+        allowed_rate, monitor, supply = memory.allowed_rate, memory.monitor, memory.supply
         if counts is not None and not outlook.stopped:
             allowed_rate = allowed[counts].orders_per_hour
         if counts is not None and counts != memory.trust.believed:
-            monitor = self._observe(memory, inputs, counts, outlook)
+            monitor, supply = self._observe(memory, inputs, counts, outlook, backlog)
 
         picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
-        choice = self._choose(
-            _Situation(inputs, outlook, trust, allowed, allowed_rate, stop, picking)
+        returned = supply.is_relieved(backlog)
+        line = _Situation(
+            inputs, outlook, trust, allowed, allowed_rate, stop, picking, backlog, returned
         )
+        choice = self._choose(line)
         may_raise = choice.mode is Mode.OPTIMAL
         batch = within_limits(site, picking, choice.batch, memory.command, now, may_raise=may_raise)
+        supply = supply.facing(site, backlog, picking, batch)
+        limit, reason = self._explain(line, replace(choice, batch=batch), supply)
         valid_seconds = site.daemon.valid_seconds(site)
         if choice.until is not None:
             valid_seconds = min(valid_seconds, choice.until - now)
 
+        # A full stop explains away whatever is wrong with the inputs.
+        alarms = {} if outlook.stopped else self._alarms(line) | about_backlog | about_closure
         decision = Decision(
             mode=choice.mode,
-            orders_per_hour=batch.orders_per_hour,
+            orders_per_hour=supply.expected(batch),
             batch_size=batch.size,
-            reason=reasons.sentence(batch, choice.cause),
+            reason=reason,
             valid_seconds=valid_seconds,
             packers=outlook.packers,
             pickers=outlook.pickers,
@@ -104,9 +120,14 @@ class Decider:
             next_change=outlook.next_change,
             changes=outlook.changes,
             trim=monitor.trim,
-            alarms=reasons.alarms(trust, outlook) | self._monitor.alarms(monitor),
+            alarms=alarms | self._monitor.alarms(monitor),
+            limit=limit,
+            allowed_orders_per_hour=batch.orders_per_hour,
+            backlog=backlog,
+            chutes_out=closure.chutes,
         )
-        return decision, Memory(Commanded.of(decision, now), trust, allowed_rate, stop, monitor)
+        command = Commanded.of(decision, now)
+        return decision, Memory(command, trust, allowed_rate, stop, monitor, supply, closure)
 
     def _choose(self, line: _Situation) -> _Choice:
         now, pause, override = line.inputs.now, line.inputs.pause, line.inputs.override
@@ -118,7 +139,7 @@ class Decider:
         if enabled and override and (manual := self._manual(line, override)):
             return manual
         if (counts := line.trust.counts) is None:
-            open_loop = self._open_loop_rate(line.outlook.fewest_packers)
+            open_loop = self._open_loop_rate(line.outlook, line.outlook.fewest_packers)
             batch = fallback_batch(
                 self._site, line.picking, line.trust, line.allowed, line.allowed_rate, open_loop
             )
@@ -134,7 +155,7 @@ class Decider:
             return None
         cause = reasons.manual(override, until - now)
         if (counts := line.trust.counts) and (danger := line.allowed[counts].overload):
-            return _Choice(Mode.MANUAL, NOTHING, f"{cause}, but {danger}", until)
+            return _Choice(Mode.MANUAL, NOTHING, f"{cause}, but {danger.cause}", until)
         batch = line.picking.of_size(max(override.batch_size, 0))
         if batch.size > self._largest_override:
             batch = line.picking.of_size(self._largest_override, "the most an override may")
@@ -145,41 +166,72 @@ class Decider:
         site, stop = self._site, line.stop
         cap, why = line.allowed_rate, ""
         if stop and stop.is_restarting(site, line.inputs.now):
-            cap = max(stop.rate_before, self._open_loop_rate(line.outlook.packers))
+            cap = max(stop.rate_before, self._open_loop_rate(line.outlook, line.outlook.packers))
             why = "easing in after a stop"
-        elif line.trust.stillness.no_news(site):
-            cap = self._open_loop_rate(line.outlook.fewest_packers)
+        elif line.trust.stillness.no_news(site) and not line.orders_returned:
+            cap = self._open_loop_rate(line.outlook, line.outlook.fewest_packers)
             why = "held down until the counts move"
         batch = line.picking.nearest(min(cap, line.allowed_rate))
-        return replace(batch, limit=why) if cap < line.allowed_rate and not batch.limit else batch
+        if cap < line.allowed_rate and not batch.limit:
+            return replace(batch, limit=why, held_by=Limit.HELD)
+        return batch
+
+    def _explain(self, line: _Situation, choice: _Choice, supply: Supply) -> tuple[Limit, str]:
+        """Return what limits the line under this choice, and the reason to give for it."""
+        batch, cause, outlook, counts = choice.batch, choice.cause, line.outlook, line.trust.counts
+        if choice.mode is not Mode.OPTIMAL or counts is None:
+            limit = Limit.STOPPED if outlook.stopped else Limit.HELD
+        elif outlook.packers == 0:
+            limit = Limit.PACKERS
+        elif overload := line.allowed[counts].overload:
+            limit = overload.limit
+        elif (expected := supply.expected(batch)) < batch.orders_per_hour:
+            return Limit.ORDERS, reasons.starved(batch, expected, line.backlog or 0)
+        elif batch.size and supply.falls_short(self._site):
+            limit = Limit.ORDERS_OR_PICKERS if line.backlog is None else Limit.PICKERS
+            cause = reasons.shortfall(cause, limit)
+        else:
+            flow = self._policy.capacity(outlook.fewest_packers, outlook.chutes_out).orders_per_hour
+            # What only slows a rush to catch up does not limit the line.
+            held_by = batch.held_by if batch.orders_per_hour * AT_LIMIT <= flow else None
+            limit = held_by or line_limit(self._site, counts, outlook, flow)
+        return limit, reasons.sentence(batch, cause)
+
+    def _alarms(self, line: _Situation) -> Alarms:
+        outlook = line.outlook
+        alarms = reasons.alarms(line.trust, outlook, line.backlog)
+        capacity = self._policy.capacity(outlook.packers, outlook.chutes_out)
+        if not capacity.certified:
+            alarms |= reasons.uncertified(self._site, outlook.chutes_out, capacity.orders_per_hour)
+        return alarms
+
+    def _open_loop_rate(self, outlook: Outlook, packers: int) -> float:
+        return self._policy.open_loop_rate(packers, outlook.chutes_out)
 
     def _evidence(
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None
     ) -> CountsEvidence:
         site, now, last = self._site, inputs.now, memory.command
-
-        def working_seconds_since(time: float) -> float:
-            return now - time - (stop.seconds_since(time, now) if stop else 0.0)
-
-        elapsed = max(0.0, working_seconds_since(last.time)) if last else 0.0
+        elapsed = max(0.0, _working_seconds(stop, now, last.time)) if last else 0.0
         # The staffing may be what is wrong, so allow for the largest crews the site has.
         pickers = max(outlook.pickers, site.picking.pickers)
         packers = max(outlook.reported or 0, site.packing.packers[-1])
         return CountsEvidence(
-            age_seconds=working_seconds_since(inputs.counts.time) if inputs.counts else 0.0,
+            age_seconds=_working_seconds(stop, now, inputs.counts.time) if inputs.counts else 0.0,
             elapsed_seconds=elapsed,
             orders_per_hour=last.orders_per_hour if last else 0.0,
-            open_loop_rate=self._open_loop_rate(outlook.packers),
+            open_loop_rate=self._open_loop_rate(outlook, outlook.packers),
             top_release_rate=max(self._top_release_rate(pickers), site.control.max_orders_per_hour),
             top_packing_rate=site.packing_capacity(packers),
+            starved_flow=last.starved_flow if last else None,
         )
 
     def _observe(
-        self, memory: Memory, inputs: Inputs, counts: Counts, outlook: Outlook
-    ) -> MonitorState:
-        """Show the monitor a newly believed reading, and what was in force since the last."""
-        last, stop = memory.command, memory.stop
-        since = memory.trust.believed.time if memory.trust.believed else counts.time
+        self, memory: Memory, inputs: Inputs, counts: Counts, outlook: Outlook, backlog: int | None
+    ) -> tuple[MonitorState, Supply]:
+        """Learn from a newly believed reading, and from what was in force since the last."""
+        last, stop, before = memory.command, memory.stop, memory.trust.believed
+        since = before.time if before else counts.time
         in_force = last and inputs.commanding and inputs.now - last.time <= last.valid_seconds
         observation = Observation(
             time=counts.time,
@@ -192,8 +244,17 @@ class Decider:
             pickers=outlook.pickers,
             batch_size=last.batch_size if last and in_force else None,
             stopped=outlook.stopped or bool(stop and stop.seconds_since(since, inputs.now)),
+            backlog=backlog,
         )
-        return self._monitor.observe(memory.monitor, observation)
+        supply = Supply()
+        if memory.trust.counts and not observation.stopped:
+            asked = last.orders_per_hour if last and in_force else None
+            supply = memory.supply.after(self._site, memory.trust.counts, counts, asked)
+        return self._monitor.observe(memory.monitor, observation), supply
+
+
+def _working_seconds(stop: Stop | None, now: float, since: float) -> float:
+    return now - since - (stop.seconds_since(since, now) if stop else 0.0)
 
 
 def _track_stop(memory: Memory, now: float, stopped: bool) -> Stop | None:

@@ -6,7 +6,7 @@ Every time is in *line seconds*: seconds since the Unix epoch on the line's cloc
 
 from dataclasses import dataclass
 
-from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
+from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
 
 # Far beyond any warehouse, so that only a broken gateway exceeds them.
 MOST_ORDERS = 10_000_000
@@ -17,7 +17,7 @@ MOST_NOTE_CHARACTERS = 200
 NEARLY_A_PERIOD = 0.9
 
 RANGES: dict[Signal, tuple[int, int]] = {
-    **dict.fromkeys(COUNTS, (0, MOST_ORDERS)),
+    **dict.fromkeys((*COUNTS, *OPTIONAL), (0, MOST_ORDERS)),
     **dict.fromkeys(STAFF, (0, MOST_STAFF)),
     **dict.fromkeys(TOTALS, (-(2**63), 2**64)),  # a signed counter wraps to below zero
 }
@@ -45,6 +45,17 @@ class Counts:
     @property
     def busy_chutes(self) -> int:
         return self.incomplete_chutes + self.complete_chutes
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """The latest word on an optional signal: the backlog, or the chutes out of service."""
+
+    value: int | None
+    """None if it was bad."""
+    time: float
+    problem: str = ""
+    """A clause that says what was wrong with it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,3 +105,5 @@ class Inputs:
     pause: Pause | None = None
     commanding: bool = True
     """False if the line is not following our setpoints, as in shadow mode."""
+    backlog: Report | None = None
+    chutes_out: Report | None = None

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from controller.core.decision import Decision
+from controller.core.decision import Commanded
+from controller.core.reports import Closure
+from controller.core.supply import Supply
 from controller.core.trust import Trust
 from controller.monitor import MonitorState
 from policies.site import Site
@@ -29,20 +31,6 @@ class Stop:
 
 
 @dataclass(frozen=True, slots=True)
-class Commanded:
-    """The previous setpoint."""
-
-    time: float
-    orders_per_hour: float
-    batch_size: int
-    valid_seconds: float
-
-    @classmethod
-    def of(cls, decision: Decision, time: float) -> "Commanded":
-        return cls(time, decision.orders_per_hour, decision.batch_size, decision.valid_seconds)
-
-
-@dataclass(frozen=True, slots=True)
 class Memory:
     """The core's state. `Memory()` knows nothing, and so releases nothing until it sees counts."""
 
@@ -52,10 +40,16 @@ class Memory:
     """What the policy allowed at the last believed counts."""
     stop: Stop | None = None
     monitor: MonitorState = field(default_factory=MonitorState)
+    supply: Supply = field(default_factory=Supply)
+    closure: Closure = field(default_factory=Closure)
 
     def after_restart(self) -> "Memory":
         """Return what is worth keeping when the daemon starts again. Counts are not."""
-        return Memory(trust=self.trust.after_restart(), monitor=self.monitor.after_restart())
+        return Memory(
+            trust=self.trust.after_restart(),
+            monitor=self.monitor.after_restart(),
+            closure=Closure(self.closure.chutes),
+        )
 
     def for_a_new_model(self) -> "Memory":
         """Drop the curve correction and the drift, which were measured against the old one."""

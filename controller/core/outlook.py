@@ -1,4 +1,4 @@
-"""The staffing to decide for: who is here now, and the changes that are coming.
+"""The staffing and the chutes to decide for: what is here now, and the changes that are coming.
 
 Each doubt is settled towards fewer packers, since a line filled for packers who do not come
 gridlocks, while a line too empty only loses a little throughput.
@@ -34,6 +34,7 @@ class Outlook:
     changes: tuple[tuple[float, int], ...] = ()
     """(Working minutes from now, packers), within the tables' horizon."""
     next_change: StaffingChange | None = None
+    chutes_out: int = 0
 
     @property
     def fewest_packers(self) -> int:
@@ -52,7 +53,7 @@ class Planner:
         self._horizon_minutes = horizon_minutes
         self._weeks_from = lru_cache(maxsize=2)(lambda week: _weeks_from(site.calendar, week))
 
-    def outlook(self, inputs: Inputs) -> Outlook:
+    def outlook(self, inputs: Inputs, chutes_out: int = 0) -> Outlook:
         staffing = inputs.staffing
         reported = None if staffing is None else max(staffing.packers, 0)
         pickers = self._site.picking.pickers
@@ -64,10 +65,12 @@ class Planner:
         packers = present if planned is None else min(present, planned)
         stopped = planned == 0 or packers == pickers == 0
         if not coming:
-            return Outlook(packers, pickers, reported, planned, stopped)
+            return Outlook(packers, pickers, reported, planned, stopped, chutes_out=chutes_out)
         next_change = StaffingChange((coming[0][0] - inputs.now) / 60, coming[0][1])
         changes = [] if stopped else self._changes(inputs.now, packers, planned or packers, coming)
-        return Outlook(packers, pickers, reported, planned, stopped, tuple(changes), next_change)
+        return Outlook(
+            packers, pickers, reported, planned, stopped, tuple(changes), next_change, chutes_out
+        )
 
     def _plan(self, inputs: Inputs) -> tuple[int | None, Sequence[Step]]:
         """Return the packers planned for now, if any, and the steps that follow."""

@@ -17,8 +17,8 @@ _FLOW_SLACK = 1.5
 _FLOW_SIGMAS = 5
 # Of the chutes. Low enough that one smallest batch is safe, high enough to cover stragglers.
 _NEARLY_EMPTY_SHARE = 0.1
-# A backlog this long does not go to exactly none while this many orders complete in a cycle.
-_BACKLOG = 25
+# A queue this long does not go to exactly none while this many orders complete in a cycle.
+_QUEUE = 25
 _COMPLETING = 5
 
 
@@ -37,12 +37,12 @@ def within_reach(
     return least_packed <= most_packed
 
 
-def backlog_vanished(site: Site, before: Counts, after: Counts) -> bool:
+def queue_vanished(site: Site, before: Counts, after: Counts) -> bool:
     """Tell whether the complete chutes fell to none, though others keep completing.
 
-    Packers can clear a backlog that fast, so it is within reach, but new orders would replace it.
+    Packers can clear a queue that fast, so it is within reach, but new orders would replace it.
     """
-    if after.complete_chutes > 0 or before.complete_chutes < _BACKLOG:
+    if after.complete_chutes > 0 or before.complete_chutes < _QUEUE:
         return False
     level = site.congestion[site.level(after.in_transit, after.incomplete_chutes)]
     completing_a_minute = after.incomplete_chutes / level.chute_dwell_minutes

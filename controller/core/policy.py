@@ -1,23 +1,45 @@
-"""The release rate for counts that are taken as true: from the tables, or by a simple rule."""
+"""The release rate for counts that are taken as true: from the tables, or by a simple rule.
+
+With chutes out of service, it comes from the tables that were solved for the smaller sorter. Where
+there are none, the nearest policy is shrunk in proportion to the chutes. That alone is not safe,
+since a small line swings more for its size, so it is also held to the open-loop rate.
+"""
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller.core.chain_tables import ChainReading
 from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
-from controller.core.overload import overloads
+from controller.core.overload import Overload, overloads
 from policies.errors import InputError
+from policies.line.open_loop import open_loop_rate
+from policies.line.steady import flow_of_open_orders
 from policies.site import Site
+from policies.site.daemon_settings import Rule
 from policies.tables import Tables
+from policies.tables.closures import fewest_chutes
+
+# A day sees few crews and closures, and a stream of odd ones must not fill the memory.
+_CACHED = 256
 
 
 class Allowed(NamedTuple):
     """What the policy makes of one reading."""
 
     orders_per_hour: float
-    overload: str | None
+    overload: Overload | None
     """Why nothing may be released under any policy, if that is so."""
+
+
+class Capacity(NamedTuple):
+    """What the policy packs in the long run, when orders are plentiful."""
+
+    orders_per_hour: float
+    certified: bool
+    """Whether it was solved for a sorter with as few chutes."""
 
 
 class Policy:
@@ -27,23 +49,26 @@ class Policy:
         self._site = site
         self._tables: Tables | None = None
         self._chain: ChainReading | None = None
+        self._fewest_chutes = site.sorter.chutes
         self.horizon_minutes = 0.0
+        self.open_loop_rate = lru_cache(_CACHED)(self._open_loop_rate)
         if site.daemon.policy == "optimal":
             if tables is None:
                 raise InputError("The optimal policy needs tables. Run `waveless solve`.")
-            self._tables = tables
+            self._tables, self._fit = tables, lru_cache(_CACHED)(tables.fit)
             self._chain = None if tables.model == "line" else ChainReading(site, tables)
             self.horizon_minutes = tables.look_ahead_minutes
+            if tables.spans:
+                self._fewest_chutes = fewest_chutes(site.sorter.chutes)
 
     def allows(
         self, readings: Collection[Counts], outlook: Outlook, live: bool
     ) -> dict[Counts, Allowed]:
         """`live` says that the counts have been seen to move. Only chain tables wait for that."""
-        causes = overloads(self._site, readings)
+        full = overloads(self._site, readings, outlook.chutes_out)
         return {
             counts: Allowed(
-                0.0 if counts in causes else self._look_up(counts, outlook, live),
-                causes.get(counts),
+                0.0 if counts in full else self._rate(counts, outlook, live), full.get(counts)
             )
             for counts in readings
         }
@@ -52,20 +77,66 @@ class Policy:
         """Return the orders an hour that one reading allows."""
         return self.allows([counts], outlook, live)[counts].orders_per_hour
 
-    def _look_up(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+    def capacity(self, packers: int, chutes_out: int = 0) -> Capacity:
+        """A rule has no certificate, so its flow is estimated by Little's law."""
+        chutes, share = self._solved_size(chutes_out)
+        if self._tables:
+            flow = self._fit(packers, chutes).orders_per_hour
+        else:
+            flow = self._rule_flow(packers)
+        if share == 1:
+            return Capacity(flow, True)
+        return Capacity(min(share * flow, self.open_loop_rate(packers, chutes_out)), False)
+
+    def _solved_size(self, chutes_out: int) -> tuple[int | None, float]:
+        """Return the nearest size solved for, None if whole, and the share of it that is open."""
+        chutes = self._site.sorter.chutes - chutes_out
+        solved = max(chutes, self._fewest_chutes)
+        return None if solved == self._site.sorter.chutes else solved, chutes / solved
+
+    def _open_loop_rate(self, packers: int, chutes_out: int) -> float:
+        chutes = self._site.sorter.chutes - chutes_out
+        return open_loop_rate(self._site.with_chutes(chutes), packers) if chutes > 0 else 0.0
+
+    def _rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
+        chutes, share = self._solved_size(outlook.chutes_out)
+        if share == 1:
+            return self._look_up(counts, outlook, live, chutes)
+        x, y, z = (round(count / share) for count in counts.stages)
+        enlarged = replace(counts, in_transit=x, incomplete_chutes=y, complete_chutes=z)
+        return min(
+            share * self._look_up(enlarged, outlook, live, chutes),
+            self.open_loop_rate(outlook.fewest_packers, outlook.chutes_out),
+        )
+
+    def _look_up(self, counts: Counts, outlook: Outlook, live: bool, chutes: int | None) -> float:
         if outlook.packers == 0:
             return 0.0
         if self._tables is None:
-            return self._rule_rate(counts, outlook.packers)
+            rule, scale = self._rule(outlook.packers)
+            if rule.max_open_orders and sum(counts.stages) >= scale * rule.max_open_orders:
+                return 0.0
+            return scale * rule.orders_per_hour
         if self._chain and live:
             return float(self._chain.rate(counts, outlook))
-        return float(self._tables.rate_ahead(outlook.packers, *counts.stages, outlook.changes))
 
-    def _rule_rate(self, counts: Counts, packers: int) -> float:
+        def steady_rate(packers: int) -> float:
+            return self._fit(packers, chutes).grid.rate(*counts.stages)
+
+        rate = self._tables.planned_rate(
+            outlook.packers, counts.stages, outlook.changes, steady_rate
+        )
+        return float(rate)
+
+    def _rule(self, packers: int) -> tuple[Rule, float]:
         """Follow the largest rule that the packers can serve, or scale the smallest down."""
         rules = self._site.daemon.rules
         rule = next((rule for rule in reversed(rules) if rule.packers <= packers), rules[0])
-        scale = min(1.0, packers / rule.packers)
-        if rule.max_open_orders and sum(counts.stages) >= scale * rule.max_open_orders:
-            return 0.0
-        return scale * rule.orders_per_hour
+        return rule, min(1.0, packers / rule.packers)
+
+    def _rule_flow(self, packers: int) -> float:
+        site, (rule, scale) = self._site, self._rule(packers)
+        flow = min(scale * rule.orders_per_hour, site.packing_capacity(packers))
+        if rule.max_open_orders:
+            flow = min(flow, flow_of_open_orders(site, scale * rule.max_open_orders))
+        return flow

@@ -5,8 +5,10 @@ The journal keeps them and a replay compares them, so a change of wording shows 
 
 from controller.alarms import Alarm, Alarms
 from controller.core.batch import Batch
+from controller.core.decision import Limit
 from controller.core.inputs import MOST_NOTE_CHARACTERS, Counts, Override, Pause
 from controller.core.outlook import Outlook
+from controller.core.overload import Overload
 from controller.core.trust import Fault, State, Trust
 from policies.site import Site
 
@@ -24,6 +26,10 @@ _CHECKS = {
     Fault.IMPLAUSIBLE: "whether a counter was reset or the line was cleared by hand",
     Fault.FROZEN: "whether the line has stopped or the gateway is repeating old values",
 }
+_CHECK_WITHOUT_BACKLOG = (
+    "whether orders have run out, the pickers have stopped or the gateway is repeating old values. "
+    "Publish `backlog`, and a line without orders raises no alarm"
+)
 _POLICIES = {"optimal": "", "constant": " at a constant rate", "conwip": " under CONWIP"}
 
 
@@ -36,14 +42,36 @@ def sentence(batch: Batch, cause: str) -> str:
     return f"Releasing {amount}{limit}: {cause}."
 
 
-def running(site: Site, counts: Counts, outlook: Outlook, overload: str | None) -> str:
+def starved(batch: Batch, expected: float, backlog: int) -> str:
+    """Take the place of `sentence` when orders are the limit."""
+    amount = f"about {expected:,.0f} orders an hour" if expected >= 0.5 else "nothing"
+    waiting = f"only {backlog:,} {'is' if backlog == 1 else 'are'}" if backlog else "none is"
+    return (
+        f"Releasing {amount}: orders are the limit, as {waiting} waiting, and the batch stands "
+        f"ready for {batch.orders_per_hour:,.0f} an hour."
+    )
+
+
+def shortfall(cause: str, limit: Limit) -> str:
+    """Add to a cause why fewer orders are starting than are asked for."""
+    why = "the pickers are slow"
+    if limit is Limit.ORDERS_OR_PICKERS:
+        why = f"either orders have run out or {why}"
+    return f"{cause}; fewer are starting than that, as {why}"
+
+
+def running(site: Site, counts: Counts, outlook: Outlook, overload: Overload | None) -> str:
     if outlook.packers == 0:
         return "no packers are at work"
     if overload:
-        return overload
+        return overload.cause
+    out = outlook.chutes_out
     cause = (
-        f"the sorter is {counts.busy_chutes / site.sorter.chutes:.0%} full"
-        f"{_POLICIES[site.daemon.policy]}, with {_count(counts.in_transit, 'order')} on the way "
+        f"the sorter is {counts.busy_chutes / (site.sorter.chutes - out):.0%} full"
+        f"{_POLICIES[site.daemon.policy]}, with "
+        + f"{_count(out, 'chute')} out of service, "
+        * bool(out)
+        + f"{_count(counts.in_transit, 'order')} on the way "
         f"and {_packers(outlook)}"
     )
     if not outlook.changes:
@@ -84,14 +112,16 @@ def manual(override: Override, seconds_left: float) -> str:
     )
 
 
-def alarms(trust: Trust, outlook: Outlook) -> Alarms:
-    """Return the alarms about counts and staffing. A full stop explains them all away."""
+def alarms(trust: Trust, outlook: Outlook, backlog: int | None) -> Alarms:
+    """Return the alarms about counts and staffing."""
     found: Alarms = {}
-    if outlook.stopped:
-        return found
     if trust.fault is not None:
+        check = _CHECKS[trust.fault]
+        none_in_transit = trust.latest is not None and trust.latest.in_transit == 0
+        if trust.fault is Fault.FROZEN and none_in_transit and backlog is None:
+            check = _CHECK_WITHOUT_BACKLOG
         found |= Alarm.labelled(trust.fault).saying(
-            f"{_FAULTS[trust.fault].capitalize()}: check {_CHECKS[trust.fault]}."
+            f"{_FAULTS[trust.fault].capitalize()}: check {check}."
         )
     if outlook.reported is None:
         found |= Alarm.STAFFING_MISSING.saying(
@@ -103,6 +133,13 @@ def alarms(trust: Trust, outlook: Outlook) -> Alarms:
             f"{outlook.planned} packers are planned but {outlook.reported} are at work."
         )
     return found
+
+
+def uncertified(site: Site, chutes_out: int, orders_per_hour: float) -> Alarms:
+    return Alarm.CLOSURE_NOT_CERTIFIED.saying(
+        f"With {chutes_out:,} of {site.sorter.chutes:,} chutes out of service, the policy is not "
+        f"certified. The release is held to a cautious {orders_per_hour:,.0f} orders an hour."
+    )
 
 
 def assumptions(changed: list[str]) -> Alarms:

@@ -6,6 +6,9 @@ open-loop rate. Counts are *frozen* once so much should have moved that chance i
 
 A feed that has never been seen to move is given more time. It is most likely a fixed test message
 during commissioning, and a line that nobody has been releasing to has room to spare.
+
+A line that the backlog says has no orders is expected to stand still, apart from what is under way.
+Should that be a frozen message, the open-loop rate still keeps the line safe.
 """
 
 from dataclasses import dataclass
@@ -34,6 +37,8 @@ class Work:
     seconds: float
     orders_per_hour: float
     open_loop_rate: float
+    starved_flow: float | None = None
+    """The fewer orders an hour that were expected, if orders were the limit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +77,7 @@ class Stillness:
         if not any(same):
             return Stillness(changes)
         minutes = work.seconds / 60 / (1 if self.live else _PATIENCE_UNTIL_LIVE)
-        paces = _paces(site, counts, work.orders_per_hour)
+        paces = _paces(site, counts, work)
         scores = tuple(
             score + minutes * pace if stuck else 0.0
             for score, stuck, pace in zip(self.scores, same, paces, strict=True)
@@ -84,7 +89,7 @@ class Stillness:
         return Stillness(changes, self.seconds + work.seconds, self.surplus + surplus, scores)
 
 
-def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, float, float]:
+def _paces(site: Site, counts: Counts, work: Work) -> tuple[float, float, float]:
     """Return the score that each count gains in a minute of standing still."""
     x, y, z = counts.stages
     level = site.congestion[site.level(x, y)]
@@ -94,14 +99,18 @@ def _paces(site: Site, counts: Counts, orders_per_hour: float) -> tuple[float, f
     def pace(orders_a_minute: float, patience_minutes: float) -> float:
         return min(orders_a_minute / (_LIVELY_ORDERS * periods), 1 / patience_minutes)
 
+    releasing, completing = work.orders_per_hour / 60, y / dwell
+    if work.starved_flow is not None:
+        # All that is left in the chutes of a quiet line may be waiting for missing items.
+        releasing, completing = work.starved_flow / 60, min(completing, x / to_chute)
     # A stage may rest for as long as orders take to cross it, or the one before it.
     patience = periods * period
-    packed = max(z / site.packing.minutes_per_order, y / dwell)
+    packed = max(z / site.packing.minutes_per_order, completing)
     in_transit = pace(x / max(to_chute, period), max(patience, to_chute))
     if x == 0:  # Nothing stands between a release and this count.
-        in_transit = pace(orders_per_hour / 60, patience * _PATIENCE_WITH_NONE_IN_TRANSIT)
+        in_transit = pace(releasing, patience * _PATIENCE_WITH_NONE_IN_TRANSIT)
     return (
         in_transit,
-        pace(max(y / dwell, x / to_chute), max(patience, dwell if y else to_chute)),
+        pace(max(completing, x / to_chute), max(patience, dwell if y else to_chute)),
         pace(packed * min(1, site.packing.minutes_per_order / period), patience),
     )

@@ -14,7 +14,7 @@ from enum import StrEnum
 
 from controller.alarms import Alarm
 from controller.core.inputs import Counts
-from controller.core.plausibility import backlog_vanished, nearly_empty, within_reach
+from controller.core.plausibility import nearly_empty, queue_vanished, within_reach
 from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
@@ -47,6 +47,8 @@ class CountsEvidence:
     open_loop_rate: float
     top_release_rate: float
     top_packing_rate: float
+    starved_flow: float | None = None
+    """The fewer orders an hour that were expected since then, if orders were the limit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,13 +105,13 @@ def _judge_new(
 ) -> Trust:
     period = 60 * site.control.period_minutes
     watched = min(trust.unread_seconds, site.daemon.stale_seconds(site))
-    work = Work(watched, seen.orders_per_hour, seen.open_loop_rate)
+    work = Work(watched, seen.orders_per_hour, seen.open_loop_rate, seen.starved_flow)
     stillness = trust.stillness.after(site, last, counts, work)
 
     # Counts on separate topics can be a period apart, however close the readings are.
     hours = max(counts.time - last.time, period) / 3600
     reachable = within_reach(last, counts, hours, seen.top_release_rate, seen.top_packing_rate)
-    jumped = not reachable or backlog_vanished(site, last, counts)
+    jumped = not reachable or queue_vanished(site, last, counts)
     dropouts = _dropouts(site, trust.dropouts, last, counts, jumped)
 
     sound = not (jumped or dropouts or stillness.frozen)

@@ -1,12 +1,14 @@
 """A journal's lines, and the names of its files."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Final, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from controller.core import Decision, Inputs, Memory
+from controller.core.reports import Closure
 from controller.intake.manual import Command
 from controller.journal.checkpoint import State, by_name, recall
 
@@ -49,7 +51,9 @@ class Record(BaseModel):
         return self.model_copy(update={"kept": kept, "checkpoint": checkpoint})
 
     def memory_after_restart(self) -> Memory:
-        return recall(Memory(), self.kept).after_restart()
+        # A closure that this very decision first heard of is not yet in `kept`.
+        closure = Closure(self.decision.chutes_out)
+        return replace(recall(Memory(), self.kept).after_restart(), closure=closure)
 
 
 def segments(folder: Path) -> dict[int, Path]:

@@ -10,7 +10,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from controller.core import Decision
-from controller.core.memory import Commanded
+from controller.core.decision import Commanded
 from controller.journal import Record
 from controller.journal.checkpoint import recall
 from controller.release import RELEASE

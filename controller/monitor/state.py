@@ -30,6 +30,7 @@ class Observation:
     """The batch size in force since the last reading; None if the line was not following ours."""
     stopped: bool = False
     """Whether a full stop is known to have touched the time since the last reading."""
+    backlog: int | None = None
 
     @property
     def stocks(self) -> Stocks:

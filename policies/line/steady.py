@@ -40,6 +40,15 @@ def steady_flow(site: Site, load: float) -> tuple[float, float, float]:
     return orders_per_hour, counts.in_transit, counts.busy_chutes
 
 
+def flow_of_open_orders(site: Site, open_orders: float) -> float:
+    """The orders an hour at the lightest level that can hold so many, with no queue to pack."""
+    for level in range(len(site.congestion)):
+        orders_per_hour = open_orders / sum(steady_counts(site, 1, level))
+        if level_of(site.level_starts, steady_load(site, orders_per_hour, level)) <= level:
+            break
+    return orders_per_hour
+
+
 def reachable_loads(site: Site, packers: int, margin: float = 1.0) -> list[float]:
     """Rising loads, up to the first that needs more than `margin` of anything the site has."""
     fastest = min(

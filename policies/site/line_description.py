@@ -67,6 +67,10 @@ class LineDescription(Section):
         """Return the orders an hour that this many packers pack when never idle."""
         return 60 * packers / self.packing.minutes_per_order
 
+    def with_chutes(self, chutes: int) -> Self:
+        """Return the same site with a sorter of another size."""
+        return self.model_copy(update={"sorter": self.sorter.model_copy(update={"chutes": chutes})})
+
     @field_validator("name")
     @classmethod
     def _one_line_of_text(cls, name: str) -> str:

@@ -15,14 +15,19 @@ Signal = Literal[
     "complete_chutes",
     "released_total",
     "packed_total",
+    "backlog",
+    "chutes_out_of_service",
     "packers",
     "pickers",
     "heartbeat",
 ]
-TopicName = Literal["counts", "staffing", "plan", "setpoint", "status", "delays"]
+TopicName = Literal[
+    "counts", "staffing", "plan", "orders", "setpoint", "status", "delays", "forecast"
+]
 
 COUNTS: tuple[Signal, ...] = ("in_transit", "incomplete_chutes", "complete_chutes")
 TOTALS: tuple[Signal, ...] = ("released_total", "packed_total")
+OPTIONAL: tuple[Signal, ...] = ("backlog", "chutes_out_of_service")
 STAFF: tuple[Signal, ...] = ("packers", "pickers")
 _NOT_SIGNALS: tuple[TopicName, ...] = ("plan", "setpoint", "status", "delays")
 SETPOINT_FIELDS = (
@@ -58,12 +63,16 @@ class Topics(Section):
     """Where the site publishes the packers and pickers at work."""
     plan: Topic | None = None
     """Where the site publishes the coming staffing."""
+    orders: Topic | None = None
+    """Where the site publishes its backlog by deadline."""
     setpoint: Topic | None = None
     """Where the daemon publishes the batch size."""
     status: Topic | None = None
     """Where the daemon says whether it is online."""
     delays: Topic | None = None
     """Where the daemon publishes item delays, if the site has zones."""
+    forecast: Topic | None = None
+    """Where the daemon publishes when each deadline's orders will be packed."""
 
 
 class Source(Section):

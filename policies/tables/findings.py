@@ -4,9 +4,9 @@ from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 from policies.tables.certificate import Certificate, mean_stocks
 
-_AT_LIMIT = 0.98
+AT_LIMIT = 0.98
 """A policy that ever holds back averages a little under the rate that limits it."""
-_NEAR_LIMIT = 0.9
+NEAR_LIMIT = 0.9
 """The load swings, so a limit on it is felt well before its mean gets there."""
 _TIE = 5e-4
 """A smaller lead is within the error of the runs that rank the candidates."""
@@ -23,11 +23,11 @@ def lead_over(certificate: Certificate, kind: str) -> float | None:
 def limits_reached(site: Site, certificate: Certificate) -> dict[str, float]:
     """Return the site's settings that the throughput has run up against, by their keys."""
     throughput, limits = certificate.orders_per_hour, {}
-    if throughput > _AT_LIMIT * site.control.max_orders_per_hour:
+    if throughput > AT_LIMIT * site.control.max_orders_per_hour:
         limits["control.max_orders_per_hour"] = site.control.max_orders_per_hour
-    if (items := site.conveyor.max_items) and _mean_load(site, certificate) > _NEAR_LIMIT * items:
+    if (items := site.conveyor.max_items) and _mean_load(site, certificate) > NEAR_LIMIT * items:
         limits["conveyor.max_items"] = items
-    if certificate.model == "line" and throughput > _AT_LIMIT * _pickers_reach(site):
+    if certificate.model == "line" and throughput > AT_LIMIT * _pickers_reach(site):
         limits["picking.pickers"] = site.picking.pickers
     return limits
 

@@ -1,7 +1,7 @@
 """All the tables of one site, and the rate that they give for any staffing."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from policies.errors import InputError
 from policies.site import Site
 from policies.tables.certificate import Certificate
+from policies.tables.closures import Fit, Span, best_fit
 from policies.tables.grid import Floats, RateGrid
 from policies.tables.look_ahead import LeadTimes, LookAhead
 from policies.tables.site_values import SiteValues, assumptions, differences, site_values
@@ -37,6 +38,8 @@ class Tables:
     method: str
     by_packers: Mapping[int, Table]
     look_ahead: LeadTimes | LookAhead | None = None
+    spans: tuple[Span, ...] = ()
+    """The tables for a sorter with chutes out of service."""
     _stand_ins: dict[int, RateGrid] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
@@ -48,6 +51,9 @@ class Tables:
             digest.update(repr(self.look_ahead).encode())
         elif self.look_ahead:
             grids += [g for _, stages in sorted(self.look_ahead.grids.items()) for g in stages]
+        for span in self.spans:
+            grids.append(span.grid)
+            digest.update(repr((span.packers, span.small[:2], span.large[:2])).encode())
         for grid in grids:
             digest.update(repr((float(grid.top_rate), [axis[-1] for axis in grid.axes])).encode())
             digest.update(grid.packed_steps)
@@ -108,10 +114,16 @@ class Tables:
         one, and only as far as every later one allows.
         """
         counts = in_transit, incomplete_chutes, complete_chutes
+        return self.planned_rate(packers, counts, changes, lambda crew: self.rate(crew, *counts))
 
-        def steady_rate(level: int) -> float:
-            return self.rate(level, *counts)
-
+    def planned_rate(
+        self,
+        packers: int,
+        counts: tuple[float, float, float],
+        changes: Sequence[tuple[float, int]],
+        steady_rate: Callable[[int], float],
+    ) -> float:
+        """Do the work of `rate_ahead`, given each crew's rate at these counts."""
         near = [change for change in sorted(changes) if change[0] < self.look_ahead_minutes]
         if self.look_ahead is None or packers < self.look_ahead.levels[0]:
             return steady_rate(packers)
@@ -136,10 +148,17 @@ class Tables:
         if packers > self.certified[-1]:
             return self.by_packers[self.certified[-1]].grid
         if packers not in self._stand_ins:
-            larger = next(count for count in self.certified if count > packers)
-            grid = self.by_packers[larger].grid
-            self._stand_ins[packers] = grid.scaled(packers / larger) if packers else grid.stopped()
+            self._stand_ins[packers] = self.fit(packers).grid
         return self._stand_ins[packers]
+
+    def fit(self, packers: int, chutes: int | None = None) -> Fit:
+        """Return `policy` and its throughput, or those for a smaller sorter, from the spans."""
+        crew = next((count for count in self.certified if count >= packers), self.certified[-1])
+        table = self.by_packers[crew]
+        fit = Fit(table.grid, table.certificate.orders_per_hour)
+        if chutes is not None:
+            fit = best_fit(self.spans, crew, chutes) or fit.scaled(0)
+        return fit.scaled(packers / crew) if packers < crew else fit
 
     def certificate(self, packers: int) -> Certificate:
         """Return what the table for this staffing was measured to do."""

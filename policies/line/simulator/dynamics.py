@@ -68,6 +68,8 @@ CONVEYOR_SPEED, DWELL_SPEED, PACKERS, RULE = range(4)
 _Ring = NDArray[np.int32]
 _DRAW_MASK = (1 << DRAW_BITS) - 1
 _index = np.uint64
+_ENDLESS = 1 << 62
+"""A backlog that never runs out."""
 _load, _level_of = inline_kernel(load_in_orders), inline_kernel(level_of)
 _LANES, _LANE_BITS, _LANE = 4, 16, 0xFFFF
 """Cycles that end in the next few steps are tallied in one word, which is quicker than a ring."""
@@ -96,46 +98,81 @@ def run_period(
 ) -> tuple[float, int, int]:
     """Return the orders an hour asked for, the most busy chutes, and the orders packed."""
     first_row, last_row = period * model.steps, len(script) - 1
-    rule = int(script[min(first_row, last_row), RULE])
-    rate = look_up(model, rules, rule, line.in_transit, line.incomplete, line.complete)
-    line.batch = batch_size(model, rate, line.batch)
+    rate = decide(model, rules, int(script[min(first_row, last_row), RULE]), line)
     if model.pace_sd > 0:
-        _wander(model, line)
-    releases = model.batch_releases[line.batch] / _time_factor(line, PICKING)
-    conveyor, dwell = 1 / _time_factor(line, CONVEYOR), 1 / _time_factor(line, DWELL)
-    cycle_factor, peak, total = _time_factor(line, PACKING), 0, 0
+        wander(model, line)
+    releases = model.batch_releases[line.batch] / time_factor(line, PICKING)
+    conveyor, dwell = 1 / time_factor(line, CONVEYOR), 1 / time_factor(line, DWELL)
+    cycle_factor, peak, total = time_factor(line, PACKING), 0, 0
 
     for step in range(model.steps):
-        row, level = min(first_row + step, last_row), _level(model, line)
-        speed = conveyor * script[row, CONVEYOR_SPEED]
-        trailing = _trailing_speed(model, line, level, speed, dwell * script[row, DWELL_SPEED])
-        line.streams[OTHER_STREAM] += GOLDEN
-        bits = mixed(line.streams[OTHER_STREAM])
-
-        released = _release(model, line, ring, level, releases, speed)
-        opened = _take(ring, 0, model.slots, line.opening_clock, speed, bits >> 16)
-        due = _take(ring, model.slots, model.slots, line.completing_clock, trailing, bits >> 32)
-        if line.counts_items:
-            clock, mean_speed = _item_clock(line), (speed + trailing) / 2
-            line.items -= _take(ring, 2 * model.slots, model.slots, clock, mean_speed, bits)
-        line.opening_clock += speed
-        line.completing_clock += trailing
-        # On an almost empty line the mean field can be early. Such orders wait for their chute.
-        completed = min(due, line.incomplete + opened)
-        ring[model.slots + (int(line.completing_clock) & (model.slots - 1))] += due - completed
-
-        busy = line.incomplete + line.complete
-        line.in_transit += released - opened
-        line.incomplete += opened - completed
-        line.complete += completed
-        packed = _pack(model, line, ring, int(script[row, PACKERS]), cycle_factor)
+        row = min(first_row + step, last_row)
+        speeds = conveyor * script[row, CONVEYOR_SPEED], dwell * script[row, DWELL_SPEED]
+        _, packed, busiest = run_step(
+            model, line, ring, releases, _ENDLESS, speeds, int(script[row, PACKERS]), cycle_factor
+        )
         total += packed
-        peak = max(peak, busy + _excursion(model, opened, packed, bits >> 48))
+        peak = max(peak, busiest)
     return rate, peak, total
 
 
 @inline_kernel
-def _level(model: Model, line: Any) -> int:
+def decide(model: Model, rules: Rules, rule: int, line: Any) -> float:
+    """Set the line's batch size, and return the orders an hour that the table asked for."""
+    rate = look_up(model, rules, rule, line.in_transit, line.incomplete, line.complete)
+    line.batch = batch_size(model, rate, line.batch)
+    return rate
+
+
+@inline_kernel
+def run_step(
+    model: Model,
+    line: Any,
+    ring: _Ring,
+    releases: float,
+    backlog: int,
+    speeds: tuple[float, float],
+    packers: int,
+    cycle_factor: float,
+) -> tuple[int, int, int]:
+    """Return the orders released, the orders packed, and the most busy chutes.
+
+    `releases` is the pickers' pace in orders a step. `speeds` are the conveyors' and the dwell's.
+    """
+    level, speed = congestion_level(model, line), speeds[0]
+    trailing = _trailing_speed(model, line, level, speed, speeds[1])
+    line.streams[OTHER_STREAM] += GOLDEN
+    bits = mixed(line.streams[OTHER_STREAM])
+
+    released = _release(model, line, ring, level, releases, backlog, speed)
+    opened = _take(ring, 0, model.slots, line.opening_clock, speed, bits >> 16)
+    due = _take(ring, model.slots, model.slots, line.completing_clock, trailing, bits >> 32)
+    if line.counts_items:
+        clock, mean_speed = _item_clock(line), (speed + trailing) / 2
+        line.items -= _take(ring, 2 * model.slots, model.slots, clock, mean_speed, bits)
+    line.opening_clock += speed
+    line.completing_clock += trailing
+    # On an almost empty line the mean field can be early. Such orders wait for their chute.
+    completed = min(due, line.incomplete + opened)
+    ring[model.slots + (int(line.completing_clock) & (model.slots - 1))] += due - completed
+
+    busy = line.incomplete + line.complete
+    line.in_transit += released - opened
+    line.incomplete += opened - completed
+    line.complete += completed
+    packed = _pack(model, line, ring, packers, cycle_factor)
+    return released, packed, busy + _excursion(model, opened, packed, bits >> 48)
+
+
+@inline_kernel
+def next_order(state: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """Return the next state of the stream of orders, and the order that it draws from the pool."""
+    state = advanced(state)
+    return state, state >> _index(64 - POOL_BITS)
+
+
+@inline_kernel
+def congestion_level(model: Model, line: Any) -> int:
     starts, load = model.level_starts, _load(line.in_transit, line.incomplete)
     if line.counts_items:
         starts, load = model.item_starts, line.items
@@ -149,12 +186,12 @@ def _item_clock(line: Any) -> float:
 
 
 @inline_kernel
-def _time_factor(line: Any, stage: int) -> float:
+def time_factor(line: Any, stage: int) -> float:
     return float(max(1 + line.wander[stage], LEAST_TIME_FACTOR))
 
 
 @inline_kernel
-def _wander(model: Model, line: Any) -> None:
+def wander(model: Model, line: Any) -> None:
     spread = model.pace_sd * math.sqrt((1 - model.pace_kept**2) / 3)
     for stage in range(4):
         line.streams[WANDER_STREAM] += GOLDEN
@@ -182,16 +219,16 @@ def _trailing_speed(model: Model, line: Any, level: int, conveyor: float, dwell:
 
 @inline_kernel
 def _release(
-    model: Model, line: Any, ring: _Ring, level: int, releases: float, speed: float
+    model: Model, line: Any, ring: _Ring, level: int, releases: float, backlog: int, speed: float
 ) -> int:
     """Start the orders whose first pick falls in this step, and return their number."""
     pool, slots, mask = model.orders[_index(level)], _index(model.slots), _index(model.slots - 1)
     state, picks, released, items = line.streams[ORDER_STREAM], line.picks_left, 0, 0
     clock, pace, counts_items = line.opening_clock, speed / max(releases, 1e-9), line.counts_items
     earliest, earliest_item = line.completing_clock, _item_clock(line)
-    while picks < releases:
-        state = advanced(state)
-        order, start = state >> _index(64 - POOL_BITS), clock + picks * pace
+    while picks < releases and released < backlog:
+        state, order = next_order(state)
+        start = clock + picks * pace
         ring[_slot(start + pool[order, FIRST], mask)] += 1
         ring[slots + _slot(max(start + pool[order, LAST], earliest), mask)] += 1
         if counts_items:
@@ -200,7 +237,7 @@ def _release(
             items += size
         picks += pool[order, PICKS]
         released += 1
-    line.streams[ORDER_STREAM], line.picks_left = state, picks - releases
+    line.streams[ORDER_STREAM], line.picks_left = state, max(picks - releases, 0.0)
     line.items += items
     return released
 

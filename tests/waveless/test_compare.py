@@ -15,7 +15,13 @@ from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.command_line import waveless
 from tests.support.wave_site import WAVE_SITE, write_wave_site
 
-BRIEF = Effort(tuning=0.1, runs=200, plant_days=3, plant_runs=2)
+BRIEF = Effort(tuning=0.1, runs=200, plant_days=3, plant_runs=2, demand_weeks=2, demand_runs=4)
+DEMAND = """
+[demand]
+orders_per_day = 1500
+drop_minutes = 480
+deadlines = [{ time = "11:00", cutoff = "08:00" }]
+"""
 
 
 def run(*arguments):
@@ -27,7 +33,7 @@ def run(*arguments):
 def write_quick_site(folder):
     """With chutes to spare, a table is safe at the first try, with no close look at its risk."""
     path = folder / "quick.toml"
-    path.write_text(WAVE_SITE.replace("chutes = 80", "chutes = 160"))
+    path.write_text(WAVE_SITE.replace("chutes = 80", "chutes = 160") + DEMAND)
     return path, load_site(path)
 
 
@@ -62,6 +68,28 @@ def check_line(printed):
     assert plant[2]["setting"] == line[2]["setting"]
 
 
+def check_demand(printed):
+    """Of each three drops, one has three hours, in which four packers can pack only part of it."""
+    rows = printed["demand"]
+    assert [(row["policy"], row["model"]) for row in rows] == [(p, "line") for p in WAVELESS]
+    for row in rows:
+        assert (row["packers"], row["days"], row["keeps_up"]) == (4, 56, True)
+        assert row["orders_per_hour"] == pytest.approx(1500 / 24, rel=0.04)
+        assert 0.8 < row["on_time_share"] < 0.9
+        assert row["arrival_to_packed_minutes"] > row["release_to_packed_minutes"] > 37
+
+
+def check_falling_behind(comparison):
+    (staffing,) = comparison.staffings
+    *others, last = staffing.under_demand
+    unknown = dict.fromkeys(["on_time_share", "arrival_to_packed_minutes"])
+    figures = replace(last.figures, keeps_up=False, gridlocked_periods=3, **unknown)
+    staffing = replace(staffing, under_demand=[*others, replace(last, figures=figures)])
+    page = comparison_page(replace(comparison, staffings=[staffing]))
+    assert "The backlog is not cleared in a week with a constant rate" in page
+    assert "gridlocks under a constant rate in 3 of 8,064 periods" in page
+
+
 def check_disruptions(staffing):
     """Ten minutes with half the packers leave 10 orders more in the chutes."""
     busy = {r.disruption: r.busy_mean for r in staffing.responses if r.policy == "optimal"}
@@ -83,6 +111,8 @@ def check_page(comparison, path):
         assert titles[0] == "The policies on the line"
         assert titles[-2:] == ["The paper's comparison", "What waves do"]
         assert page.locator("#the-policies-on-the-line tbody tr").count() == 3
+        assert page.locator("#on-ordinary-days tbody tr").count() == 3
+        assert page.get_by_text("The share of orders on time is").count() == 1
         assert page.locator("#the-paper-s-comparison tbody").first.locator("tr").count() == 11
         assert page.get_by_text("knows no wandering pace").count() == 2
         assert page.get_by_text("Batch sizes are whole numbers").count() == 1
@@ -173,6 +203,7 @@ def check_without_waves(comparison):
     page = comparison_page(comparison)
     assert "the site file has no [waves] section" in page
     assert "Split sorter" not in page
+    assert "On ordinary days" not in page
 
 
 def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeypatch):
@@ -202,11 +233,15 @@ def test_the_command_tunes_every_policy_and_says_what_it_found(tmp_path, monkeyp
     assert status == 0
     check_json(json.loads(printed))
     check_line(json.loads(printed))
+    check_demand(json.loads(printed))
+    check_falling_behind(comparisons[0])
     check_disruptions(comparisons[0].staffings[0])
     check_answers(comparisons[0])
     check_several_levels(comparisons[0])
     check_page(comparisons[0], tmp_path / "page.html")
-    check_without_waves(again(site.model_copy(update={"waves": None, "baseline": None})))
+    check_without_waves(
+        again(site.model_copy(update=dict.fromkeys(["waves", "baseline", "demand"])))
+    )
 
     del found["the paper's policies"], found["the paper's other budgets"]
     monkeypatch.setattr(paper_study, "solve", out_of_reach)

@@ -74,6 +74,8 @@ def findings(comparison: Comparison) -> Iterator[Finding]:
     yield _on_simple_rules(comparison.staffings)
     if comparison.site.waves:
         yield _on_waves(comparison)
+    if comparison.site.demand:
+        yield from map(_on_demand, comparison.staffings)
     yield _on_disruptions(comparison.site, comparison.staffings)
     yield _on_staffing(comparison.staffings)
     yield _on_the_plant(comparison.site, comparison.staffings)
@@ -150,6 +152,38 @@ def _on_waves(comparison: Comparison) -> Finding:
             f"table gives up about {wording.listed(paid)}."
         )
     return Finding("Waves win on throughput.", text, is_warning=True)
+
+
+def _on_demand(staffing: StaffingResults) -> Finding:
+    runs = {IN_A_SENTENCE[run.policy]: run.figures for run in staffing.under_demand}
+    times = [
+        f"{figures.arrival_to_packed_minutes:,.0f} minutes with {name}"
+        for name, figures in runs.items()
+        if figures.arrival_to_packed_minutes is not None
+    ]
+    on_time = [
+        f"{wording.fine_share(figures.on_time_share)} with {name}"
+        for name, figures in runs.items()
+        if figures.on_time_share is not None
+    ]
+    behind = [name for name, figures in runs.items() if not figures.keeps_up]
+    gridlocks = [
+        f"{name} in {figures.gridlocked_periods:,} of {figures.periods:,} periods"
+        for name, figures in runs.items()
+        if figures.gridlocked_periods
+    ]
+    sentences = {
+        "On the line, an order's mean time from arrival until packed is {}.": times,
+        "The share of orders on time is {}.": on_time,
+        "The backlog is not cleared in a week with {}, so a longer run would look worse.": behind,
+        "The sorter gridlocks under {}.": gridlocks,
+    }
+    said = [text.format(wording.listed(parts)) for text, parts in sentences.items() if parts]
+    return Finding(
+        f"Ordinary days with {wording.packers(staffing.packers)}.",
+        " ".join(said) or "No order arrived.",
+        is_warning=bool(behind),
+    )
 
 
 def _on_disruptions(site: Site, staffings: list[StaffingResults]) -> Finding:

@@ -13,12 +13,13 @@ from sim_harness.studies.comparison.results import (
     DisruptionResponse,
     OnPlant,
     Result,
+    UnderDemand,
     WaveCycles,
 )
 
 DISRUPTIONS = (Disruption(UNDISTURBED, minutes=0), *STANDARD_DISRUPTIONS)
 
-Found = Result | Disrupted | DisruptionResponse | OnPlant | WaveCycles | str
+Found = Result | Disrupted | DisruptionResponse | OnPlant | UnderDemand | WaveCycles | str
 """What a job yields. A sentence says what it had to leave out."""
 
 
@@ -33,6 +34,9 @@ class Effort:
     plant_days: int = 15
     plant_runs: int = 20
     """Of steady running, and of each disruption. The plant is slow, so it only checks the line."""
+    demand_weeks: int = 4
+    demand_runs: int = 16
+    """Under the site's demand. Late orders come from a few heavy days, so it takes many weeks."""
 
 
 class Job(NamedTuple):

@@ -9,7 +9,9 @@ from typing import Literal
 import numpy as np
 
 from policies.chain.release_rules import Conwip
+from policies.line.simulator.ordinary_days import run_days
 from policies.line.simulator.runs import WALKERS, Line, Paths, Simulation
+from policies.site.calendar import WEEKDAYS
 from policies.solver import solve
 from policies.solver.on_line import tune_rival
 from policies.tables import Table, Tables
@@ -20,6 +22,7 @@ from sim_harness.studies.comparison.results import (
     DisruptionResponse,
     OnPlant,
     Result,
+    UnderDemand,
     setting_of,
 )
 from sim_harness.studies.conwip import conwip_control, tune_conwip
@@ -66,8 +69,10 @@ class LineStudy(Study):
         yield Result.of("optimal", more, self.budget, tables.certificate(more), {})
 
     def _on_line(self, policy: str, setting: dict[str, float], table: Table) -> Iterator[Found]:
-        """Yield a certified policy's figures, and what it does through each disruption."""
+        """Yield a certified policy's figures, and what it does under demand and in disruptions."""
         yield Result.of(policy, self.packers, self.budget, table.certificate, setting)
+        if self.site.demand:
+            yield self._under_demand(policy, setting, table)
 
         line, runs = Line(self.site, self.packers), self.effort.runs
         # Once the line is steady again, its risk is the one that the certificate gives.
@@ -92,6 +97,12 @@ class LineStudy(Study):
             hours=periods * line.period / 60,
             gridlocked=gridlocked,
         )
+
+    def _under_demand(self, policy: str, setting: dict[str, float], table: Table) -> UnderDemand:
+        """One seed for every policy and crew, so that all of them get the same drops."""
+        days, runs = len(WEEKDAYS) * self.effort.demand_weeks, self.effort.demand_runs
+        figures = run_days(self.site, table.grid, self.packers, days, self.seed, runs)
+        return UnderDemand(policy, setting, figures)
 
     def _rule_on_plant(self, policy: str, rule: Conwip) -> OnPlant:
         return self._on_plant(policy, setting_of(rule), conwip_control(self.site, rule))

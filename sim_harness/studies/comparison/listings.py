@@ -15,6 +15,7 @@ from sim_harness.studies.comparison.results import (
     Disrupted,
     Result,
     StaffingResults,
+    UnderDemand,
     lead,
 )
 from sim_harness.studies.comparison.wording import DISRUPTION_NAMES, POLICY_NAMES, power_of_ten
@@ -88,7 +89,7 @@ def plant(staffing: StaffingResults) -> Html:
     rows: list[Sequence[Content]] = [
         [
             _over(POLICY_NAMES[run.policy], wording.setting(run.setting)),
-            _throughput(run.trial.orders_per_hour, run.trial.orders_per_hour_error),
+            _estimate(run.trial.orders_per_hour, run.trial.orders_per_hour_error),
             f"{run.trial.packer_use:.1%}",
             f"{run.trial.sorter_use:.1%}",
             f"{run.trial.cycle_minutes:,.0f}" if run.trial.cycle_minutes else "–",
@@ -105,6 +106,33 @@ def plant(staffing: StaffingResults) -> Html:
     )
 
 
+def under_demand(staffing: StaffingResults) -> Html:
+    header = ["Policy", "On time", "Arrival to packed, minutes", "Release to packed, minutes"]
+    header += ["Orders a day", "Gridlocked periods"]
+    days = staffing.under_demand[0].figures.days
+    caption = f"On the line, over {days:,} days with the same orders for each policy"
+    return table(header, map(_demand_row, staffing.under_demand), caption=caption)
+
+
+def _demand_row(run: UnderDemand) -> list[Content]:
+    figures = run.figures
+    on_time: Content = "–"
+    if figures.on_time_share is not None:
+        error = figures.on_time_share_error
+        detail = f"{wording.plus_minus(100 * error)} points" if error else ""
+        on_time = _over(wording.fine_share(figures.on_time_share), detail)
+    behind = "" if figures.keeps_up else f"only {figures.packed_share:.0%} of those sent"
+    gridlocked = figures.gridlocked_periods
+    return [
+        _over(POLICY_NAMES[run.policy], wording.setting(run.setting)),
+        on_time,
+        _estimate(figures.arrival_to_packed_minutes, figures.arrival_to_packed_minutes_error),
+        _estimate(figures.release_to_packed_minutes, None),
+        _over(_alarming(f"{24 * figures.orders_per_hour:,.0f}", bool(behind)), behind),
+        _over(_alarming(f"{gridlocked:,}", gridlocked > 0), f"of {figures.periods:,}"),
+    ]
+
+
 def _results(site: Site, results: list[Result], caption: str, shaded: Sequence[int] = ()) -> Html:
     header = ["Policy", "Risk budget", "Orders an hour", *(["Of today's"] if site.baseline else [])]
     header += [*_USES_AND_CYCLE, "Gridlock risk"]
@@ -117,7 +145,7 @@ def _result_row(site: Site, result: Result) -> list[Content]:
     return [
         _over(POLICY_NAMES[result.policy], wording.setting(result.setting)),
         power_of_ten(result.risk_budget) if result.risk_budget else "not tuned",
-        _throughput(result.orders_per_hour, result.orders_per_hour_error),
+        _estimate(result.orders_per_hour, result.orders_per_hour_error),
         *(f"{part:.1%}" for part in (*of_today, result.packer_use, result.sorter_use)),
         cycle if result.policy in WAVELESS else _over(cycle, "after picking"),
         _risk(result),
@@ -152,8 +180,10 @@ def _against(gain: float, rival: Result) -> Html:
     )
 
 
-def _throughput(orders_per_hour: float, error: float | None) -> Html:
-    return _over(f"{orders_per_hour:,.0f}", "" if error is None else wording.plus_minus(error))
+def _estimate(value: float | None, error: float | None) -> Content:
+    if value is None:
+        return "–"
+    return _over(f"{value:,.0f}", "" if error is None else wording.plus_minus(error))
 
 
 def _alarming(text: str, is_alarming: bool) -> Content:

@@ -50,6 +50,7 @@ def comparison_page(comparison: Comparison) -> str:
         "is measured on a real line.",
         _answer(comparison),
         _policies(comparison),
+        *([_ordinary_days(comparison)] if site.demand else []),
         _disruptions(comparison),
         _plant(comparison),
         section(
@@ -129,6 +130,26 @@ def _policies(comparison: Comparison) -> Html:
             "Intervals and bounds are at 95%.",
         ),
         _by_staffing(comparison, lambda s: [plots.ranking(site, s), listings.on_line(site, s)]),
+    )
+
+
+def _ordinary_days(comparison: Comparison) -> Html:
+    return section(
+        "On ordinary days",
+        paragraph(
+            "Every other part of this page assumes that orders never run out, as in a peak week. "
+            "Here they arrive as the site file's demand says, and are released earliest deadline "
+            "first. The policies are those tuned above, and the model is again the line. ",
+            "It stands still when the calendar says so, and otherwise has the whole crew."
+            if comparison.site.calendar
+            else "The whole crew works day and night.",
+        ),
+        _by_staffing(comparison, lambda s: [listings.under_demand(s)]),
+        paragraph(
+            "An order is on time if it is packed by its deadline. The intervals mostly show how "
+            "weeks differ. Every policy gets the same weeks, so a smaller gap between two of them "
+            "can still be real."
+        ),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.chain.release_rules import Conwip
+from policies.line.simulator.ordinary_days import DaysFigures
 from policies.rivals import WaveFigures
 from policies.site import Site
 from policies.tables import Certificate, Tables
@@ -123,6 +124,15 @@ class OnPlant:
     trial: PlantTrial
 
 
+@dataclass(frozen=True)
+class UnderDemand:
+    """A waveless policy's figures on the line, when orders come as the site's `[demand]` says."""
+
+    policy: str
+    setting: dict[str, float]
+    figures: DaysFigures
+
+
 @dataclass(frozen=True, kw_only=True)
 class PapersPart:
     """One packer count as the paper has it: on the chain and the wave models."""
@@ -143,6 +153,8 @@ class StaffingResults:
     disrupted: list[Disrupted]
     responses: list[DisruptionResponse]
     on_plant: list[OnPlant]
+    under_demand: list[UnderDemand]
+    """Empty if the site states no demand."""
     paper: PapersPart
 
     def within_budget(self, *policies: str) -> list[Result]:
@@ -183,7 +195,7 @@ class Comparison:
     """A sentence for each part of the paper's comparison that is missing."""
 
     def as_json(self) -> dict[str, Any]:
-        """Return the figures of the line, the paper's comparison and the plant, each apart."""
+        """Return the figures of each part of the comparison, under a key of its own."""
         return {
             "format_version": JSON_VERSION,
             "site": self.site.name,
@@ -193,6 +205,17 @@ class Comparison:
                 {"policy": run.policy, "setting": run.setting, **asdict(run.trial)}
                 for staffing in self.staffings
                 for run in staffing.on_plant
+            ],
+            "demand": [
+                {
+                    "policy": run.policy,
+                    "packers": staffing.packers,
+                    "model": "line",
+                    "setting": run.setting,
+                    **asdict(run.figures),
+                }
+                for staffing in self.staffings
+                for run in staffing.under_demand
             ],
             "left_out": self.left_out,
         }

@@ -23,12 +23,15 @@ from sim_harness.studies.comparison.results import (
     PapersPart,
     Result,
     StaffingResults,
+    UnderDemand,
     WaveCycles,
 )
 from sim_harness.studies.processes import in_processes
 
 _Kind = TypeVar("_Kind")
-_OfPolicy = TypeVar("_OfPolicy", Result, Disrupted, DisruptionResponse, OnPlant, WaveCycles)
+_OfPolicy = TypeVar(
+    "_OfPolicy", Result, Disrupted, DisruptionResponse, OnPlant, UnderDemand, WaveCycles
+)
 
 _USUAL_EFFORT = Effort()
 _FIRST_TABLES_SHARE = 0.15
@@ -109,6 +112,7 @@ def _staffing(study: Study, on_line: list[Found], in_paper: list[Found]) -> Staf
         disrupted=_in_order(Disrupted, on_line),
         responses=_in_order(DisruptionResponse, on_line),
         on_plant=_in_order(OnPlant, on_line),
+        under_demand=_in_order(UnderDemand, on_line),
         paper=PapersPart(
             results=sorted(_in_order(Result, in_paper), key=lambda r: r.risk_budget or 1),
             disrupted=sorted(

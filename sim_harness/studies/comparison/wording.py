@@ -63,6 +63,11 @@ def share(part: float) -> str:
     return f"{part:.0%}" if part in (0, 1) or 0.095 <= part <= 0.99 else f"{part:.1%}"
 
 
+def fine_share(part: float) -> str:
+    """Write a share of orders, rounded down so that only all of them make 100%."""
+    return f"{math.floor(round(1000 * part, 9)) / 1000:.1%}"
+
+
 def signed(change: float) -> str:
     return f"{change:+.1%}".replace("-", "−") if abs(change) >= 0.0005 else "even"
 

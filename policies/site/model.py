@@ -1,4 +1,4 @@
-"""A whole site: its line, its calendar, its demand, and the settings of the programs that serve it."""
+"""A whole site: its line, calendar and demand, and the settings of the programs that serve it."""
 
 from typing import Self
 from zoneinfo import ZoneInfo

@@ -2,10 +2,10 @@
 
 from policies.compiled import kernel
 from sim_harness.plant.layout import NONE, WANDER_SECONDS, Physics, PlantState, WorkArrays
-from sim_harness.plant.paces import present_pace, wander
+from sim_harness.plant.paces import orders_in_batch, present_pace, wander
 from sim_harness.plant.packers import pack
 from sim_harness.plant.pickers import pick, start_walking
-from sim_harness.plant.sorter import clear, convey
+from sim_harness.plant.sorter import clear, convey, end_holds
 from sim_harness.plant.steps import step_kernel
 
 
@@ -26,10 +26,13 @@ def run(state: PlantState, physics: Physics, work: WorkArrays, seconds: int, roo
             if line.clearing_left == 0:
                 clear(state)
         line.gridlocked += line.first_waiting != NONE
+        end_holds(state)
         pack(state, physics, pace)
         pick(state, physics, pace)
-        if line.worked % WANDER_SECONDS == 0:
+        wanders = line.worked % WANDER_SECONDS == 0
+        if wanders:
             wander(state, physics)
+        if wanders or orders_in_batch(state, work) != pace.orders_in_batch:
             pace = present_pace(state, work)
             start_walking(state, physics, pace)
     return seconds

@@ -8,12 +8,17 @@ from numpy.typing import ArrayLike
 
 from policies.site import Site
 from sim_harness.plant import engine
+from sim_harness.plant.closures import set_closed
 from sim_harness.plant.layout import WANDER, PlantState, Records, WorkArrays, empty_state, with_room
+from sim_harness.plant.order_book import Deadline, OrderBook, with_lot
 from sim_harness.plant.physics import physics_of, wheel_slots
+
+HELD_MINUTES = 180.0
+"""Assumed, not measured: about as long as it takes to notice a missing item and pick it again."""
 
 
 class Conditions(NamedTuple):
-    """Who is at work, and a factor on the time that each stage takes."""
+    """Who is at work, a factor on the time that each stage takes, and what is amiss."""
 
     packers: int
     pickers: int
@@ -21,6 +26,16 @@ class Conditions(NamedTuple):
     dwell: float = 1.0
     packing: float = 1.0
     picking: float = 1.0
+    chutes_closed: int = 0
+    """Those that still hold an order included."""
+    cancelled_share: float = 0.0
+    held_share: float = 0.0
+    """Of the orders that are not cancelled."""
+    held_minutes: float = HELD_MINUTES
+
+    @property
+    def factors(self) -> tuple[float, ...]:
+        return self.conveyor, self.dwell, self.packing, self.picking
 
     @property
     def stopped(self) -> bool:
@@ -43,6 +58,7 @@ class Plant:
 
     Its pace wanders as the site's `[variation]` says, on top of the conditions that it is given.
     `delays` holds minutes by [zone, level]; within an order only their differences count.
+    Its orders never run out, until `receive` is first called.
     """
 
     def __init__(
@@ -53,6 +69,8 @@ class Plant:
         self._record_scans = record_scans
         self._largest_order = max(site.orders.size_shares)
         self._seconds_asked = 0.0
+        self._endless = True
+        self._deadlines: dict[Deadline, int] = {}
         empty = empty_state(site.sorter.chutes, wheel_slots(site, self._physics))
         self._adopt(with_room(empty, self._largest_order, record_scans))
         self._reseed(seed)
@@ -62,8 +80,11 @@ class Plant:
 
     def advance(self, minutes: float, batch_size: int, conditions: Conditions) -> None:
         """Let time pass, to the nearest second."""
-        if minutes < 0 or batch_size < 0 or min(conditions[:2]) < 0 or min(conditions[2:]) <= 0:
+        chutes = self._physics.chutes
+        possible = min(conditions.factors) > 0 and conditions.chutes_closed <= chutes
+        if min(minutes, batch_size, *conditions) < 0 or not possible:
             raise ValueError(f"cannot run {minutes} minutes at batch {batch_size} in {conditions}")
+        set_closed(self._state, chutes, conditions.chutes_closed)
         before = round(self._seconds_asked)
         self._seconds_asked += 60 * minutes
         seconds = round(self._seconds_asked) - before
@@ -75,10 +96,22 @@ class Plant:
         while seconds := engine.run(self._state, self._physics, work, seconds, room):
             self._adopt(with_room(self._state, room, self._record_scans))
 
+    def receive(self, orders: int, deadline: Deadline | None = None) -> None:
+        """Add to the backlog, which is released earliest deadline first."""
+        if orders < 0:
+            raise ValueError(f"cannot receive {orders} orders")
+        if self._endless:
+            self._endless, self._line["backlog"] = False, 0
+        if orders:
+            deadline = deadline or Deadline()
+            number = self._deadlines.setdefault(deadline, len(self._deadlines))
+            self._adopt(with_lot(self._state, orders, number, 60 * deadline.due_minutes))
+
     def branch(self, seed: int | None = None) -> "Plant":
         """An independent copy, at the present pace. Its future differs only if given a seed."""
         twin = copy.copy(self)
         twin._adopt(PlantState._make(array.copy() for array in self._state))
+        twin._deadlines = dict(self._deadlines)
         if seed is not None:
             twin._reseed(seed)
         return twin
@@ -93,6 +126,25 @@ class Plant:
             int(line["released"]),
             int(line["packed"]),
         )
+
+    @property
+    def backlog(self) -> int | None:
+        """The orders that could be released now, or None if they never run out."""
+        return None if self._endless else int(self._line["backlog"])
+
+    @property
+    def order_book(self) -> OrderBook:
+        return OrderBook(self._state, self._deadlines)
+
+    @property
+    def chutes_out(self) -> int:
+        """Closed chutes that hold no order."""
+        return int(self._line["chutes_out"])
+
+    @property
+    def cancelled_orders(self) -> int:
+        """Orders that left the counts by the cancelled share. They are never counted as packed."""
+        return int(self._line["cancelled"])
 
     @property
     def minutes(self) -> float:
@@ -140,6 +192,7 @@ class Plant:
         self._state, self._line = state, state.line[0]
 
     def _reseed(self, seed: int) -> None:
+        self.seed = seed
         # Hashed, so that neighbouring seeds start far apart on the generator's one cycle.
         streams = self._state.streams
         streams[:] = np.random.SeedSequence(seed).generate_state(len(streams), np.uint64)
@@ -147,8 +200,6 @@ class Plant:
     def _work(self, batch_size: int, conditions: Conditions) -> WorkArrays:
         pickers = conditions.pickers if batch_size > 0 else 0
         pick_seconds = self.site.picking.seconds_per_item * conditions.picking
-        # The batch's orders lie scattered over the floor, and the other pickers compete for them.
-        walk_seconds = pick_seconds * (pickers - 1) / batch_size if pickers else 0.0
         return WorkArrays(
             packers=int(conditions.packers),
             pickers=int(pickers),
@@ -156,5 +207,10 @@ class Plant:
             dwell=float(conditions.dwell),
             packing_seconds=60.0 * self.site.packing.minutes_per_order * conditions.packing,
             pick_seconds=float(pick_seconds),
-            walk_seconds=walk_seconds,
+            batch_size=int(batch_size),
+            # The batch's orders lie scattered over the floor, and other pickers compete for them.
+            lone_walk_seconds=float(pick_seconds * max(pickers - 1, 0)),
+            cancelled_share=float(conditions.cancelled_share),
+            held_share=float(conditions.held_share),
+            held_seconds=60.0 * conditions.held_minutes,
         )

@@ -1,9 +1,13 @@
 """Packing: each packer takes the chute that has been complete longest, and frees it when done."""
 
+from sim_harness.plant.fates import leave
 from sim_harness.plant.layout import (
+    CANCELLED,
+    CANCELLED_COMPLETE,
     DRAW_BITS,
     DRAW_MASK,
     NONE,
+    PACKED,
     PACKED_ORDERS,
     PACKING,
     PACKING_CYCLE,
@@ -22,6 +26,10 @@ def pack(state: PlantState, physics: Physics, pace: Pace) -> None:
             index = line.first_complete
             order = state.orders[index]
             line.first_complete = order.next
+            if order.fate == CANCELLED_COMPLETE:
+                line.complete -= 1
+                leave(state, index, CANCELLED)
+                continue
             order.packer = state.idle_packers[line.packers_busy]
             line.packers_busy += 1
             bits = random_bits(state.streams, PACKING)
@@ -40,11 +48,10 @@ def _free_chute(state: PlantState, index: int) -> int:
     """Send a packed order off. Return the next order due."""
     line, order = state.line[0], state.orders[index]
     following: int = order.next
-    order.next, line.free_order = line.free_order, index
     line.packers_busy -= 1
     state.idle_packers[line.packers_busy] = order.packer
     line.complete -= 1
-    line.packed += 1
+    leave(state, index, PACKED)
     if len(state.order_scans):
         scan = state.order_scans[order.row]
         scan.packed_at, scan.packer = line.now, order.packer

@@ -8,6 +8,7 @@ congestion level of that moment.
 import numpy as np
 
 from policies.site.load import level_of
+from sim_harness.plant.fates import take_from_backlog
 from sim_harness.plant.layout import (
     DELAY,
     DELAYED_ITEMS,
@@ -56,6 +57,8 @@ def pick(state: PlantState, physics: Physics, pace: Pace) -> None:
     walkers = max(pace.pickers - line.pickers_busy, 0) if line.clearing_left == 0 else 0
     # Each walker has the same chance of a pick, so skip straight to the next who finds one.
     while line.walkers_to_pass < walkers:
+        if line.picks_left == 0 and line.backlog == 0:
+            return
         walkers -= line.walkers_to_pass + 1
         bits = random_bits(state.streams, PICKING)
         line.walkers_to_pass = int(physics.draws[EXPONENTIAL, bits & DRAW_MASK] * pace.walk)
@@ -65,13 +68,13 @@ def pick(state: PlantState, physics: Physics, pace: Pace) -> None:
         count_in(state.wheels, FREED_PICKERS, freed)
         line.pickers_busy += 1
         if line.picks_left == 0:
-            line.picks_left = _release(state, physics)
+            line.picks_left = _release(state, physics, pace)
         line.picks_left -= 1
     line.walkers_to_pass -= walkers
 
 
 @step_kernel
-def _release(state: PlantState, physics: Physics) -> int:
+def _release(state: PlantState, physics: Physics, pace: Pace) -> int:
     """Start an order, and return its size."""
     line = state.line[0]
     level = _level_of(physics.level_starts, line.items_under_way - line.items_delayed)
@@ -83,8 +86,9 @@ def _release(state: PlantState, physics: Physics) -> int:
     index = line.free_order
     order = state.orders[index]
     line.free_order = order.next
-    order.missing, order.has_chute, order.row = size, 0, line.released
+    order.missing, order.has_chute, order.closing, order.row = size, 0, 0, line.released
     order.unsorted = order.circling = NONE
+    take_from_backlog(state, pace, index)
     _send_items(state, physics.transit[level], physics, index)
     line.released += 1
     line.in_transit += 1

@@ -5,18 +5,28 @@ moves everything already under way, which is how disruptions and recirculation a
 
 An order that finds no free chute is a gridlock. Its items circle, and both clocks slow as the
 loop fills. When it is full the line stops, and staff clear every unfinished order at the sorter.
+
+A cancelled order leaves at the end of the stage in which its fate finds it. A held order stays
+incomplete after its last item has come, until the one that is missing turns up.
 """
 
+from sim_harness.plant.fates import leave
 from sim_harness.plant.layout import (
+    CANCELLED,
+    CANCELLED_IN_TRANSIT,
+    CANCELLED_INCOMPLETE,
+    CLEARED,
     DELAYED_ITEMS,
+    FATES,
     FIRST_ITEMS,
+    HELD,
     LATER_ITEMS,
     NONE,
     Pace,
     Physics,
     PlantState,
 )
-from sim_harness.plant.steps import step_kernel, swap
+from sim_harness.plant.steps import fraction, random_bits, step_kernel, swap
 
 # These three are assumed, not measured. They matter only once a gridlock has begun.
 CLEARING_SECONDS = 3600
@@ -35,23 +45,26 @@ def convey(state: PlantState, physics: Physics, pace: Pace) -> None:
         line.later_slot += 1
         item = swap(state.wheels, LATER_ITEMS, line.later_slot, NONE)
         while item != NONE:
-            item = _arrive(state, item)
+            item = _arrive(state, pace, item)
     line.first_clock += speed * pace.first_speed
     while line.first_slot + 1 <= line.first_clock:
         line.first_slot += 1
         line.items_delayed -= swap(state.wheels, DELAYED_ITEMS, line.first_slot, 0)
         order = swap(state.wheels, FIRST_ITEMS, line.first_slot, NONE)
         while order != NONE:
-            order = _reach_sorter(state, order)
+            order = _reach_sorter(state, pace, order)
     if line.first_waiting != NONE:
-        _hand_out_chutes(state, physics)
+        _hand_out_chutes(state, physics, pace)
 
 
 @step_kernel
-def _reach_sorter(state: PlantState, index: int) -> int:
+def _reach_sorter(state: PlantState, pace: Pace, index: int) -> int:
     """Queue an order for a chute as its first item arrives. Return the next order due."""
     line, order = state.line[0], state.orders[index]
     following: int = order.next
+    if order.fate == CANCELLED_IN_TRANSIT:
+        _remove_items(state, order.unsorted, CANCELLED)
+        return following
     order.next = NONE
     if line.first_waiting == NONE:
         line.first_waiting = index
@@ -62,7 +75,7 @@ def _reach_sorter(state: PlantState, index: int) -> int:
     while later != NONE:
         item = state.items[later]
         if item.seconds == order.seconds:
-            later = _arrive(state, later)
+            later = _arrive(state, pace, later)
         else:
             due = line.later_slot + item.seconds - order.seconds
             item.next, later = swap(state.wheels, LATER_ITEMS, due, later), item.next
@@ -70,9 +83,12 @@ def _reach_sorter(state: PlantState, index: int) -> int:
 
 
 @step_kernel
-def _hand_out_chutes(state: PlantState, physics: Physics) -> None:
+def _hand_out_chutes(state: PlantState, physics: Physics, pace: Pace) -> None:
     line = state.line[0]
-    while line.first_waiting != NONE and line.incomplete + line.complete < physics.chutes:
+    while (
+        line.first_waiting != NONE
+        and line.incomplete + line.complete < physics.chutes - line.chutes_out
+    ):
         order = state.orders[line.first_waiting]
         line.first_waiting = order.next
         order.has_chute = 1
@@ -81,7 +97,7 @@ def _hand_out_chutes(state: PlantState, physics: Physics) -> None:
         item = order.circling
         while item != NONE:
             line.items_circling -= 1
-            item = _arrive(state, item)
+            item = _arrive(state, pace, item)
     line.peak_busy = max(line.peak_busy, line.incomplete + line.complete)
     if line.first_waiting != NONE:
         line.gridlocks += line.gridlocks == 0 or line.worked > line.refused_at + _EPISODE_SECONDS
@@ -92,7 +108,7 @@ def _hand_out_chutes(state: PlantState, physics: Physics) -> None:
 
 
 @step_kernel
-def _arrive(state: PlantState, index: int) -> int:
+def _arrive(state: PlantState, pace: Pace, index: int) -> int:
     """Drop an item in its chute, or send it round the loop. Return the next item in its list."""
     line, item = state.line[0], state.items[index]
     order = state.orders[item.order]
@@ -104,15 +120,54 @@ def _arrive(state: PlantState, index: int) -> int:
     if len(state.item_scans):
         state.item_scans[item.row].chute_at = line.now
     if _take_off(state, index):
-        line.incomplete -= 1
-        line.complete += 1
-        order.next = NONE
-        if line.first_complete == NONE:
-            line.first_complete = item.order
+        if order.fate == CANCELLED_INCOMPLETE:
+            _remove(state, item.order, CANCELLED)
+        elif order.fate == HELD:
+            _hold(state, pace, item.order)
         else:
-            state.orders[line.last_complete].next = item.order
-        line.last_complete = item.order
+            _complete(state, item.order)
     return following
+
+
+@step_kernel
+def _complete(state: PlantState, index: int) -> None:
+    line = state.line[0]
+    line.incomplete -= 1
+    line.complete += 1
+    state.orders[index].next = NONE
+    if line.first_complete == NONE:
+        line.first_complete = index
+    else:
+        state.orders[line.last_complete].next = index
+    line.last_complete = index
+
+
+@step_kernel
+def _hold(state: PlantState, pace: Pace, index: int) -> None:
+    """Hold an order for half to one and a half times the mean, in a list sorted by the end.
+
+    Holds last longer than a turn of the wheels, and are few.
+    """
+    line, order = state.line[0], state.orders[index]
+    length = pace.held_seconds * (0.5 + fraction(random_bits(state.streams, FATES)))
+    order.held_until = line.worked + int(length)
+    before, after = NONE, line.first_held
+    while after != NONE and state.orders[after].held_until <= order.held_until:
+        before, after = after, state.orders[after].next
+    order.next = after
+    if before == NONE:
+        line.first_held = index
+    else:
+        state.orders[before].next = index
+
+
+@step_kernel
+def end_holds(state: PlantState) -> None:
+    line = state.line[0]
+    while line.first_held != NONE and state.orders[line.first_held].held_until <= line.worked:
+        index = line.first_held
+        line.first_held = state.orders[index].next
+        _complete(state, index)
 
 
 @step_kernel
@@ -133,21 +188,31 @@ def clear(state: PlantState) -> None:
     while line.first_waiting != NONE:
         order = state.orders[line.first_waiting]
         line.first_waiting = order.next
-        _clear_items(state, order.circling)
+        _remove_items(state, order.circling, CLEARED)
     line.items_circling = 0
     for slot in range(state.wheels.shape[1]):
-        _clear_items(state, swap(state.wheels, LATER_ITEMS, slot, NONE))
+        _remove_items(state, swap(state.wheels, LATER_ITEMS, slot, NONE), CLEARED)
+    while line.first_held != NONE:
+        index = line.first_held
+        line.first_held = state.orders[index].next
+        _remove(state, index, CLEARED)
 
 
 @step_kernel
-def _clear_items(state: PlantState, index: int) -> None:
-    line = state.line[0]
+def _remove_items(state: PlantState, index: int, way_out: int) -> None:
+    """Take a list of items off the conveyors, and with its last item each order."""
     while index != NONE:
         item = state.items[index]
-        following, order = item.next, state.orders[item.order]
+        following = item.next
         if _take_off(state, index):
-            line.incomplete -= order.has_chute
-            line.in_transit -= 1 - order.has_chute
-            line.cleared += 1
-            order.next, line.free_order = line.free_order, item.order
+            _remove(state, item.order, way_out)
         index = following
+
+
+@step_kernel
+def _remove(state: PlantState, index: int, way_out: int) -> None:
+    """Take away an order that is in transit or incomplete."""
+    line, order = state.line[0], state.orders[index]
+    line.incomplete -= order.has_chute
+    line.in_transit -= 1 - order.has_chute
+    leave(state, index, way_out)

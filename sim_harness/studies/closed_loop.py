@@ -5,17 +5,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller import core
+from controller.alarms import Alarms
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
 from sim_harness.live.scenario import Event, Scenario
-from sim_harness.live.warehouse import Warehouse
+from sim_harness.live.warehouse import Signals, Warehouse
 from sim_harness.plant import Plant, PlantCounts
 
 _Whole = NDArray[np.int64]
@@ -34,12 +35,21 @@ class Steering(Protocol):
         """`now` is in seconds since the epoch; `counts` is None if no new reading has come."""
 
 
+@runtime_checkable
+class Listening(Protocol):
+    """A controller that also takes the backlog and the chutes out of service."""
+
+    def hear(self, signals: Signals) -> bool:
+        """Take them for the next decision, and tell whether that should come at once."""
+
+
 class DaemonControl:
     """The daemon's own controller, believing `site`, which need not be the plant's."""
 
     def __init__(self, site: Site, tables: Tables | None) -> None:
         # The plant is the place to try tables that may not command a real line.
         self._controller = core.Controller(site, tables, require_budget=False)
+        self._signals = Signals()
 
     @property
     def memory(self) -> core.Memory:
@@ -48,6 +58,18 @@ class DaemonControl:
     @property
     def decision(self) -> core.Decision | None:
         return self._controller.decision
+
+    @property
+    def alarms(self) -> Alarms:
+        return self._controller.alarms
+
+    def hear(self, signals: Signals) -> bool:
+        self._signals = signals
+        if (last := self.decision) is None:
+            return False
+        starved = last.limit is core.Limit.ORDERS
+        dropped = starved and (signals.backlog or 0) > 2 * max(last.backlog or 0, last.batch_size)
+        return dropped or (signals.chutes_out_of_service or 0) > last.chutes_out
 
     def decide(self, now: float, counts: PlantCounts | None, packers: int, pickers: int) -> Release:
         moment = datetime.fromtimestamp(now, UTC)
@@ -61,6 +83,8 @@ class DaemonControl:
             pickers=pickers,
             released_total=released,
             packed_total=packed,
+            backlog=self._signals.backlog,
+            chutes_out_of_service=self._signals.chutes_out_of_service,
         )
         valid_minutes = (setpoint.valid_until - moment).total_seconds() / 60
         return Release(setpoint.batch_size, setpoint.orders_per_hour, valid_minutes)
@@ -96,6 +120,8 @@ class Trace:
     minutes: NDArray[np.float64]
     orders_per_hour: NDArray[np.float64]
     """As asked for."""
+    backlog: NDArray[np.float64]
+    """Infinite if orders never run out."""
     in_transit: _Whole
     incomplete_chutes: _Whole
     complete_chutes: _Whole
@@ -107,6 +133,7 @@ class Trace:
     gridlocks: _Whole
     """Gridlocks that began."""
     gridlocked_seconds: _Whole
+    chutes_out: _Whole
 
     @property
     def released(self) -> _Whole:
@@ -151,9 +178,10 @@ class ClosedLoop:
     def run(self, minutes: float) -> Trace:
         """Carry on for this long, rounded up to whole periods."""
         periods = max(1, math.ceil(minutes / self._period - 1e-9))
-        times, rates, *whole = np.array([self._run_period() for _ in range(periods)]).T
+        times, rates, backlog, *whole = np.array([self._run_period() for _ in range(periods)]).T
         columns = (column.astype(np.int64) for column in whole)
-        return Trace(self.warehouse.start, self._period, self.plant.counts, times, rates, *columns)
+        start, end = self.warehouse.start, self.plant.counts
+        return Trace(start, self._period, end, times, rates, backlog, *columns)
 
     def branch(self, seed: int | None = None, *events: Event) -> "ClosedLoop":
         """An independent copy, with more events. Their minutes count from the loop's start."""
@@ -167,21 +195,27 @@ class ClosedLoop:
         warehouse, plant = self.warehouse, self.plant
         began, counts, staffing = warehouse.minutes, plant.counts, warehouse.situation.staffing
         gridlocks, gridlocked = plant.gridlocks, plant.gridlocked_seconds
+        backlog, chutes_out = math.inf if plant.backlog is None else plant.backlog, plant.chutes_out
+        self._tell()
         rate = self._decide()
         batch_size = warehouse.batch_size
         self._periods_run += 1
         self._run_until(self._periods_run * self._period)
         trouble = plant.gridlocks - gridlocks, plant.gridlocked_seconds - gridlocked
-        return (began, rate, *counts, *staffing, batch_size, *trouble)
+        return (began, rate, backlog, *counts, *staffing, batch_size, *trouble, chutes_out)
 
     def _run_until(self, end: float) -> None:
-        """Like the daemon, decide again at once if staffing changes on the way."""
+        """Like the daemon, decide again at once if staffing changes or there is other news."""
         warehouse = self.warehouse
-        while (before := warehouse.situation).until_minutes < end:
-            warehouse.run_until(before.until_minutes)
-            if warehouse.situation.staffing != before.staffing:
+        while (change := warehouse.next_change_minutes) < end:
+            staffing = warehouse.situation.staffing
+            warehouse.run_until(change)
+            if self._tell() or warehouse.situation.staffing != staffing:
                 self._decide()
         warehouse.run_until(end)
+
+    def _tell(self) -> bool:
+        return isinstance(self.control, Listening) and self.control.hear(self.warehouse.signals())
 
     def _decide(self) -> float:
         warehouse = self.warehouse

@@ -65,7 +65,7 @@ def simulate_logs(
         for day in range(int(days) + 1 if breaks else 0)
         for minute in _BREAKS_AT
     )
-    scenario = Scenario(packers=packers, events=stops)
+    scenario = Scenario(packers=packers, events=stops, endless_orders=True)
     loop = ClosedLoop(site, Sweep(site, packers), scenario, seed, record_scans=True)
     return loop.plant, loop.run(days * DAY_MINUTES)
 

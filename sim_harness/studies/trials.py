@@ -163,7 +163,8 @@ def run_line(
 ) -> RunTally:
     """Like `run_trial`, for one of several lines whose tallies are to be added up."""
     seeds = _seeds(*seed, packers)
-    loop = ClosedLoop(site, copy.copy(control), Scenario(packers=packers), next(seeds))
+    scenario = Scenario(packers=packers, endless_orders=True)
+    loop = ClosedLoop(site, copy.copy(control), scenario, next(seeds))
     loop.run(2 * settling_minutes(site))  # once to fill the empty line, and once to forget that
     tally, episodes = RunTally(), Episodes(site)
     for day in range(1, days + 1):

@@ -1,6 +1,7 @@
 """Prometheus metrics, in a registry of the daemon's own."""
 
 import math
+from functools import partial
 from typing import get_args
 
 from prometheus_client import (
@@ -13,11 +14,14 @@ from prometheus_client import (
 )
 
 from controller.alarms import Alarm, Alarms
-from controller.core import Mode
+from controller.core import Limit, Mode
+from controller.core.policy import Policy
+from controller.deadlines import DeadlineForecast
 from controller.intake.ports import Drop
 from controller.monitor import STAGES
 from controller.release import RELEASE
 from controller.setup import Setup
+from controller.web.deadline_metrics import DeadlineMetrics
 from controller.web.server import Response
 from controller.web.snapshot import Snapshot
 from policies.site.mqtt import COUNTS
@@ -31,6 +35,8 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
+        self._deadlines = DeadlineMetrics()
+        self.registry.register(self._deadlines)
         gauge, counter, histogram = self._gauge, self._counter, self._histogram
 
         self.connected = gauge("mqtt_connected", "1 while connected and subscribed.")
@@ -53,14 +59,24 @@ class Metrics:
         self._chutes = gauge("chutes", "Chutes on the sorter.")
         self._decided = gauge("last_decision_timestamp_seconds", "When it last decided.")
         self._batch = gauge("setpoint_batch_size", "The batch size last decided.")
-        self._rate = gauge("setpoint_orders_per_hour", "The release rate last decided.")
+        self._rate = gauge("setpoint_orders_per_hour", "The release rate to expect.")
+        self._allowed = gauge("allowed_orders_per_hour", "The rate if orders were plentiful.")
+        self._limit = gauge("limit", "1 for what limits the line now.", "limit")
+        self._limited = counter("limit_seconds", "Time for which each was the limit.", "limit")
+        self._backlog = gauge("backlog_orders", "Orders that could be released now.")
+        self._chutes_out = gauge("chutes_out_of_service", "The closure that is in force.")
+        self._capacity = gauge(
+            "capacity_orders_per_hour", "Long-run throughput with these packers.", "chutes"
+        )
         self._orders = gauge("orders", "The last believed counts.", "stage")
-        self._fill = gauge("sorter_fill_ratio", "Busy chutes over all chutes.")
+        self._fill = gauge("sorter_fill_ratio", "Busy chutes over those in service.")
         self._age = gauge("counts_age_seconds", "The counts' age at the last decision.")
         self._staff = gauge("staff", "The staffing that the last decision counted on.", "role")
         self._trim = gauge("curve_trim_ratio", "Observed pick rate over the batch-size curve's.")
         self._drift = gauge("stage_time_ratio", "A stage's time over the site file's.", "stage")
 
+        self._policy: Policy | None = None
+        self._last: Snapshot | None = None
         self._start_at_zero()
 
     def response(self) -> Response:
@@ -78,10 +94,14 @@ class Metrics:
         self._info.labels(site.name, setup.policy_id, RELEASE, role).set(1)
         self._period.set(60 * site.control.period_minutes / speed)
         self._chutes.set(site.sorter.chutes)
+        self._policy = Policy(site, setup.tables)
 
     def show_alarms(self, alarms: Alarms) -> None:
         for alarm in Alarm:
             self._alarm.labels(alarm.label).set(alarm.label in alarms)
+
+    def show_deadlines(self, forecast: DeadlineForecast | None) -> None:
+        self._deadlines.forecast = forecast
 
     def observe(self, snapshot: Snapshot) -> None:
         decision, inputs = snapshot.decision, snapshot.inputs
@@ -94,6 +114,7 @@ class Metrics:
         self._rate.set(decision.orders_per_hour)
         self._staff.labels("packers").set(decision.packers)
         self._staff.labels("pickers").set(decision.pickers)
+        self._observe_limits(snapshot)
         self._trim.set(decision.trim)
         ratios = snapshot.state.monitor.ratios
         for stage in STAGES:
@@ -101,9 +122,26 @@ class Metrics:
         if inputs.counts:
             self._age.set((inputs.now - inputs.counts.time) / snapshot.speed)
         if believed := snapshot.state.trust.believed:
-            self._fill.set(believed.busy_chutes / snapshot.site.sorter.chutes)
+            in_service = snapshot.site.sorter.chutes - decision.chutes_out
+            self._fill.set(believed.busy_chutes / in_service if in_service else 1)
             for stage, orders in zip(COUNTS, believed.stages, strict=True):
                 self._orders.labels(stage).set(orders)
+
+    def _observe_limits(self, snapshot: Snapshot) -> None:
+        decision, last, self._last = snapshot.decision, self._last, snapshot
+        for limit in Limit:
+            self._limit.labels(limit).set(limit is decision.limit)
+        if last:
+            lasted = min(snapshot.inputs.now - last.inputs.now, last.decision.valid_seconds)
+            self._limited.labels(last.decision.limit).inc(max(lasted, 0) / snapshot.speed)
+        self._allowed.set(decision.allowed_orders_per_hour or 0)
+        self._backlog.set(math.nan if decision.backlog is None else decision.backlog)
+        self._chutes_out.set(decision.chutes_out)
+        if self._policy:
+            # Worked out at each scrape, which keeps the work off the control thread.
+            for chutes, out in {"all": 0, "in_service": decision.chutes_out}.items():
+                capacity = partial(_capacity, self._policy, decision.packers, out)
+                self._capacity.labels(chutes).set_function(capacity)
 
     def _start_at_zero(self) -> None:
         """A series that appears only with its first event hides that event from rate()."""
@@ -112,11 +150,15 @@ class Metrics:
         for mode in Mode:
             self._decisions.labels(mode)
             self._mode.labels(mode)
+        for limit in Limit:
+            self._limit.labels(limit)
+            self._limited.labels(limit)
         for result in ("ok", "failed"):
             self.reloads.labels(result)
         self.show_alarms({})
         self._age.set(math.nan)
         self._fill.set(math.nan)
+        self._backlog.set(math.nan)
 
     def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"waveless_{name}", meaning, labels, registry=self.registry)
@@ -126,3 +168,7 @@ class Metrics:
 
     def _histogram(self, name: str, meaning: str) -> Histogram:
         return Histogram(f"waveless_{name}", meaning, buckets=_SECONDS, registry=self.registry)
+
+
+def _capacity(policy: Policy, packers: int, chutes_out: int) -> float:
+    return policy.capacity(packers, chutes_out).orders_per_hour

@@ -7,6 +7,9 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
+from controller.deadlines import DeadlineForecast
+from controller.web.page.deadlines import Deadlines, deadlines_of
+from controller.web.page.limits import Spells, with_decision
 from controller.web.page.recent import History, extended
 from controller.web.page.view import View, advice_on, view_of
 from controller.web.server import Response, Routes
@@ -41,12 +44,13 @@ class Button:
 class _Latest:
     snapshot: Snapshot
     history: History
+    spells: Spells
     seen_at: float = field(default_factory=time.monotonic)
     notice: Notice | None = None
 
     @cached_property
     def view(self) -> View:
-        return view_of(self.snapshot, self.history)
+        return view_of(self.snapshot, self.history, self.spells)
 
 
 class Page:
@@ -55,14 +59,19 @@ class Page:
     def __init__(self, disruptions: Mapping[str, Button] | None = None) -> None:
         self._disruptions = disruptions or {}
         self._latest: _Latest | None = None  # replaced whole, so readers need no lock
+        self._deadlines: Deadlines | None = None
 
     def observe(self, snapshot: Snapshot) -> None:
-        history = self._latest.history if self._latest else ()
-        self._latest = _Latest(snapshot, extended(history, snapshot))
+        history, spells = (self._latest.history, self._latest.spells) if self._latest else ((), ())
+        spells = with_decision(spells, snapshot.inputs.now, snapshot.decision)
+        self._latest = _Latest(snapshot, extended(history, snapshot), spells)
 
     def notice(self, notice: Notice) -> None:
         if self._latest:
             self._latest.notice = notice
+
+    def deadlines(self, forecast: DeadlineForecast | None) -> None:
+        self._deadlines = deadlines_of(forecast) if forecast else None
 
     def view(self) -> View | None:
         """What to show now, or None before the first decision."""
@@ -70,6 +79,7 @@ class Page:
         if latest is None:
             return None
         view = latest.view.after(time.monotonic() - latest.seen_at)
+        view = replace(view, deadlines=self._deadlines)
         if notice := latest.notice:
             sent = view.sent and notice.in_control
             alarms = notice.alarms

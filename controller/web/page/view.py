@@ -4,8 +4,12 @@ from dataclasses import dataclass, replace
 
 from controller.alarms import Alarm, Alarms, Severity
 from controller.core import Counts, Mode, StaffingChange, chain_tables
+from controller.core.policy import Policy
 from controller.web.page.ahead import FORECAST_MINUTES, Expectation, forecast, one_more_packer
-from controller.web.page.recent import KEPT_MINUTES, History, recent_flow
+from controller.web.page.closure import Closure, closure_of
+from controller.web.page.deadlines import Deadlines
+from controller.web.page.limits import Limits, Spells, limits_of
+from controller.web.page.recent import KEPT_MINUTES, History, ran_short, recent_flow
 from controller.web.snapshot import Snapshot
 
 # The headline is an hour's real output. The chart trades a little more noise for less lag.
@@ -25,6 +29,7 @@ class Past:
     packed_per_hour: float | None
     incomplete_chutes: int | None
     complete_chutes: int | None
+    chutes_out: int
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Band:
 class Throughput:
     orders_per_hour: float
     minutes: float
+    short_of_orders: bool
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,11 @@ class View:
     mode: Mode
     batch_size: int
     orders_per_hour: float
+    """The releases to expect."""
+    allowed_orders_per_hour: float
     reason: str
+    limits: Limits
+    closure: Closure | None
     curve_correction: float
     """The factor that `reason` calls a trim."""
     alarms: list[str]
@@ -83,6 +93,7 @@ class View:
     pickers: int
     next_change: StaffingChange | None
     one_more_packer: Expectation
+    deadlines: Deadlines | None = None
     history: list[Past]
     forecast: list[Band]
     history_minutes: int = KEPT_MINUTES
@@ -101,10 +112,12 @@ class View:
         )
 
 
-def view_of(snapshot: Snapshot, history: History) -> View:
+def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
     """The view at the moment of the snapshot, which is the history's last entry."""
     site, decision, counts = snapshot.site, snapshot.decision, snapshot.state.trust.believed
     flow = recent_flow(history, _THROUGHPUT_MINUTES)
+    short = ran_short(history, _THROUGHPUT_MINUTES)
+    policy = Policy(site, snapshot.tables)
     return View(
         site=site.name,
         chutes=site.sorter.chutes,
@@ -115,7 +128,10 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         mode=decision.mode,
         batch_size=decision.batch_size,
         orders_per_hour=decision.orders_per_hour,
+        allowed_orders_per_hour=history[-1].asked_per_hour,
         reason=decision.reason,
+        limits=limits_of(spells, snapshot.inputs.now, decision, site.calendar),
+        closure=closure_of(policy, decision),
         curve_correction=decision.trim,
         alarms=list(snapshot.alarms.values()),
         advice=advice_on(snapshot.alarms),
@@ -124,13 +140,13 @@ def view_of(snapshot: Snapshot, history: History) -> View:
         counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
         counts_trusted=history[-1].counts is not None,
         sent=snapshot.in_control,
-        throughput=Throughput(flow.packed_per_hour, flow.minutes) if flow else None,
+        throughput=Throughput(flow.packed_per_hour, flow.minutes, short) if flow else None,
         packers=decision.packers,
         pickers=decision.pickers,
         next_change=decision.next_change,
-        one_more_packer=one_more_packer(snapshot.tables, decision.packers),
+        one_more_packer=one_more_packer(snapshot.tables, policy, decision),
         history=[_past(history, index) for index in range(len(history))],
-        forecast=[Band(*point) for point in forecast(snapshot, history)],
+        forecast=[Band(*point) for point in forecast(snapshot, history, policy)],
     )
 
 
@@ -152,4 +168,5 @@ def _past(history: History, index: int) -> Past:
         packed_per_hour=flow.packed_per_hour if flow else None,
         incomplete_chutes=counts.incomplete_chutes if counts else None,
         complete_chutes=counts.complete_chutes if counts else None,
+        chutes_out=entry.chutes_out,
     )

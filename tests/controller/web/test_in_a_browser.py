@@ -8,6 +8,7 @@ from controller.core import Pause, PlanStep
 from controller.web.page import Button, Page
 from controller.web.server import HttpServer
 from tests.support.browser import PHONE, chromium, open_tab
+from tests.support.forecasts import made_up_forecast
 from tests.support.mosquitto import PATIENCE_SECONDS
 from tests.support.rig import fetch
 from tests.support.watched import WatchedDesk
@@ -109,6 +110,44 @@ def test_users_text_stays_text_and_a_button_throws_its_disruption(browser, refer
         tab.page.get_by_role("button").click()
         expect(tab.page.locator("#thrown")).to_have_text("Choke started.")
         assert pressed == ["choke"]
+        assert tab.errors == []
+
+
+def test_an_idle_line_looks_healthy_and_a_closure_shows_its_cost(browser, reference_site):
+    desk = WatchedDesk(reference_site)
+    desk.reporting(12, backlog=0, idle=True)
+    with serving(desk.page) as server, open_tab(browser, server.url, WALL) as tab:
+        expect(tab.page.locator("#limit")).to_have_text("Orders")
+        expect(tab.page.locator("#limit-hours")).to_have_text("Orders 0.9 h")
+        expect(tab.page.locator("#against-baseline")).to_have_text("Orders were short")
+        expect(tab.page.locator("#expected")).to_contain_text("Expect about 0 orders an hour")
+        for absent in ("#stale", "#alarms", "#closure", "#deadlines"):
+            expect(tab.page.locator(absent)).to_be_hidden()
+
+        desk.reporting(2, backlog=0, chutes_out=440, idle=True)
+        expect(tab.page.locator("#fill-detail")).to_have_text("0 of 1,320 open chutes")
+        expect(tab.page.locator("#closure")).to_contain_text("440 of 1,760 out of service. That")
+        expect(tab.page.locator("text.limit")).to_have_text("Capacity 1,320")
+        expect(tab.page.locator("polygon.closed")).to_be_visible()
+        assert tab.errors == []
+
+
+def test_deadlines_stay_text_fit_any_screen_and_go_when_there_are_none(browser, reference_site):
+    desk = WatchedDesk(reference_site)
+    desk.reporting(2)
+    names = [MARKUP, "\u202eדואר ישראל 2", *(f"Truck {number}" for number in range(22))]
+    desk.page.deadlines(made_up_forecast(names))
+    with serving(desk.page) as server, open_tab(browser, server.url, WALL) as tab:
+        expect(tab.page.locator("#deadline-rows li")).to_have_count(len(names))
+        expect(tab.page.locator("#deadline-rows bdi").first).to_have_text(f"13:00 {MARKUP}")
+        expect(tab.page.locator("#deadlines-summary")).to_contain_text("6 late · 6 at risk")
+        assert tab.page.locator("img, b").count() == 0
+        assert tab.page.locator("html").evaluate("root => root.scrollHeight") == WALL[1]
+        tab.page.set_viewport_size({"width": PHONE[0], "height": PHONE[1]})
+        assert not tab.overflows_sideways()
+
+        desk.page.deadlines(None)
+        expect(tab.page.locator("#deadlines")).to_be_hidden()
         assert tab.errors == []
 
 

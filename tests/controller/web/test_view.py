@@ -3,11 +3,12 @@ from dataclasses import replace
 import pytest
 
 from controller.alarms import Alarm
-from controller.core import Pause, PlanStep, Staffing
+from controller.core import Limit, Pause, PlanStep, Report, Staffing
+from controller.core.policy import Policy
 from controller.web.page import Page
 from controller.web.page.ahead import one_more_packer
 from controller.web.snapshot import Notice
-from tests.support.decisions import STEADY
+from tests.support.decisions import STEADY, Desk
 from tests.support.tables import line_tables, made_up_certificate, ramp_tables
 from tests.support.watched import WatchedDesk
 
@@ -109,6 +110,41 @@ def test_the_forecast_fills_when_packers_are_due_to_leave(reference_site):
     assert forecast(8).low > forecast(32).high
 
 
+def test_the_forecast_releases_no_more_than_the_backlog_and_what_arrives(reference_site):
+    def busy_in_an_hour(*backlogs):
+        desk = WatchedDesk(reference_site)
+        for backlog in backlogs:
+            view = desk.flowing(1, backlog=Report(backlog, desk.next_tick))
+        return view.forecast[-1]
+
+    plentiful, topped_up = busy_in_an_hour(9160, 9000), busy_in_an_hour(400, 400)
+    assert topped_up.mean == pytest.approx(plentiful.mean, rel=0.05)
+    assert busy_in_an_hour(560, 400).high < plentiful.low
+
+
+def test_an_idle_line_is_forecast_to_stay_empty_and_needs_no_packer(desk):
+    view = desk.reporting(6, backlog=0, idle=True)
+    assert (view.mode, view.alarms, view.orders_per_hour) == ("optimal", [], 0)
+    assert view.allowed_orders_per_hour > 0
+    assert max(band.mean for band in view.forecast) < 1
+    assert view.one_more_packer.sentence == "Nothing now: there are too few orders."
+
+
+def test_a_closure_lowers_the_forecast_and_states_its_cost(reference_site):
+    whole, closed = (WatchedDesk(reference_site).reporting(3, chutes_out=out) for out in (0, 700))
+    assert whole.closure is None
+    assert closed.forecast[-1].mean < whole.forecast[-1].mean
+    assert max(band.high for band in closed.forecast) <= reference_site.sorter.chutes - 700
+    assert closed.closure.sentence.startswith("That costs ")
+    assert closed.closure.sentence.endswith("Not certified for so few chutes.")
+    assert closed.one_more_packer.source.endswith("with these chutes out of service.")
+
+
+def test_a_sorter_with_every_chute_closed_still_has_a_view(desk, reference_site):
+    view = desk.reporting(3, chutes_out=reference_site.sorter.chutes, idle=True)
+    assert "the line can do 0." in view.closure.sentence
+
+
 def test_a_shadow_forecasts_from_what_the_line_releases_and_not_from_its_advice(reference_site):
     def forecast(orders_a_period):
         desk = WatchedDesk(reference_site)
@@ -139,7 +175,9 @@ def test_one_more_packer_is_the_slope_between_certificates(reference_site, packe
         )
         for count, throughput in {32: 1920, 36: 2000, 38: 2001, 40: 2007}.items()
     }
-    assert one_more_packer(replace(tables, by_packers=by_packers), packers).sentence == sentence
+    tables = replace(tables, by_packers=by_packers)
+    decision = replace(Desk(reference_site).moving(), packers=packers, limit=Limit.PACKERS)
+    assert one_more_packer(tables, Policy(reference_site, tables), decision).sentence == sentence
 
 
 @pytest.mark.parametrize(("made", "model"), [(line_tables, "line"), (ramp_tables, "chain")])

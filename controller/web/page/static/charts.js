@@ -95,12 +95,21 @@ function runs(points, passes) {
   return found.filter((run) => run.length);
 }
 
+// Each point's values hold until the next point.
+const stepped = (points) =>
+  points.flatMap((point, index) => [point, { ...point, minute: (points[index + 1] ?? point).minute }]);
+
 export function drawBusyChutes(svg, view) {
   const { history, forecast, chutes } = view;
   const plot = new Plot(svg, view, 1.14 * chutes);
   for (const run of runs(history, (point) => point.mode !== "optimal")) {
     const next = history[history.indexOf(run.at(-1)) + 1];
     plot.shade(run[0].minute, next?.minute ?? 0, "not-optimal");
+  }
+  const open = chutes - (view.closure?.chutes_out ?? 0);
+  const closures = [...history, { ...history.at(-1), minute: plot.last }];
+  if (history.some((point) => point.chutes_out)) {
+    plot.area(stepped(closures), (point) => chutes - point.chutes_out, () => chutes, "closed");
   }
   const filling = (point) => point.incomplete_chutes;
   for (const run of runs(history, (point) => filling(point) !== null)) {
@@ -109,7 +118,7 @@ export function drawBusyChutes(svg, view) {
   }
   plot.area(forecast, (point) => point.low, (point) => point.high, "band");
   plot.line(forecast, (point) => point.mean, "expected");
-  plot.labelledRule(chutes, "limit", "Capacity");
+  plot.labelledRule(open, "limit", "Capacity");
 }
 
 export function drawFlow(svg, view) {

@@ -8,9 +8,11 @@ const POLL_MS = 1000;
 const ANSWER_WITHIN_MS = 4000;
 const MODES = { optimal: "Optimal", fallback: "Fallback", manual: "Manual", paused: "Paused" };
 const SEVERITIES = { critical: "Critical", warning: "Warning" };
+const STANDINGS = { on_time: "On time", at_risk: "At risk", late: "Late", unknown: "Not known" };
 
 let view = null;
 let shownAdvice = "";
+let shownDeadlines = "";
 let heardAt = performance.now();
 
 const element = (id) => document.getElementById(id);
@@ -68,6 +70,10 @@ function make(tag, ...children) {
   return made;
 }
 
+function styled(className, tag, ...children) {
+  return Object.assign(make(tag, ...children), { className });
+}
+
 const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? make("code", part) : part));
 
 function alarmItem({ name, severity, title, sentence, remedy }, opened) {
@@ -91,21 +97,75 @@ function showAlarms({ advice }) {
   list.replaceChildren(...advice.map((alarm) => alarmItem(alarm, opened)));
 }
 
-function showSorter({ counts, chutes }) {
+function showSorter({ counts, chutes, closure }) {
+  const out = closure?.chutes_out ?? 0;
+  const open = chutes - out;
   const percent = (count) => (100 * count) / chutes;
   const busy = counts ? counts.incomplete_chutes + counts.complete_chutes : 0;
-  say("fill", counts ? `${Math.round(percent(busy))}%` : NOTHING);
-  say("fill-detail", `${counts ? `${whole(busy)} ` : ""}of ${whole(chutes)} chutes`);
-  element("fill").dataset.full = busy >= chutes;
+  say("fill", counts && open ? `${Math.round((100 * busy) / open)}%` : NOTHING);
+  say("fill-detail", `${counts ? `${whole(busy)} ` : ""}of ${whole(open)} ${out ? "open " : ""}chutes`);
+  element("fill").dataset.full = busy >= open;
   say("in-transit", counts ? whole(counts.in_transit) : NOTHING);
   for (const stage of ["incomplete", "complete"]) {
     const count = counts?.[`${stage}_chutes`] ?? 0;
     say(stage, counts ? whole(count) : NOTHING);
     element(`gauge-${stage}`).style.width = `${percent(count)}%`;
   }
+  element("gauge-closed").style.width = `${percent(out)}%`;
 }
 
-function showSetpoint({ batch_size, reason }) {
+function showClosure({ closure, chutes }) {
+  element("closure").hidden = !closure;
+  if (!closure) return;
+  element("closure").dataset.certified = closure.certified;
+  say("closed", `${whole(closure.chutes_out)} of ${whole(chutes)} out of service.`);
+  say("closure-cost", closure.sentence);
+}
+
+function showLimits({ limits: { name, sentence, backlog, span, shares } }) {
+  say("limit", name);
+  say("limit-sentence", sentence);
+  say("backlog", backlog ? `The backlog is ${counted(backlog, "order")}.` : "");
+  say("limit-span", span);
+  const parts = shares.map(({ limit, hours }) => {
+    const part = styled(`by-${limit}`, "div");
+    part.style.flexGrow = 3600 * hours; // factors that add up to less than 1 would leave a gap
+    return part;
+  });
+  element("limit-bar").replaceChildren(...parts);
+  const keys = shares.map(({ limit, name, hours }) =>
+    make("li", styled(`key by-${limit}`, "i"), `${name} `, make("strong", `${hours.toFixed(1)} h`)),
+  );
+  element("limit-hours").replaceChildren(...keys);
+}
+
+// <bdi> keeps a name that is written from right to left from reordering the words around it.
+function deadlineItem({ label, verdict, standing, detail }) {
+  const name = Object.assign(make("bdi", label), { dir: "ltr" });
+  const sentence = make("p", make("strong", name, ":"), ` ${verdict}`);
+  const item = make("li", sentence, styled("note", "p", make("em", `${STANDINGS[standing]}.`), ` ${detail}`));
+  item.dataset.standing = standing;
+  return item;
+}
+
+// The list may be scrolled, so the heading counts the deadlines that need someone.
+function showDeadlines({ deadlines }) {
+  element("deadlines").hidden = !deadlines;
+  if (!deadlines || shownDeadlines === JSON.stringify(deadlines)) return;
+  shownDeadlines = JSON.stringify(deadlines);
+  const troubles = ["late", "at_risk"].flatMap((standing) => {
+    const count = deadlines.rows.filter((row) => row.standing === standing).length;
+    return count ? [` · ${count} ${STANDINGS[standing].toLowerCase()}`] : [];
+  });
+  say("deadlines-summary", `as of ${deadlines.as_of}${troubles.join("")}`);
+  element("deadline-rows").replaceChildren(...deadlines.rows.map(deadlineItem));
+  sayOrHide("deadline-notes", deadlines.notes.join(" "));
+}
+
+function showSetpoint({ batch_size, reason, orders_per_hour, allowed_orders_per_hour }) {
+  const [expected, allowed] = [orders_per_hour, allowed_orders_per_hour].map(whole);
+  const flows = `Expect about ${expected} orders an hour, of the ${allowed} that this batch allows.`;
+  sayOrHide("expected", expected === allowed ? "" : flows);
   say("batch-size", whole(batch_size));
   say("reason", reason);
 }
@@ -122,11 +182,17 @@ function measuredOver(throughput) {
   return `Packed in the last ${anHour ? "hour" : duration(60 * throughput.minutes)}.`;
 }
 
+// The baseline is what the line does with orders to spare, so a quiet hour has not fallen short.
+function againstBaseline(gain, shortOfOrders) {
+  if (gain === null) return "";
+  if (gain >= 0) return `${gain.toFixed(1)}% above baseline`;
+  return shortOfOrders ? "Orders were short" : `${(-gain).toFixed(1)}% below baseline`;
+}
+
 function showThroughput({ throughput, baseline }) {
   say("packed", throughput ? whole(throughput.orders_per_hour) : NOTHING);
   const gain = throughput && baseline ? (100 * throughput.orders_per_hour) / baseline - 100 : null;
-  const side = gain >= 0 ? "above" : "below";
-  say("against-baseline", gain === null ? "" : `${Math.abs(gain).toFixed(1)}% ${side} baseline`);
+  say("against-baseline", againstBaseline(gain, throughput?.short_of_orders));
   element("against-baseline").dataset.ahead = gain > 0;
   const target = baseline ? `The baseline is ${whole(baseline)}.` : "The site file has no baseline.";
   say("packed-detail", `${measuredOver(throughput)} ${target}`);
@@ -171,6 +237,7 @@ function showDisruptions({ disruptions }) {
 function drawCharts() {
   if (!view) return;
   element("not-optimal-key").hidden = view.history.every((point) => point.mode === "optimal");
+  element("closed-key").hidden = !view.history.some((point) => point.chutes_out);
   element("baseline-key").hidden = view.baseline === null;
   drawBusyChutes(element("busy-chart"), view);
   drawFlow(element("flow-chart"), view);
@@ -181,6 +248,9 @@ function show() {
   showFreshness(view);
   showAlarms(view);
   showSorter(view);
+  showClosure(view);
+  showLimits(view);
+  showDeadlines(view);
   showSetpoint(view);
   sayOrHide("tables-notice", view.tables_notice);
   showThroughput(view);

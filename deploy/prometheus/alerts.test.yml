@@ -19,6 +19,36 @@ tests:
     promql_expr_test:
       - {expr: "count_over_time(ALERTS[90m])", eval_time: 90m, exp_samples: []}
 
+  - name: an idle line raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless"}', values: 1x130}
+      - {series: waveless_period_seconds, values: 300x130}
+      - {series: waveless_last_decision_timestamp_seconds, values: -290+60x130}
+      - {series: 'waveless_mode{mode="optimal"}', values: 1x130}
+      - {series: 'waveless_limit{limit="orders"}', values: 1x130}
+      - {series: waveless_line_stopped, values: 0x130}
+      - {series: waveless_setpoint_orders_per_hour, values: 0x130}
+      - {series: waveless_sorter_fill_ratio, values: 0x130}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[130m])", eval_time: 130m, exp_samples: []}
+
+  - name: a deadline stays at risk until it is gone, while another is only briefly so
+    interval: 1m
+    input_series:
+      - {series: 'waveless_deadline_at_risk{name="DHL",by="2026-01-05T17:00:00+01:00"}', values: 1x20 stale}
+      - {series: 'waveless_deadline_at_risk{name="UPS",by="2026-01-05T19:00:00+01:00"}', values: 1x10 0x20}
+    alert_rule_test:
+      - {alertname: WavelessDeadlineAtRisk, eval_time: 14m}
+      - alertname: WavelessDeadlineAtRisk
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: DHL, by: "2026-01-05T17:00:00+01:00"}
+            exp_annotations:
+              summary: Orders due by 2026-01-05T17:00:00+01:00 may be late. DHL
+              runbook: docs/runbook.md#wavelessdeadlineatrisk
+      - {alertname: WavelessDeadlineAtRisk, eval_time: 22m}
+
   - name: the controller goes down, then out of the scrape list
     interval: 1m
     input_series:

@@ -52,6 +52,14 @@ groups:
           summary: "The controller has been in {{ $labels.mode }} mode for an hour."
           runbook: "docs/runbook.md#wavelessheldbyoperator"
 
+      - alert: WavelessDeadlineAtRisk
+        expr: waveless_deadline_at_risk == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Orders due by {{ $labels.by }} may be late. {{ $labels.name }}"
+          runbook: "docs/runbook.md#wavelessdeadlineatrisk"
+
       - alert: WavelessModelDrift
         expr: waveless_alarm{alarm=~"drift_conveyors|drift_dwell|drift_packing|drift_picking"} == 1
         labels: {severity: warning}

@@ -128,7 +128,9 @@ def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
         assert f'waveless_alarm{{alarm="{alarm.label}"}}' in served
     queries = " ".join([*dashboard_queries(), *(rule["expr"] for rule in alert_rules())])
     for metric in re.findall(r"\b(?:waveless|process)_\w+", queries):
-        assert re.search(rf"^{metric}[ {{]", served, re.MULTILINE), metric
+        # A deadline's series exist only while it does.
+        start = "# TYPE " if metric.startswith("waveless_deadline_") else ""
+        assert re.search(rf"^{start}{metric}[ {{]", served, re.MULTILINE), metric
     for label, values in re.findall(r'(alarm|mode|stage)[=!~]+"([^"]+)"', queries):
         for value in values.split("|"):
             assert f'{label}="{value}"' in served

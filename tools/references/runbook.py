@@ -138,8 +138,8 @@ ALERTS = (
         severity=Severity.CRITICAL,
         summary="{{ $value | humanizePercentage }} of the chutes are busy.",
         advice=(
-            "Over 97% of the chutes are busy. Orders that have already been released will keep "
-            "arriving, so a lower setpoint alone is too slow.",
+            "Over 97% of the open chutes are busy. Orders that have already been released will "
+            "keep arriving, so a lower setpoint alone is too slow.",
             "1. If many chutes are ready to pack, add packers or clear what blocks them.\n"
             "2. If most are still filling, find the stalled zone or conveyor that holds their last "
             "items.\n"
@@ -162,6 +162,26 @@ ALERTS = (
             "The mode has been manual or paused for an hour. The reason on the page shows the "
             "operator's note. If the command was forgotten, run `waveless resume`. The hours of a "
             "[full stop](operating.md#full-stops) do not count.",
+        ),
+    ),
+    Alert(
+        name="WavelessDeadlineAtRisk",
+        expression="waveless_deadline_at_risk == 1",
+        wait="15m",  # a few forecasts, since one near the edge of its interval comes and goes
+        severity=Severity.WARNING,
+        summary="Orders due by {{ $labels.by }} may be late. {{ $labels.name }}",
+        advice=(
+            "For 15 minutes, [the forecast](deadlines.md) has given a deadline less than a 90% "
+            "chance that its last order is packed in time. The page says how many orders would be "
+            "late, and what limits the line.",
+            "1. If the page names a number of packers, add them by the time that it gives, and "
+            "send them in the plan.\n"
+            "2. If no staffing would make it, reopen any closed chutes and end any pause. Failing "
+            "that, hold the truck or move orders to a later one.\n"
+            "3. Check that the control system releases the earliest deadline first, as the "
+            "forecast assumes.",
+            "Do not raise the batch size with an override. The line already releases as fast as "
+            "is safe, and a gridlock would make every order late.",
         ),
     ),
     _MODEL_DRIFT,

@@ -110,7 +110,7 @@ def under_demand(staffing: StaffingResults) -> Html:
     header = ["Policy", "On time", "Arrival to packed, minutes", "Release to packed, minutes"]
     header += ["Orders a day", "Gridlocked periods"]
     days = staffing.under_demand[0].figures.days
-    caption = f"On the line, over {days:,} days with the same orders for each policy"
+    caption = f"On the line, over {days:,} days"
     return table(header, map(_demand_row, staffing.under_demand), caption=caption)
 
 
@@ -119,7 +119,7 @@ def _demand_row(run: UnderDemand) -> list[Content]:
     on_time: Content = "–"
     if figures.on_time_share is not None:
         error = figures.on_time_share_error
-        detail = f"{wording.plus_minus(100 * error)} points" if error else ""
+        detail = f"{wording.plus_minus(100 * error)}%" if error else ""
         on_time = _over(wording.fine_share(figures.on_time_share), detail)
     behind = "" if figures.keeps_up else f"only {figures.packed_share:.0%} of those sent"
     gridlocked = figures.gridlocked_periods

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from policies.errors import InputError
@@ -10,6 +11,8 @@ from policies.line.simulator.runs import Line, Simulation
 from policies.solver.on_line.candidates import Candidate
 from policies.tables import Table
 from policies.tables.look_ahead import LeadTimes
+from sim_harness.live.scenario import Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, RuleControl
 from tests.support.demand import ordinary_demand
 from tests.support.plants import changed, one_level
 from tests.support.tables import line_tables, made_up_certificate, ramp_grid
@@ -21,9 +24,9 @@ def constant(site, orders_per_hour):
     return Candidate("constant", 0, orders_per_hour).grid(site)
 
 
-def calendar(*shifts):
+def calendar(*shifts, zone="Asia/Tokyo"):
     keys = "start", "end", "packers"
-    return {"time_zone": "Asia/Tokyo", "shifts": [dict(zip(keys, s, strict=True)) for s in shifts]}
+    return {"time_zone": zone, "shifts": [dict(zip(keys, s, strict=True)) for s in shifts]}
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +93,26 @@ def test_tables_prepare_for_a_smaller_crew(site):
     prepared = replace(sudden, look_ahead=LeadTimes((4, 14), ((0, 15), (40, 0))))
     assert run_days(site, sudden, None, 7).gridlocked_periods > 14
     assert run_days(site, prepared, None, 7).gridlocked_periods == 0
+
+
+def test_the_plant_serves_the_same_drops_alike(small_site):
+    shifts = calendar(("05:00", "12:00", 14), ("12:31", "23:00", 14), zone="UTC")
+    site = changed(ordinary_demand(small_site, 900), calendar=shifts)
+    grid = ramp_grid(site, 14)
+    services = []
+    for seed in range(2):
+        loop = ClosedLoop(
+            site, RuleControl(site, lambda _, *counts: grid.rate(*counts)), Scenario(), seed
+        )
+        loop.run(7 * 24 * 60)
+        services.append(loop.plant.order_book.service())
+    on_time, from_arrival, from_release = np.mean(services, axis=0)
+
+    figures = run_days(site, grid, None, days=7, seed=0, runs=2)
+    assert 0.3 < on_time < 0.95
+    assert figures.on_time_share == pytest.approx(on_time, abs=0.02)
+    assert figures.arrival_to_packed_minutes == pytest.approx(from_arrival, rel=0.03)
+    assert figures.release_to_packed_minutes == pytest.approx(from_release, rel=0.02)
 
 
 def test_a_seed_gives_every_policy_the_same_orders(site):

@@ -1,7 +1,7 @@
 """Remake the manual's two screenshots in docs/images/, with the Chromium on PATH.
 
-`page.png` is the demo's page near the end of a zone shutdown. `compare.png` is the top of the page
-that `waveless compare` writes for the reference site.
+`page.png` is the demo's page in its surge, near the end of a zone shutdown. `compare.png` is the
+top of the page that `waveless compare` writes for the reference site.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from policies.site import example_path
 IMAGES = CHECKOUT / "docs/images"
 WAVELESS = (sys.executable, "-m", "waveless")
 SPEED = 300
-SETTLED_HOURS = 8  # The line has filled, and has been steady for the four hours that are charted.
+SURGE_HOURS = 9  # The chart then shows the quiet spell, and the surge has put a deadline at risk.
 SHUTDOWN_MINUTES = 55  # Of the hour that it lasts.
 
 
@@ -38,7 +38,7 @@ def shoot_demo(browser: Browser) -> None:
         try:
             page = browser.new_page(viewport={"width": 1440, "height": 900}, locale="en-GB")
             page.goto(read_until(demo.stdout, r"Page +(\S+)")[1])
-            read_until(demo.stdout, rf"^ *{SETTLED_HOURS}:\d\d ")
+            read_until(demo.stdout, rf"^ *{SURGE_HOURS}:\d\d ")
             page.get_by_role("button", name="Zone shutdown").dispatch_event("click")
             page.wait_for_timeout(1000 * 60 * SHUTDOWN_MINUTES / SPEED)
             page.screenshot(path=IMAGES / "page.png")

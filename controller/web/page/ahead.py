@@ -21,9 +21,9 @@ from policies.tables import Tables
 FORECAST_MINUTES = 60
 
 _BEFORE_THE_SORTER = {
-    Limit.ORDERS: "Nothing now: there are too few orders.",
-    Limit.PICKERS: "Nothing now: the pickers are the limit.",
-    Limit.ORDERS_OR_PICKERS: "Nothing now: orders or pickers are the limit.",
+    Limit.ORDERS: "No lasting gain: there are too few orders.",
+    Limit.PICKERS: "No lasting gain: the pickers are the limit.",
+    Limit.ORDERS_OR_PICKERS: "No lasting gain: orders or pickers are the limit.",
 }
 
 

@@ -98,7 +98,7 @@ def _span(calendar: Calendar | None, now: float, counted_from: float) -> tuple[f
     start = now - 3600 * _HOURS_WITHOUT_A_SHIFT
     if counted_from <= start:
         return start, f"The last {_HOURS_WITHOUT_A_SHIFT} hours"
-    return start, f"Since the controller started, {(now - counted_from) / 3600:.1f} hours ago"
+    return start, f"The {(now - counted_from) / 3600:.1f} hours since counting began"
 
 
 def _shift_start(calendar: Calendar, now: float) -> float | None:

@@ -1,10 +1,11 @@
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
-from controller.core import Pause, PlanStep
+from controller.core import Override, Pause, PlanStep
 from controller.web.page import Button, Page
 from controller.web.server import HttpServer
 from tests.support.browser import PHONE, chromium, open_tab
@@ -114,13 +115,12 @@ def test_users_text_stays_text_and_a_button_throws_its_disruption(browser, refer
 
 
 def test_an_idle_line_looks_healthy_and_a_closure_shows_its_cost(browser, reference_site):
-    desk = WatchedDesk(reference_site)
+    desk = WatchedDesk(reference_site, manual_control=True)
     desk.reporting(12, backlog=0, idle=True)
     with serving(desk.page) as server, open_tab(browser, server.url, WALL) as tab:
         expect(tab.page.locator("#limit")).to_have_text("Orders")
         expect(tab.page.locator("#limit-hours")).to_have_text("Orders 0.9 h")
         expect(tab.page.locator("#against-baseline")).to_have_text("Orders were short")
-        expect(tab.page.locator("#expected")).to_contain_text("Expect about 0 orders an hour")
         for absent in ("#stale", "#alarms", "#closure", "#deadlines"):
             expect(tab.page.locator(absent)).to_be_hidden()
 
@@ -129,6 +129,12 @@ def test_an_idle_line_looks_healthy_and_a_closure_shows_its_cost(browser, refere
         expect(tab.page.locator("#closure")).to_contain_text("440 of 1,760 out of service. That")
         expect(tab.page.locator("text.limit")).to_have_text("Capacity 1,320")
         expect(tab.page.locator("polygon.closed")).to_be_visible()
+
+        desk.inputs = replace(
+            desk.inputs, override=Override(50, desk.next_tick, desk.next_tick + 900)
+        )
+        desk.reporting(1, backlog=0, idle=True)
+        expect(tab.page.locator("#expected")).to_contain_text("Expect about 0 orders an hour")
         assert tab.errors == []
 
 

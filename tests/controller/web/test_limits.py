@@ -38,7 +38,7 @@ def hours_of(*runs):
 @pytest.mark.parametrize(
     ("calendar", "packing_hours", "span", "hours"),
     [
-        (None, 1, "Since the controller started, 3.0 hours ago", {"orders": 2, "packers": 1}),
+        (None, 1, "The 3.0 hours since counting began", {"orders": 2, "packers": 1}),
         (None, 7, "The last 8 hours", {"packers": 7, "orders": 1}),
         (CALENDAR, 3, "This shift, since 14:00", {"packers": 3, "orders": 1}),
         (CALENDAR, 12, "This shift, since 22:00", {"packers": 5}),

@@ -127,7 +127,7 @@ def test_an_idle_line_is_forecast_to_stay_empty_and_needs_no_packer(desk):
     assert (view.mode, view.alarms, view.orders_per_hour) == ("optimal", [], 0)
     assert view.allowed_orders_per_hour > 0
     assert max(band.mean for band in view.forecast) < 1
-    assert view.one_more_packer.sentence == "Nothing now: there are too few orders."
+    assert view.one_more_packer.sentence == "No lasting gain: there are too few orders."
 
 
 def test_a_closure_lowers_the_forecast_and_states_its_cost(reference_site):

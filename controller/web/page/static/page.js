@@ -159,13 +159,14 @@ function showDeadlines({ deadlines }) {
   });
   say("deadlines-summary", `as of ${deadlines.as_of}${troubles.join("")}`);
   element("deadline-rows").replaceChildren(...deadlines.rows.map(deadlineItem));
-  sayOrHide("deadline-notes", deadlines.notes.join(" "));
+  element("deadline-notes").replaceChildren(...deadlines.notes.map((note) => make("p", note)));
 }
 
-function showSetpoint({ batch_size, reason, orders_per_hour, allowed_orders_per_hour }) {
+// In optimal mode the reason itself sets the two flows side by side.
+function showSetpoint({ mode, batch_size, reason, orders_per_hour, allowed_orders_per_hour }) {
   const [expected, allowed] = [orders_per_hour, allowed_orders_per_hour].map(whole);
   const flows = `Expect about ${expected} orders an hour, of the ${allowed} that this batch allows.`;
-  sayOrHide("expected", expected === allowed ? "" : flows);
+  sayOrHide("expected", mode === "optimal" || expected === allowed ? "" : flows);
   say("batch-size", whole(batch_size));
   say("reason", reason);
 }

@@ -18,12 +18,13 @@ from controller.service.options import Options
 from controller.setup import Setup
 from controller.web.page import Button, Page
 from policies import Site, Tables, WavelessError
-from policies.site.disruptions import STANDARD_DISRUPTIONS, Disruption
-from sim_harness.demo import story
+from policies.site.disruptions import STANDARD_DISRUPTIONS
+from sim_harness.demo import day, story
 from sim_harness.demo.embedded_broker import embedded_broker
 from sim_harness.live.disruption_words import describe
 from sim_harness.live.mqtt_face import LivePlant
 from sim_harness.live.run_verdict import Outcome
+from sim_harness.live.scenario import Event, disruption
 
 # Never the daemon's own port, where a site's Prometheus might take the demo for the line.
 _FREE_PORT = "127.0.0.1:0"
@@ -33,7 +34,7 @@ _READY_SECONDS = 30.0
 _GLANCE_SECONDS = 0.05
 
 
-@dataclass(frozen=True)
+@dataclass
 class Demo:
     """A daemon in control of a plant that waits for `run`."""
 
@@ -43,8 +44,10 @@ class Demo:
     page: Page
     page_url: str
     broker_url: str
-    thrown: list[Disruption]
-    """What visitors of the page have thrown so far."""
+    thrown: list[str]
+    """What visitors of the page have thrown so far, in words."""
+    last_busy: Outcome | None = None
+    """The run up to the moment at which orders first ran short, once they have."""
 
     @classmethod
     @contextmanager
@@ -53,9 +56,9 @@ class Demo:
             state = Path(parts.enter_context(TemporaryDirectory(prefix="waveless-demo-")))
             parts.enter_context(log_to(parts.enter_context((state / "log.jsonl").open("w"))))
             broker_url = parts.enter_context(embedded_broker())
-            plant = LivePlant(site, broker_url, speed=speed)
-            thrown: list[Disruption] = []
-            page = Page(_buttons(plant, thrown))
+            plant = LivePlant(site, broker_url, day.scenario(site), speed)
+            thrown: list[str] = []
+            page = Page(_buttons(site, plant, thrown))
             options = Options(broker_url, _FREE_PORT, speed, state_dir=state)
             daemon = parts.enter_context(Daemon(lambda: Setup.of(site, tables), options, page))
             if not daemon.ready.wait(_READY_SECONDS):
@@ -76,17 +79,22 @@ class Demo:
                 stop.set()
 
     def summary(self) -> str:
-        return "\n".join(story.summary(self.site, self.plant.snapshot()))
+        return "\n".join(story.summary(self.site, self.plant.snapshot(), self.last_busy))
 
     def _glances(self, running: Future[Outcome]) -> Iterator[Outcome]:
         while not wait([running], _GLANCE_SECONDS).done:
-            yield self.plant.snapshot()
+            outcome = self.plant.snapshot()
+            if self.last_busy is None and story.is_quiet(outcome):
+                self.last_busy = outcome
+            yield outcome
         yield running.result()
 
 
-def _buttons(plant: LivePlant, thrown: list[Disruption]) -> dict[str, Button]:
-    def throw(disruption: Disruption) -> None:
-        plant.throw(disruption.name)
-        thrown.append(disruption)
+def _buttons(site: Site, plant: LivePlant, thrown: list[str]) -> dict[str, Button]:
+    def throw(words: str, event: Event) -> None:
+        plant.start_now(event)
+        thrown.append(words)
 
-    return {d.name: Button(describe(d), partial(throw, d)) for d in STANDARD_DISRUPTIONS}
+    upsets = {d.name: (describe(d), disruption(d.name, 0)) for d in STANDARD_DISRUPTIONS}
+    upsets["closed-chutes"] = day.closure(site)
+    return {name: Button(words, partial(throw, words, e)) for name, (words, e) in upsets.items()}

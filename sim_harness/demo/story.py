@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from controller.core import Mode
 from controller.web.page import Page, View
 from policies import Site
-from policies.site.disruptions import Disruption
-from sim_harness.live.disruption_words import describe
 from sim_harness.live.run_verdict import Outcome
 
 _BAR_WIDTH = 10
@@ -28,6 +26,8 @@ _HEADINGS = (
 # Often enough to show the line fill, and on the wall clock to show that the demo is alive.
 _ROW_MINUTES = 20.0
 _LONGEST_SILENCE_SECONDS = 5.0
+# Far more than any batch, so that the ripple of a thin backlog is not announced.
+_SURGE_ORDERS = 2000
 
 
 def introduction(site: Site, minutes: float, speed: float, page_url: str, broker_url: str) -> str:
@@ -35,23 +35,31 @@ def introduction(site: Site, minutes: float, speed: float, page_url: str, broker
         f"\nA simulated warehouse: the made-up {site.name} site, {site.sorter.chutes:,} chutes, "
         f"{site.packing.packers[0]} packers.\n"
         f"It starts empty and runs {minutes:,g} minutes at {speed:,g} times real time. "
-        "Ctrl-C stops it.\n\n"
+        "Ctrl-C stops it.\n"
+        "Its day has a busy morning, a quiet spell, and a surge that puts a deadline at risk.\n\n"
         f"  Page    {page_url}/\n"
         f"  Broker  {broker_url}\n"
     )
 
 
 def commentary(
-    glances: Iterable[Outcome], page: Page, thrown: Sequence[Disruption], speed: float
+    glances: Iterable[Outcome], page: Page, thrown: Sequence[str], speed: float
 ) -> Iterator[str]:
-    """A row every so often, and a line for each disruption and for any mode but optimal."""
+    """A row every so often, and a line for each turn of the day, disruption or odd mode."""
     yield from (_COLUMNS.format(*headings) for headings in _HEADINGS)
     interval = min(_ROW_MINUTES, _LONGEST_SILENCE_SECONDS * speed / 60)
     rows = told = 0
+    quiet = False
     for outcome in glances:
-        for disruption in thrown[told:]:
+        if not quiet and is_quiet(outcome):
+            quiet = True
+            yield f"{_clock(outcome.minutes):>5}  A quiet spell: orders run short"
+        elif quiet and (outcome.backlog or 0) > _SURGE_ORDERS:
+            quiet = False
+            yield f"{_clock(outcome.minutes):>5}  A surge: {outcome.backlog:,} orders are waiting"
+        for words in thrown[told:]:
             told += 1
-            yield f"{_clock(outcome.minutes):>5}  {describe(disruption)}"
+            yield f"{_clock(outcome.minutes):>5}  {words}"
         if outcome.minutes >= rows * interval and (view := page.view()) and view.counts:
             rows = int(outcome.minutes / interval) + 1
             yield _row(outcome, view)
@@ -59,12 +67,28 @@ def commentary(
                 yield f"{'':>5}  In {view.mode} mode. {view.reason}"
 
 
-def summary(site: Site, outcome: Outcome) -> Iterator[str]:
+def is_quiet(outcome: Outcome) -> bool:
+    return outcome.backlog is not None and outcome.backlog < outcome.batch_size
+
+
+def summary(site: Site, outcome: Outcome, last_busy: Outcome | None) -> Iterator[str]:
+    """The baseline is for plentiful orders, so it is held against the run to `last_busy`."""
     counts, chutes = outcome.counts, site.sorter.chutes
     yield ""
     yield f"Summary of {outcome.minutes:,.0f} simulated minutes (the plant model, a made-up site)"
     yield f"  Orders       {counts.released_total:,} released, {counts.packed_total:,} packed"
-    yield f"  Throughput   {_throughput(site, outcome)}"
+    yield f"  Throughput   {_throughput(site, last_busy or outcome)}"
+    if last_busy and outcome.orders_per_hour is not None:
+        yield (
+            f"{'':15}That is until orders ran short at {_clock(last_busy.minutes)}. "
+            f"With the time since, it is {outcome.orders_per_hour:,.0f}."
+        )
+    for deadline in outcome.deadlines:
+        if deadline.due_minutes <= outcome.minutes:
+            yield (
+                f"  Deadline     {_clock(deadline.due_minutes)} {deadline.name}: "
+                f"{deadline.on_time:,} of {deadline.orders:,} orders on time"
+            )
     peak = outcome.peak_busy_chutes
     yield f"  Sorter       at most {peak:,} of {chutes:,} chutes busy ({peak / chutes:.0%})"
     yield f"  Gridlocks    {outcome.gridlocks}"

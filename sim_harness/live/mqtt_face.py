@@ -8,7 +8,8 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from policies.errors import InputError, WavelessError
 from policies.site import Site
 from sim_harness.live.control_system import Accepted, SetpointGate
 from sim_harness.live.run_verdict import Outcome, warm_up_minutes
-from sim_harness.live.scenario import Scenario, disruption
+from sim_harness.live.scenario import Event, Scenario, disruption
 from sim_harness.live.warehouse import Warehouse
 from sim_harness.plant import Conditions, Plant
 
@@ -34,13 +35,15 @@ _READINGS_A_PERIOD = 5
 _BRISKEST, _SLOWEST = 0.02, 1.0
 # Wall seconds between looks at the stop signal, so that Ctrl-C feels prompt.
 _POLL = 0.1
+# At a low speed a far deadline would lie beyond the last year that a date can hold.
+_FARTHEST_SECONDS = timedelta(days=36_500).total_seconds()
 _GARBLED = b'{"in_transit": \xff'
 
 log = structlog.get_logger()
 
 
 class LivePlant:
-    """`run` blocks; `throw` and `snapshot` may be called from any thread."""
+    """`run` blocks; `throw`, `start_now` and `snapshot` may be called from any thread."""
 
     def __init__(
         self,
@@ -82,11 +85,21 @@ class LivePlant:
         with self._link:
             self._await_broker(stop)
             self._keep_time(math.inf if minutes is None else minutes, stop)
+        book = self._warehouse.plant.order_book
+        deadlines = tuple(record for record in book.deadlines() if record.due_minutes < math.inf)
+        self._outcome = replace(self._outcome, service=book.service(), deadlines=deadlines)
         return self._outcome
 
     def throw(self, name: str) -> None:
         """Start a standard disruption now."""
-        self._later(lambda: self._warehouse.add(disruption(name, self._warehouse.minutes)))
+        self.start_now(disruption(name, 0))
+
+    def start_now(self, event: Event) -> None:
+        """Start an event now, whatever its `at_minutes`."""
+        warehouse = self._warehouse
+        self._later(
+            lambda: warehouse.add(event.model_copy(update={"at_minutes": warehouse.minutes}))
+        )
 
     def snapshot(self) -> Outcome:
         return self._outcome
@@ -102,7 +115,7 @@ class LivePlant:
 
     def _keep_time(self, end: float, stop: threading.Event) -> None:
         began, pace = time.monotonic(), self._minutes_a_second
-        next_reading = 0.0
+        wall_began, next_reading = datetime.now(UTC), 0.0
         while self._warehouse.minutes < end and not stop.is_set():
             due = min(next_reading, self._warehouse.situation.until_minutes, end)
             wait = min(max(began + due / pace - time.monotonic(), 0), _POLL)
@@ -117,6 +130,7 @@ class LivePlant:
                 self._publish_staffing()
             if self._warehouse.minutes >= next_reading:
                 self._publish_counts()
+                self._publish_orders(wall_began)
                 next_reading = self._warehouse.minutes + self._reading_minutes
             self._outcome = self._measure()
 
@@ -158,10 +172,24 @@ class LivePlant:
 
     def _publish_counts(self) -> None:
         if reading := self._warehouse.reading():
-            payload = json.dumps({**reading._asdict(), "time": datetime.now(UTC).isoformat()})
+            signals = self._warehouse.signals()._asdict().items()
+            fields = reading._asdict() | {key: value for key, value in signals if value is not None}
+            payload = json.dumps({**fields, "time": datetime.now(UTC).isoformat()})
             self._link.publish(self._topic("counts"), payload)
         elif self._warehouse.situation.sensor == "garbled":
             self._link.publish(self._topic("counts"), _GARBLED)
+
+    def _publish_orders(self, wall_began: datetime) -> None:
+        """Deadlines go out on the wall clock, like every time in a message."""
+        if (waiting := self._warehouse.orders_due()) is None:
+            return
+        due = []
+        for (minutes, name), orders in waiting.items():
+            seconds = min(minutes / self._minutes_a_second, _FARTHEST_SECONDS)
+            by = wall_began + timedelta(seconds=seconds)
+            due.append({"by": by.isoformat(), "orders": orders, "name": name})
+        payload = json.dumps({"time": datetime.now(UTC).isoformat(), "due": due})
+        self._link.publish(self._topic("orders"), payload, retain=True)
 
     def _measure(self) -> Outcome:
         warehouse, plant = self._warehouse, self._warehouse.plant
@@ -180,6 +208,9 @@ class LivePlant:
             stops=plant.stops,
             peak_busy_chutes=plant.peak_busy_chutes,
             setpoints={**self._setpoints, "expired": warehouse.expiries},
+            backlog=plant.backlog,
+            chutes_out=plant.chutes_out,
+            cancelled_orders=plant.cancelled_orders,
         )
 
 

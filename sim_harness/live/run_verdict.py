@@ -7,7 +7,9 @@ from policies.errors import InputError
 from policies.line.steady import settling_minutes
 from policies.site import Site
 from sim_harness.live.scenario import Scenario
-from sim_harness.plant import Conditions, PlantCounts
+from sim_harness.plant import Conditions, DeadlineRecord, PlantCounts, Service
+
+_NO_SERVICE = Service(None, None, None)
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,13 @@ class Outcome:
     peak_busy_chutes: int
     setpoints: dict[str, int]
     """How many were applied, ran out, came outdated, or could not be read."""
+    backlog: int | None = None
+    """None if orders never run out."""
+    chutes_out: int = 0
+    cancelled_orders: int = 0
+    service: Service = _NO_SERVICE
+    """This and `deadlines` are worked out when the run ends."""
+    deadlines: tuple[DeadlineRecord, ...] = ()
 
 
 def warm_up_minutes(site: Site, scenario: Scenario) -> float:
@@ -59,4 +68,9 @@ def failures(outcome: Outcome, scenario: Scenario) -> list[str]:
     packed, least = outcome.orders_per_hour or 0, expect.min_orders_per_hour or 0
     if packed < least:
         reasons.append(f"Packed {packed:,.1f} orders an hour, short of {least:,g}.")
+    on_time, wanted = outcome.service.on_time_share, expect.min_on_time_share
+    if wanted and on_time is None:
+        reasons.append("No deadline passed, so no order can be counted as on time.")
+    elif wanted and on_time is not None and on_time < wanted:
+        reasons.append(f"Packed {on_time:.2%} of orders on time, short of {wanted:.2%}.")
     return reasons

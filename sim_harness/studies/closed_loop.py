@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,14 +35,6 @@ class Steering(Protocol):
         """`now` is in seconds since the epoch; `counts` is None if no new reading has come."""
 
 
-@runtime_checkable
-class Listening(Protocol):
-    """A controller that also takes the backlog and the chutes out of service."""
-
-    def hear(self, signals: Signals) -> bool:
-        """Take them for the next decision, and tell whether that should come at once."""
-
-
 class DaemonControl:
     """The daemon's own controller, believing `site`, which need not be the plant's."""
 
@@ -64,10 +56,12 @@ class DaemonControl:
         return self._controller.alarms
 
     def hear(self, signals: Signals) -> bool:
+        """Take the signals for the next decision, and tell whether that should come at once."""
         self._signals = signals
         if (last := self.decision) is None:
             return False
         starved = last.limit is core.Limit.ORDERS
+        # Less than a doubling is the ripple of a thin backlog, which can wait for the period.
         dropped = starved and (signals.backlog or 0) > 2 * max(last.backlog or 0, last.batch_size)
         return dropped or (signals.chutes_out_of_service or 0) > last.chutes_out
 
@@ -215,7 +209,8 @@ class ClosedLoop:
         warehouse.run_until(end)
 
     def _tell(self) -> bool:
-        return isinstance(self.control, Listening) and self.control.hear(self.warehouse.signals())
+        control = self.control
+        return isinstance(control, DaemonControl) and control.hear(self.warehouse.signals())
 
     def _decide(self) -> float:
         warehouse = self.warehouse

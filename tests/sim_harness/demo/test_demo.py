@@ -129,9 +129,11 @@ def test_the_demo_serves_the_page_takes_a_disruption_and_stops_on_ctrl_c(demo):
         broker = read_until(process, r"Broker +(\S+)")[1]
         read_until(process, r"^ *\d+:\d\d ")
         view = json.loads(fetch(f"{page}page/view.json")[1])
-        assert (view["site"], view["packers"], len(view["disruptions"])) == ("reference", 32, 3)
+        assert (view["site"], view["packers"], len(view["disruptions"])) == ("reference", 32, 4)
         assert fetch(f"{page}page/disruptions/zone-shutdown", method="POST")[0] == 202
         read_until(process, r"Zone shutdown: chute dwell \+50% for 1 h")
+        assert fetch(f"{page}page/disruptions/closed-chutes", method="POST")[0] == 202
+        read_until(process, "Closed chutes: 176 out of service for 2 h")
 
         process.send_signal(signal.SIGINT)
         ending = process.stdout.read()

@@ -1,5 +1,6 @@
 """The plant behind a real Mosquitto."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from sim_harness.live.run_verdict import check_length, failures
 from sim_harness.live.scenario import Event, Scenario
 from tests.support.listener import Listener
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto, free_port
+from waveless.output.plant_summary import as_json
 
 COUNTS, STAFFING, SETPOINT, STATUS = (
     f"waveless/small/{name}" for name in ("counts", "staffing", "setpoint", "status")
@@ -92,6 +94,28 @@ def test_a_disruption_can_be_thrown_at_it(small_site, broker, client):
     with running(small_site, broker, client) as plant:
         plant.throw("zone-shutdown")
         assert until(client, plant, lambda now: now.conditions.dwell != 1).conditions.dwell == 1.5
+
+
+def test_it_publishes_its_backlog_its_closures_and_its_deadlines(small_site, broker, client):
+    events = Event(drop=500, due_minutes=1800, name="<DHL>"), Event(drop=7), Event(chutes_out=12)
+    before = datetime.now(UTC)
+    with running(small_site, broker, client, *events), Listener(broker.port) as newcomer:
+        client.next(COUNTS, backlog=507, chutes_out_of_service=12)
+        orders = newcomer.next("waveless/small/orders")
+    (due,) = orders["due"]
+    assert (due["orders"], due["name"]) == (500, "<DHL>")
+    began = datetime.fromisoformat(due["by"]) - timedelta(minutes=1)
+    assert before <= began <= datetime.fromisoformat(orders["time"])
+
+
+def test_late_orders_fail_a_run_and_show_in_its_json(small_site, broker):
+    events = Event(drop=50, due_minutes=10, name="DHL"), Event(drop=7)
+    scenario = Scenario(events=events, expect={"min_on_time_share": 0.9})
+    outcome = LivePlant(small_site, broker.url, scenario, speed=50_000).run(30)
+    assert failures(outcome, scenario)[-1] == "Packed 0.00% of orders on time, short of 90.00%."
+    figures = json.loads(json.dumps(as_json(outcome, []), allow_nan=False))
+    assert (figures["backlog"], figures["on_time_share"]) == (57, 0)
+    assert [(d["name"], d["orders"]) for d in figures["deadlines"]] == [("DHL", 50)]
 
 
 def test_a_run_cut_short_unattended_or_too_slow_fails(small_site, broker):

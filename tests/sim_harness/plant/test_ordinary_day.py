@@ -86,7 +86,8 @@ def test_a_deadline_is_finished_without_its_held_orders(small_site):
     plant.receive(300, LATE)
     plant.advance(200, 15, CREW._replace(held_share=0.1, held_minutes=600))
     finish = plant.order_book.finished_minutes(LATE)
-    assert finish is not None and plant.counts.incomplete_chutes > 10
+    assert finish is not None
+    assert plant.counts.incomplete_chutes > 10
     plant.advance(900, 15, CREW)
     assert plant.order_book.deadlines()[0][4::2] == (300, finish)
 

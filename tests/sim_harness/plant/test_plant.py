@@ -10,7 +10,9 @@ from tests.support.plants import changed, one_level, sampled
 
 CREW = Conditions(packers=14, pickers=40)
 FACTOR = st.sampled_from([0.4, 0.8, 1.0, 1.5, 10.0])
-CONDITIONS = st.builds(Conditions, st.integers(0, 20), st.integers(0, 60), *[FACTOR] * 4)
+CONDITIONS = st.tuples(st.integers(0, 20), st.integers(0, 60), *[FACTOR] * 4).map(
+    lambda given: Conditions(*given)
+)
 STEPS = st.lists(st.tuples(st.floats(0, 90), st.integers(0, 400), CONDITIONS), max_size=10)
 
 

@@ -60,10 +60,13 @@ class DaemonControl:
         self._signals = signals
         if (last := self.decision) is None:
             return False
-        starved = last.limit is core.Limit.ORDERS
-        # Less than a doubling is the ripple of a thin backlog, which can wait for the period.
-        dropped = starved and (signals.backlog or 0) > 2 * max(last.backlog or 0, last.batch_size)
-        return dropped or (signals.chutes_out_of_service or 0) > last.chutes_out
+        # As in the daemon's loop: a period's work for a starved line, or a hundredth of the chutes.
+        site = self._controller.site
+        work = (last.allowed_orders_per_hour or 0) * site.control.period_minutes / 60
+        arrived = (signals.backlog or 0) - (last.backlog or 0)
+        closed = (signals.chutes_out_of_service or 0) - last.chutes_out
+        relieved = last.limit is core.Limit.ORDERS and arrived > max(work, last.batch_size)
+        return relieved or closed >= site.sorter.chutes / 100
 
     def decide(self, now: float, counts: PlantCounts | None, packers: int, pickers: int) -> Release:
         moment = datetime.fromtimestamp(now, UTC)

@@ -34,7 +34,7 @@ def _detail(due: Deadline, now: datetime) -> str:
     if due.finish is None:
         return waiting
     earliest, latest = (_clock(time, now) for time in (due.finish.earliest, due.finish.latest))
-    return f"{waiting} Ends {earliest} to {latest} (80%)."
+    return f"{waiting} Ends {earliest} to {latest}\N{NO-BREAK SPACE}(80%)."
 
 
 def _clock(time: datetime, now: datetime) -> str:

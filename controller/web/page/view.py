@@ -116,7 +116,9 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
     """The view at the moment of the snapshot, which is the history's last entry."""
     site, decision, counts = snapshot.site, snapshot.decision, snapshot.state.trust.believed
     flow = recent_flow(history, _THROUGHPUT_MINUTES)
-    short = ran_short(history, _THROUGHPUT_MINUTES)
+    # The orders that were packed in this hour were released a passage through the line earlier.
+    passage = max(g.time_to_chute_minutes + g.chute_dwell_minutes for g in site.congestion)
+    short = ran_short(history, _THROUGHPUT_MINUTES + passage)
     policy = Policy(site, snapshot.tables)
     return View(
         site=site.name,

@@ -130,6 +130,12 @@ def test_an_idle_line_is_forecast_to_stay_empty_and_needs_no_packer(desk):
     assert view.one_more_packer.sentence == "No lasting gain: there are too few orders."
 
 
+def test_a_quiet_spell_explains_the_throughput_until_the_line_has_refilled(desk):
+    desk.reporting(3, backlog=0, idle=True)
+    assert desk.reporting(18).throughput.short_of_orders
+    assert not desk.reporting(30).throughput.short_of_orders
+
+
 def test_a_closure_lowers_the_forecast_and_states_its_cost(reference_site):
     whole, closed = (WatchedDesk(reference_site).reporting(3, chutes_out=out) for out in (0, 700))
     assert whole.closure is None

@@ -9,7 +9,7 @@ from controller.core import Override, Pause, PlanStep
 from controller.web.page import Button, Page
 from controller.web.server import HttpServer
 from tests.support.browser import PHONE, chromium, open_tab
-from tests.support.forecasts import made_up_forecast
+from tests.support.made_up_deadlines import made_up_forecast
 from tests.support.mosquitto import PATIENCE_SECONDS
 from tests.support.rig import fetch
 from tests.support.watched import WatchedDesk

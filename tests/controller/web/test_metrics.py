@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from controller.core import Limit
 from controller.setup import Setup
 from controller.web.metrics import Metrics
-from tests.support.forecasts import made_up_forecast
+from tests.support.made_up_deadlines import made_up_forecast
 from tests.support.watched import WatchedDesk
 
 

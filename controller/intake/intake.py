@@ -10,13 +10,14 @@ from controller.alarms import Alarm, Alarms
 from controller.core import PlanStep
 from controller.intake.incidents import Incidents
 from controller.intake.mailbox import Message, Tray
+from controller.intake.orders import OrdersInbox
 from controller.intake.payloads import Sample, decode
 from controller.intake.plan import WallPlan, decode_plan
 from controller.intake.ports import Clock, MessageCounter
 from controller.intake.readings import Readings
 from controller.intake.values import JunkError
 from policies.site import Site
-from policies.site.mqtt import COUNTS, Signal, Source
+from policies.site.mqtt import COUNTS, OPTIONAL, Signal, Source
 
 # Delays on the way are far shorter than this, so it takes a wrong clock or a real hold-up.
 SKEW_ALARM_SECONDS = 60
@@ -32,10 +33,16 @@ class Intake:
         self._plan_topic = site.mqtt.topic(site.name, "plan")
         self._plan: WallPlan = ()
         self._incidents = Incidents()
+        self.orders_inbox = OrdersInbox(site.mqtt, clock, counter)
+        self.orders_topic: str | None = None
+        """The one topic that control does not need, so a broker is free to refuse it."""
+        if site.mqtt.has_topic(site.name, "orders"):
+            self.orders_topic = site.mqtt.topic(site.name, "orders")
 
     @property
     def topics(self) -> tuple[str, ...]:
-        return *(source.topic for source in self._sources), self._plan_topic
+        optional = (self.orders_topic,) if self.orders_topic else ()
+        return *(source.topic for source in self._sources), self._plan_topic, *optional
 
     def read(self, topic: str, tray: Tray) -> None:
         self._count_limits(topic, tray)
@@ -45,6 +52,13 @@ class Intake:
                     self._apply(source, message, samples)
         if topic == self._plan_topic:
             self._read_plan(tray)
+        if topic == self.orders_topic:
+            self.orders_inbox.read(tray)
+
+    def forget_times(self) -> None:
+        """After the clock has been set, ages mean nothing."""
+        self.readings.forget_times()
+        self.orders_inbox.forget()
 
     def plan(self) -> tuple[PlanStep, ...]:
         return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan)
@@ -54,6 +68,10 @@ class Intake:
         alarms = self._incidents.alarms()
         if listening_since is None:
             return alarms
+        if problem := self.orders_inbox.problem(listening_since):
+            alarms |= Alarm.ORDERS_UNUSABLE.saying(
+                f"The message on {self.orders_topic} counts as absent: {problem}."
+            )
         silent = [
             f"{', '.join(signals)} on {source.topic}"
             for source in self._sources
@@ -78,6 +96,8 @@ class Intake:
     def _decoded(self, source: Source, tray: Tray) -> list[tuple[Message, list[Sample]]]:
         decoded = []
         wanted: set[Signal] = set(source.signals)
+        if source not in self._settings.inputs:
+            wanted.difference_update(OPTIONAL)  # which the standard topic may never carry
         for message in reversed(tray.messages):
             if tray.flooded and not wanted:
                 self._counter.dropped("rate")

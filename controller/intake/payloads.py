@@ -13,7 +13,7 @@ from controller.intake.values import (
     parse_json,
     whole_number,
 )
-from policies.site.mqtt import COUNTS, STAFF, Signal, Source
+from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, Signal, Source
 
 _ESSENTIAL = (*COUNTS, "packers")
 # The quality codes "good (non-cascade)" and "good (cascade)".
@@ -26,6 +26,8 @@ class Sample(NamedTuple):
     """None if the gateway has no good value."""
     stamp: float | None
     """When the gateway vouched for it, in seconds since 1970 by the gateway's clock."""
+    problem: str = ""
+    """Why an optional signal has no value, if it was unreadable."""
 
 
 class Tag(NamedTuple):
@@ -48,7 +50,12 @@ def decode(source: Source, payload: bytes, use_timestamps: bool = True) -> list[
     samples.sort(key=lambda sample: sample.stamp or 0.0)
     if samples and source.format in ("kepware", "siemens"):
         # These stamp each tag with its last change, so the message is as recent as its newest.
-        return [sample._replace(stamp=samples[-1].stamp) for sample in samples]
+        # But an optional signal may come from another system, and says nothing of the line's.
+        of_line = [sample for sample in samples if sample.signal not in OPTIONAL]
+        return [
+            sample._replace(stamp=(samples if sample.signal in OPTIONAL else of_line)[-1].stamp)
+            for sample in samples
+        ]
     return samples
 
 
@@ -74,7 +81,9 @@ def read_tag(signal: Signal, tag: Tag, use_timestamps: bool) -> Sample:
 def _sample(source: Source, signal: Signal, tag: Tag, use_timestamps: bool) -> Sample:
     try:
         return read_tag(signal, tag, use_timestamps)
-    except JunkError:
+    except JunkError as error:
+        if signal in OPTIONAL:
+            return Sample(signal, None, None, str(error))
         # Where values hold, dropping a change would leave the old value standing as current.
         if source.holds_values or signal not in _ESSENTIAL:
             return Sample(signal, None, _stamp(signal, tag, use_timestamps))
@@ -95,9 +104,9 @@ def _json(source: Source, body: Any) -> Iterator[Tag]:
     if _selected(source, as_object(body, "it")):
         good = source.quality_field is None or is_good(_field(body, source.quality_field))
         time = _field(body, source.time_field)
-        for path in source.tags.values():
+        for signal, path in source.tags.items():
             value = _field(body, path)
-            if value is not _ABSENT or not source.holds_values:
+            if value is not _ABSENT or not (source.holds_values or signal in OPTIONAL):
                 yield Tag(path, _or_none(value), good, _or_none(time))
 
 

@@ -2,22 +2,24 @@
 
 A sample is as old as its timestamp says, but never newer than its arrival. A retained sample with
 no timestamp is of unknown age. The counts are as old as the oldest of the three; where a gateway
-sends only changes, an unsent count is as recent as the gateway's last sign of life.
+sends only changes, an unsent count is as recent as the gateway's last sign of life. The
+staffing and the optional signals are no such sign, since other systems may feed them.
 """
 
 import math
 import time
 from typing import Literal, NamedTuple
 
-from controller.core import Counts, Staffing
+from controller.core import Counts, Report, Staffing
 from controller.intake.payloads import Sample
 from controller.intake.ports import Clock
 from policies.site import Site
-from policies.site.mqtt import COUNTS, STAFF, TOTALS, Signal
+from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
 
 UNKNOWN = -math.inf
 # Totals that were read further than this from the counts would misstate the flows between stages.
 TOTALS_WITHIN_PERIODS = 0.25
+_NO_SIGN_OF_LIFE = (*STAFF, *OPTIONAL)
 
 
 class _Held(NamedTuple):
@@ -27,6 +29,7 @@ class _Held(NamedTuple):
     stamp: float | None = None
     floor: float = UNKNOWN
     """A sample stamped before this is out of order."""
+    problem: str = ""
 
 
 class Readings:
@@ -39,7 +42,7 @@ class Readings:
 
     def update(self, sample: Sample, retained: bool) -> Literal["retained", "late"] | None:
         """Take a sample in, or return why not."""
-        signal, value, stamp = sample
+        signal, value, stamp, problem = sample
         before = self._held.get(signal, _Held(None, UNKNOWN))
         if stamp is not None and stamp < before.floor:
             return "retained" if retained else "late"
@@ -48,15 +51,21 @@ class Readings:
             taken = before.time  # a gateway that is stuck on one stamp has nothing new to say
         lasts = signal in STAFF or signal in self._holding
         if retained and not lasts and (self.is_stale(taken) or taken < before.time):
+            if signal == "chutes_out_of_service" and value:
+                # Old word of a closure is safer than none, and the core knows it for old.
+                self._held.setdefault(signal, _Held(value, taken))
             return "retained"
         # A stamp from the future must not shut out the true ones that follow.
         floor = UNKNOWN if stamp is None else min(stamp, time.time())
-        self._held[signal] = _Held(value, taken, stamp, floor)
+        self._held[signal] = _Held(value, taken, stamp, floor, problem)
         return None
 
     def forget_times(self) -> None:
         """After the clock has been set, ages mean nothing."""
-        self._held = {signal: _Held(held.value, UNKNOWN) for signal, held in self._held.items()}
+        self._held = {
+            signal: _Held(held.value, UNKNOWN, problem=held.problem)
+            for signal, held in self._held.items()
+        }
 
     def is_stale(self, line_time: float) -> bool:
         return self._clock.now() - line_time > self.site.daemon.stale_seconds(self.site)
@@ -74,6 +83,11 @@ class Readings:
         packers, pickers = (self._held[s].value if s in self._held else None for s in STAFF)
         return None if packers is None else Staffing(packers, pickers)
 
+    def report(self, signal: Signal) -> Report | None:
+        """The latest word on an optional signal. One of unknown age is dated 1970."""
+        held = self._held.get(signal)
+        return held and Report(held.value, max(self.time_of(signal), 0.0), held.problem)
+
     def time_of(self, signal: Signal) -> float:
         if signal not in self._held:
             return UNKNOWN
@@ -82,7 +96,7 @@ class Readings:
         return max(
             held.time
             for other, held in self._held.items()
-            if other == signal or (other not in STAFF and held.value is not None)
+            if other == signal or (other not in _NO_SIGN_OF_LIFE and held.value is not None)
         )
 
     def _total(self, signal: Signal, counts_taken: float) -> int | None:

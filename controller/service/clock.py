@@ -21,6 +21,10 @@ class LineClock:
         """Return the line time of a wall-clock time."""
         return self._wall_start + (wall_seconds - self._wall_start) * self.speed
 
+    def wall(self, line_seconds: float) -> float:
+        """Return the wall-clock time of a line time."""
+        return self._wall_start + (line_seconds - self._wall_start) / self.speed
+
     def follow_wall_clock(self) -> float:
         """If the wall clock has been set, as NTP does after a boot, follow it. Return the step."""
         before, wall, after = time.monotonic(), time.time(), time.monotonic()

@@ -10,10 +10,12 @@ from typing import Self
 
 import structlog
 
+from controller.deadlines import DeadlineForecast
 from controller.intake.manual import CommandFile
 from controller.journal import JournalWriter, last_record
 from controller.journal.record import FOLDER, SHADOW_FOLDER
 from controller.service import systemd
+from controller.service.forecasting import Forecasting
 from controller.service.loop import Loop
 from controller.service.options import Options, state_directory
 from controller.service.reload import Reloader, load_checked
@@ -49,6 +51,7 @@ class Daemon:
         # A SimpleQueue, unlike an Event, may be used from a signal handler.
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._news: Spool[Snapshot | Notice] = Spool("page", self._display)
+        self._forecasting = Forecasting(self._display_deadlines)
 
         checked = partial(load_checked, load, options)
         setup, broker = checked()
@@ -67,6 +70,7 @@ class Daemon:
             metrics=self.metrics,
             journal=self._journal,
             commands=self._commands,
+            forecasting=self._forecasting,
             show=self._news.put,
             ring=self._ring,
         )
@@ -80,8 +84,8 @@ class Daemon:
     def run(self) -> None:
         """Raise WavelessError if another controller holds the site."""
         with ExitStack() as parts:
-            reloads = self._reloader.requests
-            for part in (self._journal, self._commands, self._news, reloads, self._http):
+            helpers = self._news, self._forecasting, self._reloader.requests
+            for part in (self._journal, self._commands, *helpers, self._http):
                 parts.enter_context(part)
             log.info("started", site=self._site_name, http=self.url, state=str(self._state_dir))
             systemd.notify("READY=1")
@@ -146,3 +150,8 @@ class Daemon:
                 self._page.observe(news)
         elif self._page:
             self._page.notice(news)
+
+    def _display_deadlines(self, forecast: DeadlineForecast | None) -> None:
+        self.metrics.show_deadlines(forecast)
+        if self._page:
+            self._page.deadlines(forecast)

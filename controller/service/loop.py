@@ -7,19 +7,25 @@ from datetime import UTC, datetime
 import structlog
 
 from controller.alarms import Alarms
-from controller.core import Controller, Inputs, Memory
+from controller.core import Controller, Decision, Inputs, Limit, Memory
+from controller.deadlines import Sighting
 from controller.intake.manual import Command, CommandFile
+from controller.intake.orders import Orders
 from controller.journal import JournalWriter, Record
 from controller.journal.record import VERSION
 from controller.mqtt import Broker
 from controller.release import RELEASE
 from controller.service.clock import LineClock
+from controller.service.forecasting import Forecasting
 from controller.service.options import Options
 from controller.service.schedule import Schedule
 from controller.service.station import Station
 from controller.setup import Setup
 from controller.web.metrics import Metrics
 from controller.web.snapshot import Notice, Snapshot
+
+# Fewer newly closed chutes than this share of all are within any table's margin for one period.
+_TELLING_CLOSURE = 0.01
 
 log = structlog.get_logger()
 
@@ -36,6 +42,7 @@ class Loop:
         metrics: Metrics,
         journal: JournalWriter,
         commands: CommandFile,
+        forecasting: Forecasting,
         show: Callable[[Snapshot | Notice], object],
         ring: Callable[[], object],
     ) -> None:
@@ -44,6 +51,9 @@ class Loop:
         self._metrics = metrics
         self._journal = journal
         self._commands = commands
+        self._forecasting = forecasting
+        self._orders: Orders | None = None
+        """Those that the forecast was last shown."""
         self._show = show
         self._ring = ring
         self._clock = LineClock(options.speed)
@@ -85,7 +95,7 @@ class Loop:
         self._outside_alarms = outside_alarms
         if step := self._clock.follow_wall_clock():
             log.warning("wall_clock_set", seconds=round(step, 1))
-            self.station.intake.readings.forget_times()
+            self.station.intake.forget_times()
             self._controller.memory = self._controller.memory.after_restart()
             self._afresh = True
         line_needs_setpoint = self.station.poll()
@@ -96,10 +106,11 @@ class Loop:
             self.schedule.hurry(now)
         if self._latest is None and self.station.settling:
             self.schedule.put_off(now)  # until it is known whether a setpoint may be sent
-        if now >= self.schedule.due:
+        if deciding := now >= self.schedule.due:
             self._decide(inputs, command, now)
         else:
             self._review_alarms()
+        self._serve_forecast(inputs, decided=deciding)
 
     @property
     def _controller(self) -> Controller:
@@ -121,7 +132,18 @@ class Loop:
             override=override,
             pause=pause,
             commanding=self.station.in_control,
+            backlog=intake.readings.report("backlog"),
+            chutes_out=intake.readings.report("chutes_out_of_service"),
         )
+
+    def _serve_forecast(self, inputs: Inputs, *, decided: bool) -> None:
+        """Hand on each decision and each change of the orders, and send what has come of them."""
+        orders = self.station.intake.orders_inbox.orders
+        if self._latest and (decided or orders is not self._orders):
+            self._orders = orders
+            seen = Sighting(inputs, self._latest.decision, self._controller.memory, orders)
+            self._forecasting.put(self._setup, self._clock, seen)
+        self.station.offer_forecast(self._forecasting.payload)
 
     @property
     def _manual(self) -> bool:
@@ -137,7 +159,21 @@ class Loop:
             or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
             or (inputs.override, inputs.pause) != (last.override, last.pause)
             or command != self._latest.command
+            or self._ends_starving(inputs, self._latest.decision)
+            or self._closes_chutes(inputs, self._latest.decision)
         )
+
+    def _ends_starving(self, inputs: Inputs, last: Decision) -> bool:
+        """Whether a period's work has come to a line that lacked orders. A trickle is no news."""
+        if last.limit is not Limit.ORDERS or last.backlog is None or inputs.backlog is None:
+            return False
+        work = (last.allowed_orders_per_hour or 0) * self._setup.site.control.period_minutes / 60
+        return (inputs.backlog.value or 0) - last.backlog > max(work, last.batch_size)
+
+    def _closes_chutes(self, inputs: Inputs, last: Decision) -> bool:
+        """Chutes that open again can wait, so a value that flaps brings no flood of decisions."""
+        chutes, out = self._setup.site.sorter.chutes, inputs.chutes_out and inputs.chutes_out.value
+        return last.chutes_out + _TELLING_CLOSURE * chutes <= (out or 0) <= chutes
 
     def _has_sight(self, inputs: Inputs) -> bool:
         site, counts = self._setup.site, inputs.counts

@@ -17,6 +17,7 @@ from controller.core import Decision
 from controller.intake import Intake, Mailbox
 from controller.intake.incidents import Incidents
 from controller.mqtt import Broker, Link, Message
+from controller.mqtt.forecasts import ForecastSender
 from controller.mqtt.lease import HEARTBEAT_SECONDS, SILENCE_SECONDS, Lease, timestamp
 from controller.mqtt.setpoints import ReadBack, render
 from controller.service.clock import LineClock
@@ -60,6 +61,8 @@ class Station:
         self._read_back = ReadBack()
         self._incidents = Incidents()
         self._delays_sent: dict[str, float] | None = None
+        self._forecasts = ForecastSender(self._topic("forecast"))
+        self._may_forecast = site.mqtt.has_topic(site.name, "forecast")
 
     @property
     def connected(self) -> bool:
@@ -122,6 +125,10 @@ class Station:
             self._publish_delays(decision.level, moment)
         return True
 
+    def offer_forecast(self, payload: bytes) -> None:
+        if self.in_control and self._may_forecast:
+            self._forecasts.offer(self._link, payload, time.monotonic())
+
     def excuse_silence(self) -> None:
         """Start the wait for inputs again: a line that is stopped need not send any."""
         self._listening_since = self._clock.now()
@@ -133,7 +140,7 @@ class Station:
             alarms |= Alarm.BROKER_UNREACHABLE.saying(
                 f"No connection to {self.broker.url}: {problem}."
             )
-        if refused := self._link.refused:
+        if refused := [topic for topic in self._link.refused if topic != self.intake.orders_topic]:
             alarms |= Alarm.SUBSCRIPTION_REFUSED.saying(
                 f"The broker refused to send {', '.join(refused)}. Let this user read it."
             )
@@ -169,7 +176,10 @@ class Station:
         if connection == self._connection:
             return
         self._connection, self._announced_at, self.lease.held = connection, None, False
+        self._forecasts.connection_ended(now)
         if connection:
+            if self.intake.orders_topic in self._link.refused:
+                log.info("orders_refused", topic=self.intake.orders_topic)
             self._metrics.connections.inc()
             self._listening_since = self._clock.now()
             self._read_back, self._delays_sent = ReadBack(), None

@@ -29,7 +29,9 @@ COUNTS: tuple[Signal, ...] = ("in_transit", "incomplete_chutes", "complete_chute
 TOTALS: tuple[Signal, ...] = ("released_total", "packed_total")
 OPTIONAL: tuple[Signal, ...] = ("backlog", "chutes_out_of_service")
 STAFF: tuple[Signal, ...] = ("packers", "pickers")
-_NOT_SIGNALS: tuple[TopicName, ...] = ("plan", "setpoint", "status", "delays")
+_NOT_SIGNALS: tuple[TopicName, ...] = ("plan", "orders", "setpoint", "status", "delays", "forecast")
+# A site file from before these topics may use their standard names for something else.
+_YIELDING: tuple[TopicName, ...] = ("orders", "forecast")
 SETPOINT_FIELDS = (
     *("batch_size", "orders_per_hour", "mode", "reason", "sequence", "time", "valid_until"),
     *("time_ms", "valid_until_ms", "valid_seconds"),
@@ -58,7 +60,7 @@ class Topics(Section):
     """Whole topics, in place of the standard ones under the prefix. No two may be alike."""
 
     counts: Topic | None = None
-    """Where the site publishes the three counts and the two totals."""
+    """Where the site publishes the three counts, and the optional numbers that go with them."""
     staffing: Topic | None = None
     """Where the site publishes the packers and pickers at work."""
     plan: Topic | None = None
@@ -175,6 +177,9 @@ class Mqtt(Section):
     arrival."""
     clock_tolerance_seconds: Number = Field(2, ge=0, le=3600)
     """A timestamp that is this near to the daemon's clock is taken to mean now."""
+    orders_stale_minutes: Number = Field(30, ge=1, le=10_080)
+    """An older message on the `orders` topic counts as absent. Publish it at each change of the
+    orders, and at least this often."""
     max_message_bytes: Whole = Field(262_144, ge=1024, le=16_777_216)
     """A larger message is dropped unread."""
     max_messages_per_second: Whole = Field(200, ge=1, le=10_000)
@@ -186,11 +191,17 @@ class Mqtt(Section):
         prefix = self.prefix or "waveless/" + re.sub("[+#]", "_", site_name)
         return getattr(self.topics, name) or f"{prefix.removesuffix('/')}/{name}"
 
+    def has_topic(self, site_name: str, name: TopicName) -> bool:
+        """Return False if the site has given a standard topic that can yield to another use."""
+        taken = {*self.topics.model_dump().values(), *(source.topic for source in self.inputs)}
+        yields = name in _YIELDING and getattr(self.topics, name) is None
+        return not (yields and self.topic(site_name, name) in taken)
+
     def sources(self, site_name: str) -> tuple[Source, ...]:
         """Return `inputs`, and the standard topics for whatever those leave unmapped."""
         mapped = {signal for source in self.inputs for signal in source.signals}
         standard = (
-            (self.topic(site_name, "counts"), COUNTS, TOTALS),
+            (self.topic(site_name, "counts"), COUNTS, (*TOTALS, *OPTIONAL)),
             (self.topic(site_name, "staffing"), STAFF, ()),
         )
         return self.inputs + tuple(
@@ -201,10 +212,11 @@ class Mqtt(Section):
 
     def check_topics(self, site_name: str) -> None:
         """Raise ValueError if one topic would serve two purposes."""
-        topics = [self.topic(site_name, name) for name in get_args(TopicName)]
+        names = [name for name in get_args(TopicName) if self.has_topic(site_name, name)]
+        topics = [self.topic(site_name, name) for name in names]
         if len(set(topics)) < len(topics):
             raise ValueError("mqtt.topics: two of them are the same. Give each its own topic")
-        reserved = {self.topic(site_name, name) for name in _NOT_SIGNALS}
+        reserved = {self.topic(site_name, name) for name in names if name in _NOT_SIGNALS}
         if clash := reserved.intersection(source.topic for source in self.inputs):
             raise ValueError(f"mqtt.inputs: {min(clash)} is a topic of our own. Choose another")
 

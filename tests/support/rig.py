@@ -60,6 +60,7 @@ class Running(Daemon):
     def __init__(self, load, options):
         self.snapshots = Trail()
         self.notices = Trail()
+        self.forecasts = Trail()
         super().__init__(load, options, page=self)
 
     def observe(self, snapshot):
@@ -67,6 +68,9 @@ class Running(Daemon):
 
     def notice(self, notice):
         self.notices.add(notice)
+
+    def deadlines(self, forecast):
+        self.forecasts.add(forecast)
 
     def routes(self):
         return {}

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from rich.table import Table
 
 from controller.core import Decision
-from controller.service.check import FilesCheck, Hearing, SignalCheck
+from controller.service.check import FilesCheck, Hearing, OrdersCheck, SignalCheck
 from waveless.output.terminal import out
 
 JSON_VERSION = 1
@@ -22,6 +22,7 @@ def as_json(
         "warnings": files.warnings,
         "broker": hearing.broker.url if hearing else None,
         "signals": [asdict(check) for check in hearing.signals] if hearing else [],
+        "orders": asdict(hearing.orders) if hearing and hearing.orders else None,
         "would_command": {key: getattr(decision, key) for key in _COMMANDED} if decision else None,
         "problems": problems,
     }
@@ -70,6 +71,18 @@ def _print_signals(hearing: Hearing) -> None:
     for check in hearing.signals:
         table.add_row(check.signal, check.topic, *_heard(check))
     out.print(table)
+    if orders := hearing.orders:
+        _say(f"\nDeadlines on {orders.topic}: {_heard_orders(orders)}.")
+
+
+def _heard_orders(check: OrdersCheck) -> str:
+    if check.fault:
+        return "UNUSABLE"
+    if check.refused:
+        return "the broker refuses this user that topic, which is optional"
+    if check.deadlines is None:
+        return "none came, and they are optional"
+    return f"{check.deadlines:,}, with {check.orders:,} orders, {check.age_seconds:,.0f} s ago"
 
 
 def _heard(check: SignalCheck) -> tuple[str, str, str]:

@@ -2,6 +2,6 @@
 
 from controller.service.check.files import FilesCheck, check_files
 from controller.service.check.hearing import Hearing
-from controller.service.check.signals import SignalCheck
+from controller.service.check.signals import OrdersCheck, SignalCheck
 
-__all__ = ["FilesCheck", "Hearing", "SignalCheck", "check_files"]
+__all__ = ["FilesCheck", "Hearing", "OrdersCheck", "SignalCheck", "check_files"]

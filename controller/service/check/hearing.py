@@ -10,7 +10,7 @@ from controller.core import Controller, Decision, Inputs
 from controller.intake import Intake, Mailbox
 from controller.intake.ports import Drop
 from controller.mqtt import Broker, Link
-from controller.service.check.signals import SignalCheck, SourceCheck
+from controller.service.check.signals import OrdersCheck, SignalCheck, SourceCheck
 from controller.service.check.unlikely import unlikely_values
 from controller.service.clock import LineClock
 from policies.site import Site
@@ -68,6 +68,18 @@ class Hearing:
     def signals(self) -> list[SignalCheck]:
         return [check for source in self._sources for check in source.signals.values()]
 
+    @property
+    def orders(self) -> OrdersCheck | None:
+        """None if the site file uses that topic for something else."""
+        inbox, topic = self._intake.orders_inbox, self._intake.orders_topic
+        if topic is None:
+            return None
+        check = OrdersCheck(topic, refused=topic in self._link.refused, fault=inbox.problem())
+        if orders := inbox.orders:
+            check.deadlines, check.orders = len(orders.backlogs), sum(orders.backlogs.values())
+            check.age_seconds = self._clock.now() - orders.time
+        return check
+
     def listen(self, seconds: float, heard: Callable[[SignalCheck], object]) -> None:
         """Listen until all is heard, the broker fails, or time is up. `heard` gets each first."""
         began, announced = time.monotonic(), set()
@@ -92,8 +104,15 @@ class Hearing:
     def decision(self, controller: Controller) -> Decision:
         """What a daemon that started now would command."""
         readings = self._intake.readings
-        now, plan = self._clock.now(), self._intake.plan()
-        return controller.decide(Inputs(now, readings.counts(), readings.staffing(), plan))
+        inputs = Inputs(
+            self._clock.now(),
+            readings.counts(),
+            readings.staffing(),
+            self._intake.plan(),
+            backlog=readings.report("backlog"),
+            chutes_out=readings.report("chutes_out_of_service"),
+        )
+        return controller.decide(inputs)
 
     def problems(self, tables: Tables | None) -> list[str]:
         """All that stands between this broker and a daemon that could steer, in sentences."""
@@ -102,7 +121,10 @@ class Hearing:
         found = [
             f"The broker refused to send {topic}. Let this user read it."
             for topic in self._link.refused
+            if topic != self._intake.orders_topic
         ]
+        if (orders := self.orders) and orders.fault:
+            found.append(f"The message on {orders.topic} is unusable: {orders.fault}.")
         found += filter(None, (source.missing() for source in self._sources))
         found += [
             f"{check.signal} is unusable: {check.fault}." for check in self.signals if check.fault

@@ -8,7 +8,7 @@ from controller.intake.mailbox import Message
 from controller.intake.payloads import Tag, read_tag, signals_by_tag, tags_in
 from controller.intake.values import JunkError
 from policies.site import Site
-from policies.site.mqtt import COUNTS, Signal, Source
+from policies.site.mqtt import COUNTS, OPTIONAL, Signal, Source
 
 # Enough of a payload, or of a gateway's tag names, to see a misspelling without a screenful.
 _SHOWN_CHARACTERS = 200
@@ -30,6 +30,18 @@ class SignalCheck:
     retained: bool = False
     age_seconds: float | None = None
     """As the daemon reckons it. None if it cannot tell, or did not take the value."""
+
+
+@dataclass
+class OrdersCheck:
+    """What came on the `orders` topic. The numbers are None unless it was usable."""
+
+    topic: str
+    refused: bool
+    fault: str | None
+    deadlines: int | None = None
+    orders: int | None = None
+    age_seconds: float | None = None
 
 
 @dataclass
@@ -79,7 +91,7 @@ class SourceCheck:
         return f"{lead} The last message there began: {self.last_payload}"
 
     def _hear_tag(self, check: SignalCheck, tag: Tag, message: Message) -> None:
-        if tag.value is None and tag.good and check.raw is None:
+        if tag.value is None and tag.good and check.raw is None and check.signal not in OPTIONAL:
             return  # a field that the payload leaves out
         check.topic, check.retained = _shown(message.topic), message.retained
         nested = isinstance(tag.value, list | dict)

@@ -24,6 +24,12 @@ def unlikely_values(site: Site, tables: Tables | None, readings: Readings) -> li
                 f"leave only about {most:,.0f} orders in transit. Check that the gateway counts "
                 "orders from their first pick, and neither items nor the backlog."
             )
+    closure = readings.report("chutes_out_of_service")
+    if closure and (closure.value or 0) > site.sorter.chutes:
+        found.append(
+            f"chutes_out_of_service is {closure.value:,}, of only {site.sorter.chutes:,} chutes. "
+            "Check its tag, and sorter.chutes."
+        )
     staffing = readings.staffing()
     if tables and staffing and staffing.packers > tables.certified[-1]:
         found.append(

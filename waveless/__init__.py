@@ -13,6 +13,7 @@ from policies import (
     load_site,
     load_tables,
 )
+from policies.tables.closures import MOST_SHARE_OUT as _MOST_SHARE_OUT
 
 if TYPE_CHECKING:
     from controller.core import Controller, Setpoint
@@ -52,14 +53,18 @@ def solve(
     model: str = "line",
     risk: float | None = None,
     seed: int = 0,
+    closures: bool = True,
 ) -> Tables:
     """Build certified tables, as `waveless solve` does.
 
     With `packers`, build only those packer counts, without look-ahead. `model` is "line" or
     "chain", and `risk` replaces the site's gridlock budget. The same seed gives the same tables.
+    Without `closures` it is quicker, but the tables do not cover chutes out of service.
     Raise InputError for a request past the solver's limits, and WavelessError for a budget that
     cannot be met.
     """
     from policies import solver  # which loads numba and scipy
 
-    return solver.solve(site, packers, model=model, risk=risk, seed=seed)
+    return solver.solve(
+        site, packers, model=model, risk=risk, seed=seed, closures=_MOST_SHARE_OUT * closures
+    )

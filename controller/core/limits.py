@@ -1,7 +1,7 @@
 """Which part of the line limits it, when orders are plentiful and the policy has its way.
 
 The policy's long-run flow has run up against something, and that is the limit unless the counts
-show another: a line that is limited by its chutes holds no long queue for the packers.
+show a stage that holds far more than that flow gives it.
 """
 
 from math import inf, sqrt
@@ -9,33 +9,50 @@ from math import inf, sqrt
 from controller.core.decision import Limit
 from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
-from policies.line.steady import steady_load
+from policies.line.steady import steady_counts, steady_load
 from policies.site import Site
 from policies.site.load import level_of
 from policies.tables.findings import AT_LIMIT, NEAR_LIMIT
 
-# Busy chutes swing by about their square root, so a queue of twice that has another cause.
-_QUEUE_SWINGS = 2.0
+# A count swings by about its square root, so an excess of this many times that has a cause.
+_SWINGS = 3.0
 
 
 def line_limit(site: Site, counts: Counts, outlook: Outlook, flow: float) -> Limit:
     """`flow` is the orders an hour that the policy keeps up with this crew and these chutes."""
-    packers = outlook.fewest_packers
-    long_queue = counts.complete_chutes > 2 * packers + _QUEUE_SWINGS * sqrt(counts.busy_chutes)
-    if long_queue or flow >= AT_LIMIT * site.packing_capacity(packers):
+    packers, level = outlook.fewest_packers, _steady_level(site, flow)
+    usual = steady_counts(site, flow, level)
+    if counts.complete_chutes > packers + _SWINGS * sqrt(counts.busy_chutes):
+        return Limit.PACKERS
+    if counts.complete_chutes < packers:
+        if _is_far_above(counts.incomplete_chutes, usual.incomplete_chutes):
+            return Limit.CHUTES
+        # A filling line has much in transit too, but not yet the orders of a running one.
+        if _is_far_above(counts.in_transit, usual.in_transit) and sum(counts.stages) > sum(usual):
+            return Limit.CONVEYORS
+    if flow >= AT_LIMIT * site.packing_capacity(packers):
         return Limit.PACKERS
     if flow >= AT_LIMIT * site.control.max_orders_per_hour:
         return Limit.HELD
-    return Limit.CONVEYORS if _fills_the_conveyors(site, flow) else Limit.CHUTES
+    fills_conveyors = steady_load(site, flow, level) >= NEAR_LIMIT * _most_load(site, level)
+    return Limit.CONVEYORS if fills_conveyors else Limit.CHUTES
 
 
-def _fills_the_conveyors(site: Site, flow: float) -> bool:
-    """Tell whether a little more load would meet their limit, or a level with a longer dwell."""
-    level, levels = 0, site.congestion
-    while level_of(site.level_starts, load := steady_load(site, flow, level)) > level:
+def _is_far_above(count: int, usual: float) -> bool:
+    return count > usual + _SWINGS * sqrt(usual)
+
+
+def _steady_level(site: Site, flow: float) -> int:
+    level = 0
+    while level_of(site.level_starts, steady_load(site, flow, level)) > level:
         level += 1
+    return level
+
+
+def _most_load(site: Site, level: int) -> float:
+    """Return the conveyors' limit, or the start of the next level if its dwell is longer."""
     most: float = site.conveyor.max_items or inf
-    for heavier in levels[level + 1 : level + 2]:
-        if heavier.chute_dwell_minutes > levels[level].chute_dwell_minutes:
+    for heavier in site.congestion[level + 1 : level + 2]:
+        if heavier.chute_dwell_minutes > site.congestion[level].chute_dwell_minutes:
             most = min(most, heavier.from_items)
-    return load >= NEAR_LIMIT * most
+    return most

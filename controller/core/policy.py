@@ -49,7 +49,6 @@ class Policy:
         self._site = site
         self._tables: Tables | None = None
         self._chain: ChainReading | None = None
-        self._fewest_chutes = site.sorter.chutes
         self.horizon_minutes = 0.0
         self.open_loop_rate = lru_cache(_CACHED)(self._open_loop_rate)
         if site.daemon.policy == "optimal":
@@ -58,8 +57,6 @@ class Policy:
             self._tables, self._fit = tables, lru_cache(_CACHED)(tables.fit)
             self._chain = None if tables.model == "line" else ChainReading(site, tables)
             self.horizon_minutes = tables.look_ahead_minutes
-            if tables.spans:
-                self._fewest_chutes = fewest_chutes(site.sorter.chutes)
 
     def allows(
         self, readings: Collection[Counts], outlook: Outlook, live: bool
@@ -79,7 +76,7 @@ class Policy:
 
     def capacity(self, packers: int, chutes_out: int = 0) -> Capacity:
         """A rule has no certificate, so its flow is estimated by Little's law."""
-        chutes, share = self._solved_size(chutes_out)
+        chutes, share = self._solved_size(packers, chutes_out)
         if self._tables:
             flow = self._fit(packers, chutes).orders_per_hour
         else:
@@ -88,18 +85,21 @@ class Policy:
             return Capacity(flow, True)
         return Capacity(min(share * flow, self.open_loop_rate(packers, chutes_out)), False)
 
-    def _solved_size(self, chutes_out: int) -> tuple[int | None, float]:
+    def _solved_size(self, packers: int, chutes_out: int) -> tuple[int | None, float]:
         """Return the nearest size solved for, None if whole, and the share of it that is open."""
-        chutes = self._site.sorter.chutes - chutes_out
-        solved = max(chutes, self._fewest_chutes)
-        return None if solved == self._site.sorter.chutes else solved, chutes / solved
+        if not chutes_out:
+            return None, 1
+        whole = self._site.sorter.chutes
+        fewest = (self._tables and self._tables.fewest_chutes(packers)) or whole
+        solved = min(max(whole - chutes_out, fewest, fewest_chutes(whole)), whole)
+        return None if solved == whole else solved, (whole - chutes_out) / solved
 
     def _open_loop_rate(self, packers: int, chutes_out: int) -> float:
         chutes = self._site.sorter.chutes - chutes_out
         return open_loop_rate(self._site.with_chutes(chutes), packers) if chutes > 0 else 0.0
 
     def _rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
-        chutes, share = self._solved_size(outlook.chutes_out)
+        chutes, share = self._solved_size(outlook.fewest_packers, outlook.chutes_out)
         if share == 1:
             return self._look_up(counts, outlook, live, chutes)
         x, y, z = (round(count / share) for count in counts.stages)

@@ -135,7 +135,13 @@ class Bracket:
         )
 
     def evidence(
-        self, minutes: float, stocks: Stocks, means: Means, longest: Means, pace_sd: float
+        self,
+        minutes: float,
+        stocks: Stocks,
+        means: Means,
+        longest: Means,
+        pace_sd: float,
+        held_orders: float,
     ) -> list[Evidence]:
         """The period's evidence on the conveyors and on dwell.
 
@@ -146,8 +152,8 @@ class Bracket:
         evidence = []
         for stage, mean in enumerate(means):
             least, most = leeways[stage].range(predicted[stage], leeways[1 - stage], pace_sd)
-            turnover = minutes / mean
-            orders = stocks[stage], predicted[stage], least, most * longest[stage] / mean
+            turnover, most = minutes / mean, most * longest[stage] / mean + (0, held_orders)[stage]
+            orders = stocks[stage], predicted[stage], least, most
             held, expected, least, most = (count * turnover for count in orders)
             # Readings further apart than the stage is long are separate samples of a Poisson count.
             dispersion = max(_DISPERSION, turnover)

@@ -26,6 +26,12 @@ class Interval(NamedTuple):
         """Whether an order was completed and packed within it, which the chain cannot do."""
         return self.flows.packed > self.last.complete_chutes
 
+    @property
+    def has_a_live_backlog(self) -> bool:
+        """Whether one was reported at both ends. One that never changes proves nothing."""
+        before, after = self.last.backlog, self.now.backlog
+        return before is not None and after is not None and before != after
+
     def is_surge(self, means: Means) -> bool:
         """Whether far more orders reached a chute than were due."""
         due = self.minutes * self.last.in_transit / means.time_to_chute
@@ -46,10 +52,18 @@ class Interval(NamedTuple):
         return Evidence.of_counts(minutes, work, flows.packed, dispersion)
 
     def picking(self, site: Site, curve: BatchCurve) -> Evidence | None:
-        """The orders that the curve promised for the batch size, against those released."""
+        """The orders that the curve promised for the batch size, against those released.
+
+        A backlog that might have run short says nothing of the pickers.
+        """
         last, now, minutes, flows = self
         pickers = site.picking.pickers if now.pickers is None else now.pickers
         if not now.batch_size or not pickers or now.pickers != last.pickers:
             return None
         promised = curve.rate(now.batch_size, pickers) * minutes / 60
+        # Judged at the start, since going by the end would favour the periods of slow picking.
+        if last.backlog is not None and last.backlog < now.batch_size + _SURGE_FACTOR * promised:
+            return None
+        if now.backlog is not None and now.backlog < now.batch_size:
+            return None
         return Evidence.of_counts(minutes, promised, flows.released)

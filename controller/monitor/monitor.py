@@ -6,6 +6,7 @@ from math import exp, log1p
 
 from controller.alarms import Alarm, Alarms
 from controller.monitor.bracket import Bracket
+from controller.monitor.held import is_sudden
 from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
 from controller.monitor.watch import Sought
@@ -66,7 +67,7 @@ class Monitor:
         alarms: Alarms = {}
         for stage, watch in zip(STAGES, state.watches, strict=True):
             if suspicion := watch.alarm:
-                alarms |= _drifted(stage, suspicion.tally.ratio)
+                alarms |= _drifted(stage, suspicion.tally.ratio, state.last)
         return alarms
 
     def forecast(
@@ -112,10 +113,12 @@ class Monitor:
             self._site.packing.packers[0] if now.packers is None else now.packers,
             known=now.stopped or state.was_stopped or 0 in (last.packers, now.packers),
         )
+        x, y, z = now.stocks
+        moving = Stocks(x, max(y - state.held.orders, 0.0), z)
         if share is None:
-            bracket = bracket.advanced(self._line, minutes, flows, now.stocks, around)
+            bracket = bracket.advanced(self._line, minutes, flows, moving, around)
             return self._judged(state, bracket, interval, means, still_minutes)
-        bracket = bracket.advanced(self._line, minutes * share, flows, now.stocks, around)
+        bracket = bracket.advanced(self._line, minutes * share, flows, moving, around)
         bracket = bracket.interrupted(minutes * (1 - share), minutes, means)
         return replace(state, last=now, bracket=bracket, was_stopped=share < 0.5, still_minutes=0.0)
 
@@ -133,9 +136,15 @@ class Monitor:
         if not continuous:
             # A simulator built on the chain is right, too, with stays half a period longer.
             longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
-        picking = interval.picking(site, self._curve)
+        picking, held = interval.picking(site, self._curve), state.held
+        dwell = STAGES.index("dwell")
+        if not is_sudden(state.watches[dwell].slower, self._sought[dwell]):
+            excess = now.incomplete_chutes - bracket.under_way.incomplete_chutes
+            held = held.after(minutes, excess, site.daemon.drift.held_share * max(flows.opened, 0))
         evidence = (
-            *bracket.evidence(minutes, now.stocks, means, longest, site.variation.pace_sd),
+            *bracket.evidence(
+                minutes, now.stocks, means, longest, site.variation.pace_sd, held.orders
+            ),
             interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )
@@ -143,7 +152,14 @@ class Monitor:
         pick_rate = state.pick_rate
         if picking is not None:
             limit = site.daemon.drift.trim_limit
-            pick_rate = pick_rate.plus(minutes, flows.released, picking.held, limit, site.variation)
+            pick_rate = pick_rate.plus(
+                minutes,
+                flows.released,
+                picking.held,
+                limit,
+                site.variation,
+                plentiful=interval.has_a_live_backlog,
+            )
         idle = now.complete_chutes < (now.packers or 0)
         return MonitorState(
             last=now,
@@ -153,10 +169,16 @@ class Monitor:
             idle_share=idle + (state.idle_share - idle) * exp(-minutes / _IDLE_MEMORY_MINUTES),
             continuous=continuous,
             still_minutes=still_minutes,
+            held=held,
         )
 
 
-def _drifted(stage: str, ratio: float) -> Alarms:
+def _drifted(stage: str, ratio: float, last: Observation | None) -> Alarms:
     alarm, subject, task = _ALARMS[stage]
+    if stage == "picking" and ratio > 1 and (last is None or last.backlog is None):
+        return alarm.saying(
+            f"About {1 - 1 / ratio:.0%} fewer orders start than the batch size should give: either "
+            "orders have run out or the pickers are slow. Publish `backlog` to tell which."
+        )
     difference = f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'}"
     return alarm.saying(f"{subject} about {difference} time {task} than the site file says.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from controller.monitor.bracket import Bracket
+from controller.monitor.held import Held
 from controller.monitor.trim import Trim
 from controller.monitor.watch import Watch
 from policies.line.stocks import Stocks
@@ -57,6 +58,7 @@ class MonitorState:
     was_stopped: bool = False
     still_minutes: float = 0.0
     """For how long nothing has happened at the sorter. A small line needs a while to be sure."""
+    held: Held = field(default_factory=Held)
 
     @property
     def trim(self) -> float:
@@ -89,4 +91,4 @@ class MonitorState:
 
     def after_restart(self) -> "MonitorState":
         """What is still true after the daemon was down for an unknown time."""
-        return MonitorState(pick_rate=self.pick_rate, continuous=self.continuous)
+        return MonitorState(pick_rate=self.pick_rate, continuous=self.continuous, held=self.held)

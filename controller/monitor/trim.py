@@ -7,9 +7,13 @@ corrected curve, and its alarm cuts the memory to the orders since the change.
 
 A certificate assumes the curve as stated, with the pickers wandering about it. So the correction
 leaves their wander alone too.
+
+Unless a backlog shows that orders were plentiful, a shortfall may be a lack of them, and a larger
+batch would then flood the line when they return. So the batch is enlarged only a little. If the
+shortfall grows to match, or is more than slow pickers explain, it is not enlarged for a while.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import exp, hypot, log, sqrt
 
 from controller.monitor.watch import Evidence, Sought, Watch
@@ -24,6 +28,11 @@ _CHANGE_OF_PACE = log(1.2)
 _DEVIATIONS_OF_CHANCE, _DEVIATIONS_OF_WANDER = 2.5, 3.0
 # Beyond this factor the pickers have no work, or the batch size is not being obeyed.
 _LARGEST_BELIEVABLE_FACTOR = 2.0
+# Without a backlog: pickers a fifth slower, with room for chance. Feedback absorbs the excess that
+# this leaves if it was the orders after all.
+_LEAST_UNPROVEN = 0.78
+# A lack of orders shows again after the batch is enlarged, and so falls below this.
+_LIKELY_NO_ORDERS = 0.7
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +45,8 @@ class Trim:
     wander: float = 0.0
     """The standard deviation of the pickers' mean pace in that time, as declared."""
     change: Watch = field(default_factory=Watch)
+    wary_for: float = 0.0
+    """The orders still to be promised before a shortfall is again put down to the pickers."""
 
     @property
     def factor(self) -> float:
@@ -49,24 +60,41 @@ class Trim:
         return 1 + error * (1 - (explained / error) ** 4) / self.promised
 
     def plus(
-        self, minutes: float, released: float, promised: float, limit: float, variation: Variation
+        self,
+        minutes: float,
+        released: float,
+        promised: float,
+        limit: float,
+        variation: Variation,
+        *,
+        plentiful: bool,
     ) -> "Trim":
         """The correction after one more period, held within `limit` of 1."""
         least, most = promised / _LARGEST_BELIEVABLE_FACTOR, promised * _LARGEST_BELIEVABLE_FACTOR
+        if released < least - _chance(least) and not plentiful:
+            return replace(self, wary_for=_MEMORY_ORDERS)._within(1.0, 1 + limit)
         if not least - _chance(least) <= released <= most + _chance(most):
             return self
+        wary_for = 0.0 if plentiful else max(self.wary_for - promised, 0.0)
         factor = self.factor
         evidence = Evidence.of_counts(minutes, factor * promised, released)
         change = self.change.weighing(evidence, Sought(_CHANGE_OF_PACE, variation))
         if alarm := change.alarm:
             released, promised, change = alarm.tally.expected, alarm.tally.held / factor, Watch()
             minutes = alarm.tally.minutes
+            if released < _LIKELY_NO_ORDERS * promised and not plentiful:
+                wary_for = _MEMORY_ORDERS
         else:
             kept = exp(-promised / _MEMORY_ORDERS)
             released, promised = released + kept * self.released, promised + kept * self.promised
             minutes += kept * self.minutes
-        released = min(max(released, promised * (1 - limit)), promised * (1 + limit))
-        return Trim(released, promised, minutes, mean_pace_sd(variation, minutes), change)
+        lowest = 1.0 if wary_for else max(1 - limit, 0.0 if plentiful else _LEAST_UNPROVEN)
+        trim = Trim(released, promised, minutes, mean_pace_sd(variation, minutes), change, wary_for)
+        return trim._within(lowest, 1 + limit)
+
+    def _within(self, lowest: float, highest: float) -> "Trim":
+        released = min(max(self.released, lowest * self.promised), highest * self.promised)
+        return replace(self, released=released)
 
 
 def _chance(orders: float) -> float:

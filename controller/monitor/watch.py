@@ -13,7 +13,7 @@ large drift is flagged at once, and one within the wander's reach when it has ou
 alarm clears when the sum is back at zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, hypot, sqrt
 from typing import NamedTuple
 
@@ -110,14 +110,21 @@ class Suspicion:
         if score <= 0:
             return Suspicion()
         minutes, precision = self.minutes + evidence.minutes, self.precision + orders / dispersion
-        raised_at = self.raised_at
-        if raised_at is not None:
-            score = min(score, max(raised_at, _HIGHEST_SCORE))
-        elif score >= _ALARM_SCORE:
-            mean_drift = drift / 2 + score / (drift * precision)
-            deviation = hypot(precision**-0.5, mean_pace_sd(sought.variation, minutes))
-            raised_at = score if mean_drift > _DEVIATIONS_OF_WANDER * deviation else None
-        return Suspicion(score, minutes, precision, raised_at, self.tally.plus(evidence))
+        case = Suspicion(score, minutes, precision, self.raised_at, self.tally.plus(evidence))
+        if self.raised_at is not None:
+            return replace(case, score=min(score, max(self.raised_at, _HIGHEST_SCORE)))
+        if score >= _ALARM_SCORE and case.deviations(sought) > _DEVIATIONS_OF_WANDER:
+            return replace(case, raised_at=score)
+        return case
+
+    def deviations(self, sought: Sought) -> float:
+        """The mean drift so far, over what chance and wander give a mean of that length."""
+        if not self.precision:
+            return 0.0
+        mean_drift = sought.drift / 2 + self.score / (sought.drift * self.precision)
+        return mean_drift / hypot(
+            self.precision**-0.5, mean_pace_sd(sought.variation, self.minutes)
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,9 @@ class Drift(Section):
     trim_limit: Number = Field(default=0.3, ge=0, le=0.5)
     """The largest curve correction, as a share either way. The daemon corrects the batch-size
     curve to the pick rate that it observes. With 0 it leaves the curve as it is."""
+    held_share: Number = Field(default=0.01, ge=0, le=0.05)
+    """The share of orders that may keep a chute for hours over a missing item without raising
+    `drift_dwell`. With 0, a dwell that creeps up slowly is flagged sooner."""
 
 
 class DaemonSettings(Section):

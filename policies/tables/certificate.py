@@ -30,6 +30,8 @@ class Certificate:
     gridlock_risk_upper: float
     hours_between_gridlocks: float
     """The mean, or a lower bound on it where gridlock was too rare to be reached."""
+    fewest_chutes: int | None = None
+    """The line only: the smallest sorter on which these same runs show the budgets to be met."""
     start_budget: float | None = None
     start_risk_upper: float | None = None
     """The line only: the chance of gridlock while it fills from empty."""

@@ -13,6 +13,9 @@ from typing import NamedTuple
 from policies.tables.certificate import Certificate
 from policies.tables.grid import RateGrid
 
+MOST_SHARE_OUT = 0.5
+"""With more chutes out than this, a site has a breakdown on its hands and no ordinary day."""
+
 
 class Size(NamedTuple):
     """One end of a span."""
@@ -55,9 +58,9 @@ class Span:
         return Fit(replace(self.grid.scaled(scale), chutes=chutes), low + along * (high - low))
 
 
-def fewest_chutes(all_chutes: int) -> int:
+def fewest_chutes(all_chutes: int, share_out: float = MOST_SHARE_OUT) -> int:
     """Return the smallest sorter that is solved for."""
-    return math.floor(all_chutes / 2)
+    return math.floor(all_chutes * (1 - share_out))
 
 
 def best_fit(spans: Iterable[Span], packers: int, chutes: int) -> Fit | None:

@@ -17,6 +17,7 @@ from typing import Any
 from policies.errors import InputError
 from policies.files.access import read_bytes, write_atomically
 from policies.tables.certificate import Certificate
+from policies.tables.closures import Size, Span
 from policies.tables.grid import Axis, RateGrid
 from policies.tables.look_ahead import LeadTimes, LookAhead
 from policies.tables.table_set import Table, Tables
@@ -75,6 +76,9 @@ def _encode(tables: Tables) -> bytes:
             "packed_steps": blocks.setdefault(grid.packed_steps, len(blocks)),
         }
 
+    def size(end: Size) -> dict[str, Any]:
+        return end._asdict() | {"certificate": asdict(end.certificate)}
+
     manifest: dict[str, Any] = {
         "site_name": tables.site_name,
         "built_from": tables.built_from,
@@ -89,6 +93,10 @@ def _encode(tables: Tables) -> bytes:
     elif ahead:
         grids = [[*pair, [entry(grid) for grid in stages]] for pair, stages in ahead.grids.items()]
         manifest["look_ahead"] = vars(ahead) | {"grids": grids}
+    manifest["spans"] = [
+        {"grid": entry(span.grid), "small": size(span.small), "large": size(span.large)}
+        for span in tables.spans
+    ]
     manifest |= {"axes": list(axes), "block_sizes": [len(block) for block in blocks]}
     return b"".join([json.dumps(manifest, separators=(",", ":")).encode(), b"\n", *blocks])
 
@@ -107,6 +115,9 @@ def _decode(body: bytes) -> Tables:
             entry["weights"] = tuple(map(tuple, entry["weights"]))
         return RateGrid(**entry)
 
+    def size(entry: dict[str, Any]) -> Size:
+        return Size(entry["chutes"], entry["scale"], Certificate(**entry["certificate"]))
+
     look_ahead: LeadTimes | LookAhead | None = None
     if leads := manifest.get("lead_times"):
         look_ahead = LeadTimes(tuple(leads["levels"]), tuple(map(tuple, leads["minutes"])))
@@ -124,4 +135,8 @@ def _decode(body: bytes) -> Tables:
         method=manifest["method"],
         by_packers={table.certificate.packers: table for table in tables},
         look_ahead=look_ahead,
+        spans=tuple(
+            Span(grid(span["grid"]), size(span["small"]), size(span["large"]))
+            for span in manifest.get("spans", ())
+        ),
     )

@@ -153,12 +153,20 @@ class Tables:
 
     def fit(self, packers: int, chutes: int | None = None) -> Fit:
         """Return `policy` and its throughput, or those for a smaller sorter, from the spans."""
-        crew = next((count for count in self.certified if count >= packers), self.certified[-1])
+        crew = self._nearest_crew(packers)
         table = self.by_packers[crew]
         fit = Fit(table.grid, table.certificate.orders_per_hour)
         if chutes is not None:
             fit = best_fit(self.spans, crew, chutes) or fit.scaled(0)
         return fit.scaled(packers / crew) if packers < crew else fit
+
+    def fewest_chutes(self, packers: int) -> int | None:
+        """Return the smallest sorter for which `fit` has a table, if there are spans."""
+        crew = self._nearest_crew(packers)
+        return min((span.small.chutes for span in self.spans if span.packers <= crew), default=None)
+
+    def _nearest_crew(self, packers: int) -> int:
+        return next((count for count in self.certified if count >= packers), self.certified[-1])
 
     def certificate(self, packers: int) -> Certificate:
         """Return what the table for this staffing was measured to do."""

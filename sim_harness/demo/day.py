@@ -21,7 +21,7 @@ _DROPS = (
 # Orders with no deadline trickle in at this share of capacity, and at capacity after the day.
 _TRICKLE = 0.25
 # Enough to show on the page, and few enough for the line to ride out at any time of the day.
-_CLOSED_SHARE = 0.1
+CLOSED_SHARE = 0.1
 _CLOSED_HOURS = 2
 
 
@@ -38,6 +38,6 @@ def scenario(site: Site) -> Scenario:
 
 def closure(site: Site) -> tuple[str, Event]:
     """What the button for closed chutes says, and what it does."""
-    chutes = round(_CLOSED_SHARE * site.sorter.chutes)
+    chutes = round(CLOSED_SHARE * site.sorter.chutes)
     words = f"Closed chutes: {chutes:,} out of service for {_CLOSED_HOURS} h"
     return words, Event(chutes_out=chutes, for_minutes=60 * _CLOSED_HOURS)

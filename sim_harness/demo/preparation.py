@@ -8,6 +8,7 @@ from pathlib import Path
 
 from policies import Site, Tables, WavelessError, load_tables
 from policies.progress import Progress
+from sim_harness.demo.day import CLOSED_SHARE
 from sim_harness.plant import Conditions, Plant
 
 _EFFORT = 0.25
@@ -34,7 +35,7 @@ def _tables(site: Site, progress: _ProgressBar, say: Callable[[str], None]) -> T
     with progress(f"Solving the {site.name} site") as report:
         from policies.solver import solve  # slow to import, and a cached run can do without
 
-        tables = solve(site, packers=staffing, progress=report, effort=_EFFORT)
+        tables = solve(site, staffing, progress=report, effort=_EFFORT, closures=CLOSED_SHARE)
     try:
         tables.save(directory)
     except WavelessError as error:

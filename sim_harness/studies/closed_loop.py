@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller import core
 from controller.alarms import Alarms
+from controller.core.news import is_news
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
@@ -58,15 +59,8 @@ class DaemonControl:
     def hear(self, signals: Signals) -> bool:
         """Take the signals for the next decision, and tell whether that should come at once."""
         self._signals = signals
-        if (last := self.decision) is None:
-            return False
-        # As in the daemon's loop: a period's work for a starved line, or a hundredth of the chutes.
-        site = self._controller.site
-        work = (last.allowed_orders_per_hour or 0) * site.control.period_minutes / 60
-        arrived = (signals.backlog or 0) - (last.backlog or 0)
-        closed = (signals.chutes_out_of_service or 0) - last.chutes_out
-        relieved = last.limit is core.Limit.ORDERS and arrived > max(work, last.batch_size)
-        return relieved or closed >= site.sorter.chutes / 100
+        site, last = self._controller.site, self.decision
+        return bool(last and is_news(site, last, signals.backlog, signals.chutes_out_of_service))
 
     def decide(self, now: float, counts: PlantCounts | None, packers: int, pickers: int) -> Release:
         moment = datetime.fromtimestamp(now, UTC)

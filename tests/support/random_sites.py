@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.site import Site
+from policies.site import Site, example_path, load_site
 
 
 def random_site(seed: int) -> Site:
@@ -52,3 +52,8 @@ def random_site(seed: int) -> Site:
             "congestion": levels,
         }
     )
+
+
+def named_site(name: str) -> Site:
+    """An example site by its name, or a random one by its seed."""
+    return random_site(int(name)) if name.isdecimal() else load_site(example_path(name))

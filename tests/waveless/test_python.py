@@ -56,8 +56,10 @@ def test_the_documented_example_runs_and_loads_nothing_heavy(small_site_file, ta
 def test_solve_hands_its_arguments_to_the_solver(small_site, monkeypatch):
     monkeypatch.setattr(solver, "solve", lambda *given, **named: (given, named))
     named = {"model": "chain", "risk": 0.01, "seed": 7}
+    named["closures"] = False
     assert waveless.solve(small_site, [14], **named) == ((small_site, [14]), named)
-    assert waveless.solve(small_site)[1] == {"model": "line", "risk": None, "seed": 0}
+    defaults = {"model": "line", "risk": None, "seed": 0, "closures": 0.5}
+    assert waveless.solve(small_site)[1] == defaults
 
 
 @pytest.mark.parametrize("wobble", [0, 7], ids=["a fixed message", "counts that move"])

@@ -12,6 +12,7 @@ import typer
 from policies import InputError, Tables, load_site
 from policies.files.access import check_writable
 from policies.tables import tables_path
+from policies.tables.closures import MOST_SHARE_OUT
 from waveless.commands.flags import AsJson, Seed, SiteFile
 from waveless.output.terminal import print_json, progress
 
@@ -56,6 +57,13 @@ def command(
             help="How to search. The paper's method is a slow baseline for comparison.",
         ),
     ] = Method.LATTICE,
+    closures: Annotated[
+        bool,
+        typer.Option(
+            help="On the line, also solve for up to half the chutes out of service. That takes "
+            "most of the time, so leave it out while you try a site file's values."
+        ),
+    ] = True,
     seed: Seed = 0,
     json: AsJson = False,
 ) -> None:
@@ -73,7 +81,9 @@ def command(
     from waveless.output.solve_summary import print_summary
 
     check_request(site, packers, risk)
-    solver: Callable[..., Tables] = partial(solve, model=(model or ModelChoice.LINE).value)
+    solver: Callable[..., Tables] = partial(
+        solve, model=(model or ModelChoice.LINE).value, closures=MOST_SHARE_OUT * closures
+    )
     if method is Method.PAPER:
         from policies.solver.paper import solve_paper
 

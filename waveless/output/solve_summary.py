@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from policies import Certificate, InputError, Site, Tables
+from policies.tables.closures import fewest_chutes
 from policies.tables.findings import lead_over, limits_reached, pickers_fall_short_at
 from waveless.output.terminal import out
 
@@ -23,6 +24,8 @@ _COSTS = {
     "guard": "guard_cost_orders_per_hour",
 }
 
+_CLOSURES = {"10%": 0.1, "25%": 0.25, "50%": 0.5}
+
 _Row = tuple[str, Callable[[Certificate], str]]
 
 
@@ -35,23 +38,23 @@ def print_summary(site: Site, tables: Tables, directory: Path) -> None:
         soft_wrap=True,
     )
     for start in range(0, len(certificates), _COLUMNS_A_TABLE):
-        out.print(_table(site, certificates[start : start + _COLUMNS_A_TABLE]))
+        out.print(_table(site, tables, certificates[start : start + _COLUMNS_A_TABLE]))
     for note in _notes(site, tables, certificates[-1]):
         out.print(note)
     out.print(f"\nWritten to {directory}. See the policy with:", soft_wrap=True)
     out.print(f"  waveless picture {shlex.quote(str(directory))}", soft_wrap=True)
 
 
-def _table(site: Site, certificates: Sequence[Certificate]) -> Table:
+def _table(site: Site, tables: Tables, certificates: Sequence[Certificate]) -> Table:
     table = Table("packers", box=box.SIMPLE_HEAD)
     for certificate in certificates:
         table.add_column(str(certificate.packers), justify="right")
-    for label, show in _rows(site, certificates):
+    for label, show in _rows(site, tables, certificates):
         table.add_row(label, *map(show, certificates))
     return table
 
 
-def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
+def _rows(site: Site, tables: Tables, certificates: Sequence[Certificate]) -> Iterator[_Row]:
     example = certificates[0]
     yield "orders an hour", lambda c: f"{c.orders_per_hour:,.1f} ± {c.orders_per_hour_error:.1f}"
     if baseline := site.baseline:
@@ -83,9 +86,16 @@ def _rows(site: Site, certificates: Sequence[Certificate]) -> Iterator[_Row]:
             lambda c: f"{max(c.disruption_risk_upper.values()):.1e}",
         )
         yield "  budget", lambda c: f"{c.disruption_budget or 0:.1e}"
+    for name, share in _CLOSURES.items() if tables.spans else ():
+        chutes = fewest_chutes(site.sorter.chutes, share)
+        yield f"with {name} of the chutes out", partial(_on_fewer_chutes, tables, chutes)
     for label, field in _COSTS.items():
         if getattr(example, field) is not None:
             yield f"{label} costs an hour", partial(_cost, field)
+
+
+def _on_fewer_chutes(tables: Tables, chutes: int, certificate: Certificate) -> str:
+    return f"{tables.fit(certificate.packers, chutes).orders_per_hour:,.0f}"
 
 
 def _lead_over(kind: str, certificate: Certificate) -> str:
@@ -121,6 +131,8 @@ def _time_between_gridlocks(certificate: Certificate) -> str:
 def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
     if tables.model == "line":
         yield from _what_is_assumed(site)
+        if not tables.spans:
+            yield "With chutes out of service, these tables are cautious and not certified."
     else:
         yield "The proved bound ignores noise and the conveyor limit. The lattice's is no proof."
         yield "A real line is not the chain. To steer one, solve without --model chain."

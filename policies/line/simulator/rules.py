@@ -10,11 +10,12 @@ from policies.line.simulator.parameters import Model
 from policies.site.load import load_in_orders
 from policies.tables.grid import RATE_STEPS, Floats, RateGrid
 
+_HAIR = 1e-12
 _load = inline_kernel(load_in_orders)
 
 
 class Rules(NamedTuple):
-    """Grids of one shape. The first index of each array is the grid's."""
+    """Grids, padded to one shape. The first index of each array is the grid's."""
 
     weights: Floats
     nodes: Floats
@@ -22,12 +23,16 @@ class Rules(NamedTuple):
 
 
 def rules_of(grids: Sequence[RateGrid]) -> Rules:
-    nodes = np.zeros((len(grids), 3, max(map(len, grids[0].axes))))
-    for rows, grid in zip(nodes, grids, strict=True):
+    shape = np.max([grid.steps.shape for grid in grids], axis=0)
+    nodes, rates = np.zeros((len(grids), 3, max(shape))), np.zeros((len(grids), *shape))
+    for rows, padded, grid in zip(nodes, rates, grids, strict=True):
         for row, axis in zip(rows, grid.axes, strict=True):
+            # Spare nodes lie a hair past the axis's end, where the rate is zero anyway.
+            row[:] = axis[-1] * (1 + _HAIR * np.arange(1, len(row) + 1))
             row[: len(axis)] = axis
-    rates = [grid.steps * (grid.top_rate / RATE_STEPS) for grid in grids]
-    return Rules(np.array([grid.weights for grid in grids], float), nodes, np.array(rates))
+        i, j, k = grid.steps.shape
+        padded[:i, :j, :k] = grid.steps * (grid.top_rate / RATE_STEPS)
+    return Rules(np.array([grid.weights for grid in grids], float), nodes, rates)
 
 
 @inline_kernel

@@ -36,7 +36,7 @@ _KINK = 0.25
 would be ranked by their size alone, and favour tables whose size matters least."""
 _PLAIN_SHARE = 0.3
 """Of a trial's work, where splitting has the rest."""
-_START_MARGIN = 3
+START_MARGIN = 3
 """A safe start costs next to nothing by the shape, but much by the size. So the shape must do."""
 _UPSET_SHARE = 0.4
 """The work added for each upset."""
@@ -96,7 +96,7 @@ class Judge:
             peaks = simulation.through(upset, runs, periods).peak_busy_chutes
             if upset is None:
                 as_steady = self.budgets.gridlock * line.recovery_periods
-                budget = min(max(budget / _START_MARGIN, as_steady), budget)
+                budget = min(max(budget / START_MARGIN, as_steady), budget)
             return rare_peak(peaks, budget)
         if self.danger is None:
             return _steady_peak(simulation, budget)

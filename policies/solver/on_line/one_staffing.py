@@ -20,7 +20,7 @@ _GENERATIONS, RANKING_SECONDS = 6, 0.1
 """At full effort. Both trade time for throughput, and neither bears on safety."""
 _SATURATED, _SATURATED_EFFORT = 0.998, 0.25
 """A start that keeps the packers this busy cannot be bettered, and only has to be shown safe."""
-_ALIKE = 3e-3
+ALIKE = 3e-3
 """Crews whose tables pack within this share of each other are not limited by their packers."""
 _TIE = 2e-4
 """Within this share of throughput the table is preferred, for its steadier rate."""
@@ -70,7 +70,7 @@ def solve_nearby(search: Search, more: Solved, fewer: Solved | None) -> Solved:
     """Search briefly, from the candidates for a crew of `more` packers and for one of `fewer`."""
     site = search.line.site
     steady = steady_flows(site, search.line.packers)[0]
-    if fewer and fewer.orders_per_hour >= (1 - _ALIKE) * more.orders_per_hour:
+    if fewer and fewer.orders_per_hour >= (1 - ALIKE) * more.orders_per_hour:
         return _certify_best(search.branch(7), list(fewer.tuned.values()), fewer.steady)
 
     def saturates(candidate: Candidate) -> bool:

@@ -14,6 +14,7 @@ from policies.line.simulator.walkers import Seed
 from policies.solver.on_line.candidates import Candidate
 from policies.solver.on_line.improvement import improved
 from policies.solver.on_line.judging import Judge, Trial
+from policies.tables import RateGrid
 
 _SPLITTING_SECONDS, _PLAIN_SECONDS, _GLANCE_SECONDS = 0.025, 0.013, 0.004
 """The work of a trial with splitting, of one without, and of a mere glance."""
@@ -43,7 +44,9 @@ class Search:
         return replace(self, seed=(*self.seed, number))
 
     def simulate(self, candidate: Candidate, seconds: float) -> Simulation:
-        grid = candidate.grid(self.line.site)
+        return self.run(candidate.grid(self.line.site), seconds)
+
+    def run(self, grid: RateGrid, seconds: float) -> Simulation:
         return Simulation(self.line, grid, self.seed, seconds, pushed=self.budgets.recovers)
 
     def throughput(self, candidate: Candidate, seconds: float) -> float:

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from policies.errors import WavelessError
 from policies.line.simulator.budgets import STEADY, UPSETS
-from policies.line.simulator.certification import Measures, certify, runs_for
+from policies.line.simulator.certification import Measures, prove, runs_for
 from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.steady_risk import Tail, steady_risk
 from policies.line.simulator.upsets import count
 from policies.site import Site
 from policies.solver.on_line.candidates import Candidate
+from policies.solver.on_line.filling import filled
 from policies.solver.on_line.search import Search
 from policies.tables import Table
 
-_PROOF_SECONDS, _SIZING_SECONDS = 2.0, 0.6
+PROOF_SECONDS, _SIZING_SECONDS = 2.0, 0.6
 """Of work on one core, at full effort, for the risks that are near their budgets."""
-_PLAIN_SHARE = 0.1
+PLAIN_SHARE = 0.1
 """Of that work, for the plain run that measures throughput."""
 _MOST_STEPS, _MOST_CERTIFICATES = 8, 8
 """These only bound the time where no size fits."""
@@ -79,18 +80,23 @@ def sized(search: Search, candidate: Candidate, share: float = 1.0) -> Sized:
 
 def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
     """Certify on fresh seeds. After a miss, shrink the candidate and certify it afresh."""
-    site, seconds = search.line.site, _PROOF_SECONDS * search.effort
-    noise = size.candidate.noise(site)
+    site, seconds = search.line.site, PROOF_SECONDS * search.effort
+    noise, fills = size.candidate.noise(site), search.budgets.recovers
     for number in range(1, _MOST_CERTIFICATES + 1):
-        simulation = search.branch(number).simulate(size.candidate, _PLAIN_SHARE * seconds)
+        branch, grid = search.branch(number), size.candidate.grid(site)
+        if fills:
+            grid = filled(search.branch(_MOST_CERTIFICATES + number), grid)
+        simulation = branch.run(grid, PLAIN_SHARE * seconds)
         if not simulation.throughput[0]:  # Even the smallest batch was too much.
             break
         near = size.near_binding(site)
         each = seconds / max(len(near), 1)
-        certificate, measures = certify(simulation, search.budgets, near, each)
-        if certificate.meets_budget:
-            return Table(simulation.grid, certificate), size
-        needed = {**size.chutes_needed, **_with_room(search, measures, 1.0)}
+        proof = prove(simulation, search.budgets, near, each)
+        if (certificate := proof.certificate(site.sorter.chutes)).meets_budget:
+            fewest = min(proof.fewest_chutes() or site.sorter.chutes, site.sorter.chutes)
+            return Table(grid, replace(certificate, fewest_chutes=fewest)), size
+        needed = {**size.chutes_needed, **_with_room(search, proof.measures, 1.0)}
+        fills &= (certificate.start_risk_upper or 0) <= (certificate.start_budget or 0)
         step = _step(search, size.candidate, needed, _LONGEST_STEP * noise)
         step = min(step, -_LEAST_SHRINK * 2**number * noise)
         seconds *= _MORE_WORK if number < _MOST_CERTIFICATES / 2 else 1
@@ -115,7 +121,7 @@ def _measured(search: Search, candidate: Candidate, share: float) -> dict[str, f
         elif name in close:
             runs = line.periods_in(seconds) / line.periods_through(UPSETS[name])
             measures[name] = count(simulation, UPSETS[name], math.ceil(runs))
-    error_ratio = math.sqrt(seconds / (_PROOF_SECONDS * search.effort))
+    error_ratio = math.sqrt(seconds / (PROOF_SECONDS * search.effort))
     return glanced.chutes_needed | _with_room(search, measures, error_ratio)
 
 
@@ -130,7 +136,7 @@ def _with_room(search: Search, measures: Measures, error_ratio: float) -> dict[s
         if isinstance(measure, Tail):
             error = error_ratio * measure.relative_error(budget)
         else:
-            runs = runs_for(line, name, budget, _PROOF_SECONDS * search.effort / 2)
+            runs = runs_for(line, name, budget, PROOF_SECONDS * search.effort / 2)
             error = 1 / math.sqrt(budget * runs)
         aim = min(max(math.exp(-_ERRORS_OF_ROOM * error), _LEAST_AIM), _MOST_AIM)
         needed[name] = measure.chutes_needed(aim * budget)

@@ -8,7 +8,9 @@ from tests.support.decisions import STEADY, Desk
 def test_a_full_sorter_is_an_overload(reference_site):
     chutes = reference_site.sorter.chutes
     full, nearly = Counts(0, 10, chutes - 10, time=0), Counts(0, 10, chutes - 11, time=0)
-    assert overloads(reference_site, [full, nearly], 0) == {full: ("chutes", "every chute is taken")}
+    assert overloads(reference_site, [full, nearly], 0) == {
+        full: ("chutes", "every chute is taken")
+    }
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from controller.core import Controller
 from policies import load_site
 from policies.line.mean import mean_counts
 from policies.line.simulator.budgets import STEADY, Budgets
-from policies.line.simulator.certification import certify
+from policies.line.simulator.certification import prove
 from policies.line.simulator.pilot import learn_danger
 from policies.line.simulator.runs import Line, Simulation
 from policies.line.simulator.steady_risk import steady_risk
@@ -162,7 +162,7 @@ def test_a_certificate_fails_on_the_budget_that_is_missed(wall, candidate, guard
     if missed == "start_risk_upper":
         candidate = replace(candidate, headroom=4)
     simulation = Simulation(Line(site, 8), candidate.grid(site), (1,), 0.01)
-    found = certify(simulation, Budgets(1e-3, guard), {STEADY}, 0.1)[0]
+    found = prove(simulation, Budgets(1e-3, guard), {STEADY}, 0.1).certificate(site.sorter.chutes)
     over = {
         "gridlock_risk_upper": found.gridlock_risk_upper > 1e-3,
         "disruption_risk_upper": max(found.disruption_risk_upper.values(), default=0) > 0.02,

@@ -190,13 +190,13 @@ def test_a_budget_that_no_release_can_meet_is_an_error(wall):
 
 def test_no_certificates_are_spent_on_a_rate_that_one_batch_overshoots(monkeypatch):
     site = changed(random_site(29), control={"gridlock_risk": 1e-6}, variation={"pace_sd": 0.05})
-    certified, certify = [], sizing.certify
+    certified, certify = [], sizing.prove
 
     def recording(simulation, *budgets):
         certified.append(simulation.throughput[0])
         return certify(simulation, *budgets)
 
-    monkeypatch.setattr(sizing, "certify", recording)
+    monkeypatch.setattr(sizing, "prove", recording)
     certificate = solve(site, [1], effort=0.05).certificate(1)
     assert not certificate.candidates.get("constant")
     assert certified == pytest.approx([certificate.orders_per_hour] * len(certified), rel=0.12)

@@ -36,7 +36,7 @@ def solves(monkeypatch):
     """The staffing of each solve that the demo asks for."""
     asked = []
 
-    def solve(site, packers, progress, effort):
+    def solve(site, packers, progress, effort, closures):
         asked.append(packers)
         return ramp_tables(staffed(site, packers))
 

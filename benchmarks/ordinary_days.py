@@ -1,0 +1,81 @@
+"""The daemon's core on the plant, through days of thin and heavy demand.
+
+Each day has an idle night, half-hourly drops and peaks above capacity (`tests.support.demand`). For
+each packer count this prints the gridlocks, the periods with each alarm up, the curve correction,
+how the reported flow compares with the real one, and what was named as the limit. Nothing is wrong
+with the plant, so every alarm is false.
+"""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from controller.core import Limit
+from policies import Site, Tables, load_tables
+from policies.site.calendar import DAY_MINUTES
+from policies.solver import solve
+from sim_harness.live.scenario import Event, Reported, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
+from tests.support.demand import ordinary_demand
+from tests.support.lines import wandering
+from tests.support.random_sites import named_site
+
+
+def measure(site: Site, tables: Tables, scenario: Scenario, days: int, seed: int) -> str:
+    control = DaemonControl(site, tables)
+    loop, period = ClosedLoop(site, control, scenario, seed), site.control.period_minutes
+    periods = round(days * DAY_MINUTES / period)
+    alarms: Counter[str] = Counter()
+    limits: Counter[str] = Counter()
+    gridlocked = alarmed = 0
+    reported, least_trim = 0.0, 1.0
+    for _ in range(periods):
+        gridlocked += bool(loop.run(period).gridlocked_seconds.any())
+        assert control.decision is not None
+        alarms.update(control.alarms.keys())
+        alarmed += bool(control.alarms)
+        limits[control.decision.limit or Limit.HELD] += 1
+        reported += control.decision.orders_per_hour * period / 60
+        least_trim = min(least_trim, control.decision.trim)
+
+    def shares(counter: Counter[str], digits: int) -> str:
+        return ", ".join(f"{name} {n / periods:.{digits}%}" for name, n in counter.most_common())
+
+    plant = loop.plant
+    return (
+        f"{site.name}, {scenario.packers} packers, {periods:,} periods: {plant.gridlocks} "
+        f"gridlocks in {gridlocked} periods (the budget is "
+        f"{site.control.gridlock_risk * periods:.2g}), at most {plant.peak_busy_chutes:,} chutes "
+        f"busy\n  alarms {alarmed / periods:.2%} ({shares(alarms, 2)}); least correction "
+        f"{least_trim:.2f}; reported flow {reported / plant.counts.released_total:.1%} of the real"
+        f"\n  limit: {shares(limits, 0)}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", help="an example site's name, or the seed of a random site")
+    parser.add_argument("--tables", type=Path, help="solved for the site, if left out")
+    parser.add_argument("--packers", type=int, nargs="+")
+    parser.add_argument("--days", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--pace-sd", type=float, default=0)
+    parser.add_argument("--strays", action="store_true", help="1%% cancelled, and 1%% held 4 hours")
+    parser.add_argument("--no-backlog", action="store_true")
+    given = parser.parse_args()
+    site = wandering(named_site(given.site), given.pace_sd)
+    crews = given.packers or site.packing.packers
+    tables = load_tables(given.tables) if given.tables else solve(site, crews)
+    strays = Event(cancelled_share=0.01, held_share=0.01, held_minutes=240)
+    for packers in crews:
+        scenario = Scenario(
+            packers=packers,
+            demand=ordinary_demand(site, tables.certificate(packers).orders_per_hour).demand,
+            events=(strays,) * given.strays,
+            report=Reported(backlog=not given.no_backlog),
+        )
+        print(measure(site, tables, scenario, given.days, given.seed), flush=True)
+
+
+if __name__ == "__main__":
+    main()

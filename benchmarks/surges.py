@@ -1,0 +1,78 @@
+"""A large drop after a quiet spell, on the plant: the daemon's core against tuned CONWIP.
+
+The line is idle, or runs at a third of its capacity, until a drop that lasts for hours. The orders
+packed are counted for the hour that begins one mean time-to-chute after the drop. CONWIP is tuned
+on the line to the same budgets in steady running, and need not be safe in a surge.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from policies import Site, load_tables
+from policies.line.steady import settling_minutes
+from policies.site.demand import Demand
+from policies.solver import solve
+from policies.solver.on_line import tune_rival
+from policies.tables.confidence import half_width
+from sim_harness.live.scenario import Event, Scenario
+from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, Steering
+from sim_harness.studies.conwip import conwip_control
+from tests.support.lines import wandering
+from tests.support.random_sites import named_site
+
+_QUIET_SHARES = 0.0, 1 / 3
+_HOURS_OF_WORK = 12
+
+
+def surge(
+    site: Site, control: Steering, packers: int, capacity: float, quiet: float, seed: int
+) -> tuple[float, bool]:
+    """Return the orders packed in that hour, and whether the surge ended in gridlock."""
+    settled, period = settling_minutes(site), site.control.period_minutes
+    at = settled / 2 + np.random.default_rng(seed).uniform(0, period)
+    events = Event(demand=quiet), Event(at_minutes=at, drop=round(_HOURS_OF_WORK * capacity))
+    demand = Demand(orders_per_day=24 * capacity, drop_minutes=0)
+    loop = ClosedLoop(site, control, Scenario(packers=packers, demand=demand, events=events), seed)
+    trace = loop.run(at + max(settled, 60 + settled / 2))
+    begins = at + site.congestion[0].time_to_chute_minutes
+    before, after = np.interp([begins, begins + 60], trace.minutes, trace.packed_total)
+    return after - before, loop.plant.gridlocks > 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", help="an example site's name, or the seed of a random site")
+    parser.add_argument("--tables", type=Path, help="solved for the site, if left out")
+    parser.add_argument("--packers", type=int, nargs="+")
+    parser.add_argument("--pace-sd", type=float, default=0)
+    parser.add_argument("--runs", type=int, default=200)
+    given = parser.parse_args()
+    site = wandering(named_site(given.site), given.pace_sd)
+    crews = given.packers or site.packing.packers
+    tables = load_tables(given.tables) if given.tables else solve(site, crews)
+    for packers in crews:
+        rule, capacity = tune_rival(site, packers, "conwip")[0], tables.fit(packers).orders_per_hour
+        for quiet in _QUIET_SHARES:
+            ours, theirs = np.array(
+                [
+                    [
+                        surge(site, control, packers, capacity, quiet, seed)
+                        for control in (DaemonControl(site, tables), conwip_control(site, rule))
+                    ]
+                    for seed in range(given.runs)
+                ]
+            ).transpose(1, 2, 0)
+            lead = (ours[0] - theirs[0]) / theirs[0].mean()
+            print(
+                f"{site.name}, {packers} packers, from {quiet:.0%} of capacity: "
+                f"{ours[0].mean():,.1f} against {theirs[0].mean():,.1f}, {lead.mean():+.1%} ± "
+                f"{half_width(lead):.1%}; gridlocks {ours[1].sum():.0f} against "
+                f"{theirs[1].sum():.0f} in {given.runs}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -23,7 +23,7 @@ from waveless import solve
 
 EXAMPLES = ("reference", "small", "wall")
 # It does not divide a day, so forecasts fall at all times between drops.
-EVERY_MINUTES = 70
+EVERY_MINUTES = 130
 QUICK_EFFORT = 0.25
 
 

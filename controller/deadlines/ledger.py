@@ -69,9 +69,11 @@ class Ledger:
         self._last, self._counts = seen, counts or self._counts
 
     def backlogs(self) -> dict[Due, float]:
-        """Each deadline that is listed or may have orders under way, the earliest first."""
+        """Each deadline that is ahead, or may have orders waiting or under way, in order."""
+        now = self._groups[-1].end
+        listed = {due: left for due, left in self._backlogs.items() if left or due.by > now}
         under_way = {due: 0.0 for group in self._groups for due in group.by_deadline}
-        return dict(sorted((under_way | self._backlogs).items()))
+        return dict(sorted((under_way | listed).items()))
 
     def history(self, deadlines: list[Due]) -> History:
         groups = self._groups

@@ -9,7 +9,7 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 NO_COUNTS = "There is no forecast while the counts are not trusted."
 NO_WORK = "There is no forecast while nobody packs and no restart is planned."
 FAILED = "The forecast failed. The log has the details, and control is not affected."
-ALL_PACKED = "every order known so far is packed"
+ALL_PACKED = "every order listed so far is packed"
 NO_STAFFING = "no staffing would make it"
 PASSED = "the deadline has passed"
 

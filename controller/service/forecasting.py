@@ -16,8 +16,8 @@ from controller.service.clock import LineClock
 from controller.setup import Setup
 from controller.spool import DRAIN_SECONDS
 
-# It rests this many times as long as it worked, and so takes at most a fifth of a core.
-_REST_FACTOR = 4
+# It rests this many times as long as it worked, and so takes at most a third of a core.
+_REST_FACTOR = 2
 # Far more decisions than come during one forecast. Losing some only blurs what is under way.
 _MOST_WAITING = 200
 # A forecast outlives the gap to the next by a wide margin, even when one takes long.

@@ -1,5 +1,6 @@
 """Forecasts of the deadlines on the plant, each beside what then happened."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -44,9 +45,17 @@ class ForecastLoop:
         waiting = warehouse.orders_due().items()
         backlogs = {Due(self._origin + 60 * due, name): n for (due, name), n in waiting}
         inputs = Inputs(now, staffing=Staffing(packers, pickers))
-        seen = Sighting(inputs, self.control.decision, self.control.memory, Orders(now, backlogs))
-        self.forecaster.observe(seen)
+        decision, memory = self.control.decision, self.control.memory
+        self.seen = Sighting(inputs, decision, memory, Orders(now, backlogs))
+        self.forecaster.observe(self.seen)
         return release
+
+    def branch(self, seed, *events):
+        """Another future of the plant and the core, which the forecaster is not shown."""
+        twin = copy.copy(self)
+        twin.loop = self.loop.branch(seed, *events)
+        twin.loop.control = twin.control = copy.copy(self.control)
+        return twin
 
     def minute(self, moment):
         return (moment.timestamp() - self._origin) / 60

@@ -22,6 +22,7 @@ COUNTS, STAFFING, PLAN, SETPOINT, STATUS, DELAYS = (
     f"waveless/small/{name}"
     for name in ("counts", "staffing", "plan", "setpoint", "status", "delays")
 )
+ORDERS, FORECAST = "waveless/small/orders", "waveless/small/forecast"
 READING = {"in_transit": 190, "incomplete_chutes": 160, "complete_chutes": 30}
 FAST = 1800  # a period of 0.1 s; at speed 1 nothing goes stale, and only news brings a decision
 

@@ -193,3 +193,16 @@ def test_an_interrupt_gives_the_report_so_far(files, broker):
         said, _ = run.communicate()
     assert run.returncode == 1
     assert "No message came there" in said
+
+
+def test_the_backlog_the_closure_and_the_orders_are_shown(files, broker, capsys):
+    now = datetime.now(UTC).isoformat()
+    orders = {"time": now, "due": [{"by": now, "orders": 4200}]}
+    broker.gateway.publish("waveless/small/orders", orders, retain=True)
+    broker.gateway.next("waveless/small/orders")
+    with repeating(broker, COUNTS | {"backlog": "many", "chutes_out_of_service": 12}):
+        status, report = check(capsys, *files(), "--broker", broker.url)
+    assert (report["orders"]["deadlines"], report["orders"]["orders"]) == (1, 4200)
+    assert report["signals"]["chutes_out_of_service"]["value"] == 12
+    assert status == 1
+    assert report["problems"][0].startswith("backlog is unusable")

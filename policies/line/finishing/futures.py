@@ -28,7 +28,7 @@ from policies.tables.grid import Floats
 # The ends of an 80% interval are then right to about 1.5 percentage points.
 FUTURES = 400
 # Periods are joined up to this share of an order's passage, in which feedback hardly acts.
-_STEPS_A_PASSAGE = 30
+_STEPS_A_PASSAGE = 10
 # These bound the time and memory that a site with extreme times can take.
 _MOST_STEPS, _MOST_SLOTS = 1000, 300
 # A stage's speed is kept within 0 and 2, which this leaves a few deviations away.

@@ -62,11 +62,11 @@ class Finishing:
         backlog = Backlog(self._site, work, batch_rate, order_random)
         last = _LastOrders(self._line, self._slowest, len(work.due), last_random)
 
+        if not any(stocks):  # the counts rule out what the history would leave open
+            history = history._replace(by_deadline=np.zeros_like(history.by_deadline))
         ages = (history.ages[1:] + history.ages[:-1]) / 2
         for orders, level, age in zip(history.by_deadline.T, history.levels, ages, strict=True):
             last.put_up(orders[:, None], np.array([level]), np.full((len(orders), 1), -age))
-        if stocks.in_transit + stocks.incomplete_chutes == 0:
-            last.none_under_way()
         times, waits = list(-ages), []
         released = list(
             history.by_deadline.T[:, :, None] * (history.levels[:, None] == levels)[:, None]
@@ -122,9 +122,6 @@ class _LastOrders:
             np.copyto(self._left[row], left, where=slower)
             np.copyto(self._dwell[row], passage - self._line.to_chute[levels], where=slower)
             np.copyto(self.packed_at[row], np.inf, where=slower)
-
-    def none_under_way(self) -> None:
-        np.minimum(self._left, 0.0, out=self._left)
 
     def advance(self, start: float, futures: Futures, packing_minutes: Floats) -> None:
         step = self._line.step

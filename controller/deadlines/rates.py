@@ -10,7 +10,8 @@ from policies.tables.grid import Floats
 class PolicyInBulk(Policy):
     def rates(self, x: Floats, y: Floats, z: Floats, outlook: Outlook) -> Floats:
         """As `rate`, but tables for the chain are read without their corrections."""
-        site, (chutes, share) = self._site, self._solved_size(outlook.chutes_out)
+        site = self._site
+        chutes, share = self._solved_size(outlook.fewest_packers, outlook.chutes_out)
         rates = share * self._looked_up((x / share, y / share, z / share), outlook, chutes)
         if share < 1:
             rates = rates.clip(max=self.open_loop_rate(outlook.fewest_packers, outlook.chutes_out))

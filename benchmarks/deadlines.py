@@ -13,13 +13,13 @@ import numpy as np
 from controller.core.policy import Policy
 from policies import load_site, load_tables
 from policies.site import Site, example_path
+from policies.solver import solve
 from policies.tables import Tables
 from sim_harness.live.scenario import Scenario
 from tests.support.demand import ordinary_demand
 from tests.support.forecast_loop import coverage, trials, under_conwip
 from tests.support.plants import changed
 from tests.support.random_sites import random_site
-from waveless import solve
 
 EXAMPLES = ("reference", "small", "wall")
 # It does not divide a day, so forecasts fall at all times between drops.

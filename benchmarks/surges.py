@@ -2,10 +2,12 @@
 
 The line is idle, or runs at a third of its capacity, until a drop that lasts for hours. The orders
 packed are counted for the hour that begins one mean time-to-chute after the drop. CONWIP is tuned
-on the line to the same budgets in steady running, and need not be safe in a surge.
+on the line to the same budgets twice: for steady running alone, and to start safely from empty too.
 """
 
 import argparse
+from copy import copy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from policies.site.demand import Demand
 from policies.solver import solve
 from policies.solver.on_line import tune_rival
 from policies.tables.confidence import half_width
+from policies.tables.grid import Floats
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, Steering
 from sim_harness.studies.conwip import conwip_control
@@ -41,6 +44,14 @@ def surge(
     return after - before, loop.plant.gridlocks > 0
 
 
+def surges(
+    site: Site, packers: int, capacity: float, quiet: float, runs: int, control: Steering
+) -> Floats:
+    """Return both results as rows. Every controller meets the same seeds."""
+    each = [surge(site, copy(control), packers, capacity, quiet, seed) for seed in range(runs)]
+    return np.array(each).T
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("site", help="an example site's name, or the seed of a random site")
@@ -53,25 +64,26 @@ def main() -> None:
     crews = given.packers or site.packing.packers
     tables = load_tables(given.tables) if given.tables else solve(site, crews)
     for packers in crews:
-        rule, capacity = tune_rival(site, packers, "conwip")[0], tables.fit(packers).orders_per_hour
+        capacity = tables.fit(packers).orders_per_hour
+        rivals = {
+            name: conwip_control(site, tune_rival(site, packers, "conwip", recovers=recovers)[0])
+            for name, recovers in (("CONWIP", False), ("CONWIP that starts safely", True))
+        }
         for quiet in _QUIET_SHARES:
-            ours, theirs = np.array(
-                [
-                    [
-                        surge(site, control, packers, capacity, quiet, seed)
-                        for control in (DaemonControl(site, tables), conwip_control(site, rule))
-                    ]
-                    for seed in range(given.runs)
-                ]
-            ).transpose(1, 2, 0)
-            lead = (ours[0] - theirs[0]) / theirs[0].mean()
+            run = partial(surges, site, packers, capacity, quiet, given.runs)
+            ours, lost = run(DaemonControl(site, tables))
             print(
                 f"{site.name}, {packers} packers, from {quiet:.0%} of capacity: "
-                f"{ours[0].mean():,.1f} against {theirs[0].mean():,.1f}, {lead.mean():+.1%} ± "
-                f"{half_width(lead):.1%}; gridlocks {ours[1].sum():.0f} against "
-                f"{theirs[1].sum():.0f} in {given.runs}",
-                flush=True,
+                f"{ours.mean():,.1f} packed, {lost.sum():.0f} of {given.runs} gridlocked"
             )
+            for name, rival in rivals.items():
+                theirs, lost = run(rival)
+                lead = (ours - theirs) / theirs.mean()
+                print(
+                    f"  {lead.mean():+.1%} ± {half_width(lead):.1%} over {name}, "
+                    f"with which {lost.sum():.0f} gridlocked",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

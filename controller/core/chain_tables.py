@@ -23,7 +23,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
 
-from controller.core.inputs import Counts
 from controller.core.outlook import Outlook
 from policies.line.steady import steady_counts
 from policies.line.stocks import Stocks
@@ -84,16 +83,16 @@ class ChainReading:
         for packers in site.staffing_levels:
             limits(packers)
 
-    def rate(self, counts: Counts, outlook: Outlook) -> float:
-        stages = self._limits(outlook.packers).as_on_chain(*counts.stages)
+    def rate(self, counts: tuple[float, float, float], outlook: Outlook) -> float:
+        stages = self._limits(outlook.packers).as_on_chain(*counts)
         rate = self._tables.rate_ahead(outlook.packers, *stages, outlook.changes)
         return min(rate, self._limits(self._packers_served(counts, outlook)).most_orders_per_hour)
 
-    def _packers_served(self, counts: Counts, outlook: Outlook) -> int:
+    def _packers_served(self, counts: tuple[float, float, float], outlook: Outlook) -> int:
         """Return the staffing whose cap applies to orders released now."""
         if not outlook.changes:
             return outlook.packers
-        level = self._site.congestion[self._site.level(*counts.stages[:2])]
+        level = self._site.congestion[self._site.level(*counts[:2])]
         on_arrival = outlook.packers_in(level.time_to_chute_minutes + level.chute_dwell_minutes)
         if on_arrival < outlook.packers:
             return on_arrival

@@ -8,8 +8,10 @@ The mode is the first of these that applies:
     optimal    the site's policy, on trusted counts
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from math import inf
 
 from controller.alarms import Alarms
 from controller.core import reasons
@@ -30,6 +32,9 @@ from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
 from policies.tables.findings import AT_LIMIT
 
+# Over the steady flow: room for feedback to make up for slow pickers, but not for a fill.
+_MOST_RUSH_IN_DOUBT = 1.2
+
 
 @dataclass(frozen=True, slots=True)
 class _Situation:
@@ -45,8 +50,8 @@ class _Situation:
     stop: Stop | None
     picking: PickingFloor
     backlog: int | None
-    orders_returned: bool
-    """Whether the backlog has grown on a line that had run short. That is news in itself."""
+    supply: Supply
+    """As it stood before this decision."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,9 +97,8 @@ class Decider:
             monitor, supply = self._observe(memory, inputs, counts, outlook, backlog)
 
         picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
-        returned = supply.is_relieved(backlog)
         line = _Situation(
-            inputs, outlook, trust, allowed, allowed_rate, stop, picking, backlog, returned
+            inputs, outlook, trust, allowed, allowed_rate, stop, picking, backlog, supply
         )
         choice = self._choose(line)
         may_raise = choice.mode is Mode.OPTIMAL
@@ -162,19 +166,29 @@ class Decider:
         return _Choice(Mode.MANUAL, batch, cause, until)
 
     def _policy_batch(self, line: _Situation) -> Batch:
-        """Give the policy's rate, unless the counts are too little to go on for a high one."""
-        site, stop = self._site, line.stop
-        cap, why = line.allowed_rate, ""
-        if stop and stop.is_restarting(site, line.inputs.now):
-            cap = max(stop.rate_before, self._open_loop_rate(line.outlook, line.outlook.packers))
-            why = "easing in after a stop"
-        elif line.trust.stillness.no_news(site) and not line.orders_returned:
-            cap = self._open_loop_rate(line.outlook, line.outlook.fewest_packers)
-            why = "held down until the counts move"
+        """Give the policy's rate, unless there is cause to hold back from a high one."""
+        cap, why, held_by = min(self._caps(line), default=(inf, "", None))
         batch = line.picking.nearest(min(cap, line.allowed_rate))
         if cap < line.allowed_rate and not batch.limit:
-            return replace(batch, limit=why, held_by=Limit.HELD)
+            return replace(batch, limit=why, held_by=held_by)
         return batch
+
+    def _caps(self, line: _Situation) -> Iterator[tuple[float, str, Limit]]:
+        site, outlook, stop = self._site, line.outlook, line.stop
+        if stop and stop.is_restarting(site, line.inputs.now):
+            cap = max(stop.rate_before, self._open_loop_rate(outlook, outlook.packers))
+            yield cap, "easing in after a stop", Limit.HELD
+        elif line.trust.stillness.no_news(site) and not line.supply.is_relieved(line.backlog):
+            cap = self._open_loop_rate(outlook, outlook.fewest_packers)
+            yield cap, "held down until the counts move", Limit.HELD
+        # A thin line asks for a rush, which is of no use without the orders for it.
+        steady = self._policy.capacity(outlook.most_packers, outlook.chutes_out).orders_per_hour
+        if line.backlog is not None:
+            cap = max(steady, line.picking.of_size(line.backlog).orders_per_hour)
+            yield cap, "as few orders are waiting", Limit.ORDERS
+        elif line.picking.trim < 1 or line.supply.falls_short(site):
+            why = "with no rush while orders may be short"
+            yield _MOST_RUSH_IN_DOUBT * steady, why, Limit.ORDERS_OR_PICKERS
 
     def _explain(self, line: _Situation, choice: _Choice, supply: Supply) -> tuple[Limit, str]:
         """Return what limits the line under this choice, and the reason to give for it."""
@@ -248,7 +262,9 @@ class Decider:
         )
         supply = Supply()
         if memory.trust.counts and not observation.stopped:
-            asked = last.orders_per_hour if last and in_force else None
+            asked = None
+            if (size := observation.batch_size) is not None:
+                asked = memory.monitor.trim * self._curve.rate(size, outlook.pickers)
             supply = memory.supply.after(self._site, memory.trust.counts, counts, asked)
         return self._monitor.observe(memory.monitor, observation), supply
 

@@ -40,6 +40,10 @@ class Outlook:
     def fewest_packers(self) -> int:
         return min([self.packers, *(packers for _, packers in self.changes)])
 
+    @property
+    def most_packers(self) -> int:
+        return max([self.packers, *(packers for _, packers in self.changes)])
+
     def packers_in(self, working_minutes: float) -> int:
         done = bisect_right(self.changes, working_minutes, key=itemgetter(0))
         return self.changes[done - 1][1] if done else self.packers

@@ -8,7 +8,10 @@ since a small line swings more for its size, so it is also held to the open-loop
 from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from controller.core.chain_tables import ChainReading
 from controller.core.inputs import Counts
@@ -21,6 +24,7 @@ from policies.site import Site
 from policies.site.daemon_settings import Rule
 from policies.tables import Tables
 from policies.tables.closures import fewest_chutes
+from policies.tables.grid import Floats
 
 # A day sees few crews and closures, and a stream of odd ones must not fill the memory.
 _CACHED = 256
@@ -74,6 +78,15 @@ class Policy:
         """Return the orders an hour that one reading allows."""
         return self.allows([counts], outlook, live)[counts].orders_per_hour
 
+    def rates(self, x: Floats, y: Floats, z: Floats, outlook: Outlook) -> Floats:
+        """As `rate`, for arrays of counts. Tables for the chain are read as they stand."""
+        site, outlook = self._site, replace(outlook, changes=()) if self._chain else outlook
+        chutes, share = self._solved_size(outlook.fewest_packers, outlook.chutes_out)
+        rates = share * self._look_up((x / share, y / share, z / share), outlook, chutes)
+        has_room = y + z < site.sorter.chutes - outlook.chutes_out
+        has_room &= site.load(x, y) < (site.conveyor.max_items or inf)
+        return np.where(has_room, np.minimum(rates, self._most(outlook, share)), 0.0)
+
     def capacity(self, packers: int, chutes_out: int = 0) -> Capacity:
         """A rule has no certificate, so its flow is estimated by Little's law."""
         chutes, share = self._solved_size(packers, chutes_out)
@@ -98,35 +111,33 @@ class Policy:
         chutes = self._site.sorter.chutes - chutes_out
         return open_loop_rate(self._site.with_chutes(chutes), packers) if chutes > 0 else 0.0
 
-    def _rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
-        chutes, share = self._solved_size(outlook.fewest_packers, outlook.chutes_out)
-        if share == 1:
-            return self._look_up(counts, outlook, live, chutes)
-        x, y, z = (round(count / share) for count in counts.stages)
-        enlarged = replace(counts, in_transit=x, incomplete_chutes=y, complete_chutes=z)
-        return min(
-            share * self._look_up(enlarged, outlook, live, chutes),
-            self.open_loop_rate(outlook.fewest_packers, outlook.chutes_out),
+    def _most(self, outlook: Outlook, share: float) -> float:
+        return (
+            inf if share == 1 else self.open_loop_rate(outlook.fewest_packers, outlook.chutes_out)
         )
 
-    def _look_up(self, counts: Counts, outlook: Outlook, live: bool, chutes: int | None) -> float:
+    def _rate(self, counts: Counts, outlook: Outlook, live: bool) -> float:
         if outlook.packers == 0:
             return 0.0
+        chutes, share = self._solved_size(outlook.fewest_packers, outlook.chutes_out)
+        x, y, z = (count / share for count in counts.stages)
+        if self._chain and live:
+            rate = self._chain.rate((x, y, z), outlook)
+        else:
+            rate = self._look_up((x, y, z), outlook, chutes)
+        return float(min(share * rate, self._most(outlook, share)))
+
+    def _look_up(self, counts: tuple[Any, Any, Any], outlook: Outlook, chutes: int | None) -> Any:
+        """The counts are numbers or arrays, and so is the rate."""
         if self._tables is None:
             rule, scale = self._rule(outlook.packers)
-            if rule.max_open_orders and sum(counts.stages) >= scale * rule.max_open_orders:
-                return 0.0
-            return scale * rule.orders_per_hour
-        if self._chain and live:
-            return float(self._chain.rate(counts, outlook))
+            most_open = scale * rule.max_open_orders if rule.max_open_orders else inf
+            return scale * rule.orders_per_hour * (sum(counts) < most_open)
 
-        def steady_rate(packers: int) -> float:
-            return self._fit(packers, chutes).grid.rate(*counts.stages)
+        def steady_rate(packers: int) -> Any:
+            return self._fit(packers, chutes).grid.at(*counts)
 
-        rate = self._tables.planned_rate(
-            outlook.packers, counts.stages, outlook.changes, steady_rate
-        )
-        return float(rate)
+        return self._tables.planned_rate(outlook.packers, counts, outlook.changes, steady_rate)
 
     def _rule(self, packers: int) -> tuple[Rule, float]:
         """Follow the largest rule that the packers can serve, or scale the smallest down."""

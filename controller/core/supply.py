@@ -3,9 +3,6 @@
 A backlog of b orders that cannot fill the batch is picked at the pace of a batch of b, and gives
 no more than b in a period. What the order system adds meanwhile is unknown, so the recent mean of
 what was released beyond that is added. It also absorbs a picking floor that behaves otherwise.
-
-None of this changes the batch size. A batch that waits for orders is ready for the next drop, and
-is one that the policy allows if they come.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +20,7 @@ _MEMORY_MINUTES = 15.0
 _TELLING_ORDERS = 5
 # A shortfall is named once it is beyond this many deviations of chance and of wander.
 _DEVIATIONS = 3.0
-# Whole batches and a curve that is a little off explain this share, however many orders there are.
+# A curve that is a little off explains this share, however many orders there are.
 _LEAST_SHORTFALL = 0.05
 
 
@@ -44,12 +41,14 @@ class Supply:
         minutes = (counts.time - last.time) / 60
         if minutes <= 0:
             return self
-        released, kept = _released(site, last, counts, minutes), exp(-minutes / _MEMORY_MINUTES)
+        released, kept = _counted(site, last, counts, minutes), exp(-minutes / _MEMORY_MINUTES)
         if self.from_backlog is None:
-            if allowed is None:
+            if allowed is None or released is None:
                 return replace(self, asked=0.0, released=0.0)
             asked = kept * self.asked + allowed * minutes / 60
             return replace(self, asked=asked, released=kept * self.released + released)
+        if released is None:
+            released = _guessed(site, last, counts, minutes)
         beyond = kept * self.beyond_backlog
         beyond += (1 - kept) * (60 * released / minutes - self.from_backlog)
         telling = counts.in_transit == 0 or self.beyond_backlog * minutes / 60 >= _TELLING_ORDERS
@@ -70,7 +69,7 @@ class Supply:
         return replace(self, backlog=backlog, from_backlog=rate if short else None)
 
     def is_relieved(self, backlog: int | None) -> bool:
-        """Tell whether orders have come to a line that had run short of them."""
+        """Tell whether orders have come to a line that had run short, which is news in itself."""
         return self.from_backlog is not None and (backlog or 0) > self.backlog
 
     def expected(self, batch: Batch) -> float:
@@ -87,11 +86,14 @@ class Supply:
         )
 
 
-def _released(site: Site, last: Counts, counts: Counts, minutes: float) -> float:
-    """Count by the totals. Without any, take the orders in transit to leave at their mean rate."""
+def _counted(site: Site, last: Counts, counts: Counts, minutes: float) -> float | None:
     totals = (last.released_total, counts.released_total), (last.packed_total, counts.packed_total)
-    if flows := flows_between(site, minutes, Stocks(*last.stages), Stocks(*counts.stages), *totals):
-        return max(flows.released, 0.0)
+    flows = flows_between(site, minutes, Stocks(*last.stages), Stocks(*counts.stages), *totals)
+    return max(flows.released, 0.0) if flows else None
+
+
+def _guessed(site: Site, last: Counts, counts: Counts, minutes: float) -> float:
+    """Take the orders in transit to leave at their mean rate: too rough to call a shortfall by."""
     to_chute = site.congestion[site.level(*last.stages[:2])].time_to_chute_minutes
     opened = (last.in_transit + counts.in_transit) / 2 * minutes / to_chute
     return max(counts.in_transit - last.in_transit + opened, 0.0)

@@ -9,9 +9,9 @@ import numpy as np
 
 from controller.core import Counts, Inputs, Mode, Staffing
 from controller.core.outlook import Planner
+from controller.core.policy import Policy
 from controller.deadlines import wording
 from controller.deadlines.ledger import Ledger, Sighting
-from controller.deadlines.rates import PolicyInBulk
 from controller.deadlines.result import MOST_DEADLINES
 from controller.deadlines.roster import Roster
 from controller.monitor import STAGES, MonitorState
@@ -31,7 +31,7 @@ class Models:
 
     def __init__(self, site: Site, tables: Tables | None) -> None:
         self.site = site
-        self.policy = PolicyInBulk(site, tables)
+        self.policy = Policy(site, tables)
         self.planner = Planner(site, self.policy.horizon_minutes)
         self.curve = BatchCurve(site)
         self.finishing = Finishing(site, HORIZON_MINUTES)

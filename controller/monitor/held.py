@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from math import exp
 
 from controller.monitor.watch import Sought, Suspicion
+from policies.site import Site
 
 # Room to catch up, since chance in Y pulls the estimate down now and then.
 _CATCHING_UP = 1.5
-# About the longest that an order is left to wait for its item.
-_STAY_MINUTES = 300.0
-# Smooths most of the chance out of the excess, and lags the held orders by only a tenth of a stay.
+# With the last, it bounds the estimate at what the share would gather in five hours.
+_STAY_MINUTES = 200.0
+# Smooths most of the chance out of the excess, and lags the held orders by only a fraction of a stay.
 _SMOOTHING_MINUTES = 30.0
 # An excess that came this suddenly is on its way to an alarm, and must not be explained away.
 _SUDDEN_DEVIATIONS = 3.0
@@ -32,6 +33,15 @@ class Held:
         excess += (self.excess - excess) * exp(-minutes / _SMOOTHING_MINUTES)
         staying = self.orders * exp(-minutes / _STAY_MINUTES)
         return Held(min(max(excess, staying), staying + _CATCHING_UP * may_be_new), excess)
+
+
+def share_to_allow_for(site: Site, dwell_minutes: float) -> float:
+    """Return the site's share of held orders, less those that its wander hides already.
+
+    Wander also hides how suddenly an excess came, so whatever is allowed for then masks real drift.
+    """
+    hidden = site.variation.pace_sd * dwell_minutes / (_CATCHING_UP * _STAY_MINUTES)
+    return max(site.daemon.drift.held_share - hidden, 0.0)
 
 
 def is_sudden(slower: Suspicion, sought: Sought) -> bool:

@@ -6,7 +6,7 @@ from math import exp, log1p
 
 from controller.alarms import Alarm, Alarms
 from controller.monitor.bracket import Bracket
-from controller.monitor.held import is_sudden
+from controller.monitor.held import is_sudden, share_to_allow_for
 from controller.monitor.interval import Interval
 from controller.monitor.state import STAGES, MonitorState, Observation
 from controller.monitor.watch import Sought
@@ -140,7 +140,9 @@ class Monitor:
         dwell = STAGES.index("dwell")
         if not is_sudden(state.watches[dwell].slower, self._sought[dwell]):
             excess = now.incomplete_chutes - bracket.under_way.incomplete_chutes
-            held = held.after(minutes, excess, site.daemon.drift.held_share * max(flows.opened, 0))
+            held = held.after(
+                minutes, excess, share_to_allow_for(site, means.dwell) * max(flows.opened, 0)
+            )
         evidence = (
             *bracket.evidence(
                 minutes, now.stocks, means, longest, site.variation.pace_sd, held.orders

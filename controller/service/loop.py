@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 import structlog
 
 from controller.alarms import Alarms
-from controller.core import Controller, Decision, Inputs, Limit, Memory
+from controller.core import Controller, Inputs, Memory
+from controller.core.news import is_news
 from controller.deadlines import Sighting
 from controller.intake.manual import Command, CommandFile
 from controller.intake.orders import Orders
@@ -23,9 +24,6 @@ from controller.service.station import Station
 from controller.setup import Setup
 from controller.web.metrics import Metrics
 from controller.web.snapshot import Notice, Snapshot
-
-# Fewer newly closed chutes than this share of all are within any table's margin for one period.
-_TELLING_CLOSURE = 0.01
 
 log = structlog.get_logger()
 
@@ -154,26 +152,16 @@ class Loop:
         if self._latest is None:
             return self._has_sight(inputs) or bool(inputs.pause or inputs.override)
         last = self._latest.inputs
+        backlog, chutes_out = (
+            report.value if report else None for report in (inputs.backlog, inputs.chutes_out)
+        )
         return (
             (self._has_sight(inputs) and not self._has_sight(last))
             or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
             or (inputs.override, inputs.pause) != (last.override, last.pause)
             or command != self._latest.command
-            or self._ends_starving(inputs, self._latest.decision)
-            or self._closes_chutes(inputs, self._latest.decision)
+            or is_news(self._setup.site, self._latest.decision, backlog, chutes_out)
         )
-
-    def _ends_starving(self, inputs: Inputs, last: Decision) -> bool:
-        """Whether a period's work has come to a line that lacked orders. A trickle is no news."""
-        if last.limit is not Limit.ORDERS or last.backlog is None or inputs.backlog is None:
-            return False
-        work = (last.allowed_orders_per_hour or 0) * self._setup.site.control.period_minutes / 60
-        return (inputs.backlog.value or 0) - last.backlog > max(work, last.batch_size)
-
-    def _closes_chutes(self, inputs: Inputs, last: Decision) -> bool:
-        """Chutes that open again can wait, so a value that flaps brings no flood of decisions."""
-        chutes, out = self._setup.site.sorter.chutes, inputs.chutes_out and inputs.chutes_out.value
-        return last.chutes_out + _TELLING_CLOSURE * chutes <= (out or 0) <= chutes
 
     def _has_sight(self, inputs: Inputs) -> bool:
         site, counts = self._setup.site, inputs.counts

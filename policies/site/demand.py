@@ -43,7 +43,8 @@ class Deadline(Section):
 class Demand(Section):
     """The orders that arrive in an ordinary week, for the plant and for `waveless compare`.
 
-    Without this section, orders never run out. Tables and the daemon do not depend on it.
+    Without this section, their orders never run out. No table or decision depends on it, but the
+    daemon's forecast of deadlines uses it for the orders that are still to come.
     """
 
     orders_per_day: Number = Field(ge=1, le=MOST_ORDERS)

@@ -86,6 +86,12 @@ class RateGrid:
         """Return a policy that never releases."""
         return replace(self, top_rate=0.0)
 
+    def at(self, *counts: Any) -> Any:
+        """Look up three numbers, or three arrays."""
+        if all(isinstance(count, int | float | np.number) for count in counts):
+            return self.rate(*map(float, counts))
+        return self.rates(*counts)
+
     def rate(self, x: float, y: float, z: float) -> float:
         """Look up one state. Plain Python is several times faster than `rates` at that."""
         places = [a * x + b * y + c * z for a, b, c in self.weights]

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from os import PathLike
 from typing import Any, overload
 
@@ -94,11 +94,10 @@ class Tables:
         self, packers: int, in_transit: Any, incomplete_chutes: Any, complete_chutes: Any
     ) -> float | Floats:
         """Return the orders an hour to release. The counts may be arrays."""
-        counts = in_transit, incomplete_chutes, complete_chutes
-        grid = self.policy(packers)
-        if all(isinstance(count, int | float | np.number) for count in counts):
-            return grid.rate(*map(float, counts))
-        return grid.rates(*counts)
+        rate: float | Floats = self.policy(packers).at(
+            in_transit, incomplete_chutes, complete_chutes
+        )
+        return rate
 
     def rate_ahead(
         self,
@@ -114,16 +113,17 @@ class Tables:
         one, and only as far as every later one allows.
         """
         counts = in_transit, incomplete_chutes, complete_chutes
-        return self.planned_rate(packers, counts, changes, lambda crew: self.rate(crew, *counts))
+        rate = self.planned_rate(packers, counts, changes, lambda crew: self.rate(crew, *counts))
+        return float(rate)
 
     def planned_rate(
         self,
         packers: int,
         counts: tuple[float, float, float],
         changes: Sequence[tuple[float, int]],
-        steady_rate: Callable[[int], float],
-    ) -> float:
-        """Do the work of `rate_ahead`, given each crew's rate at these counts."""
+        steady_rate: Callable[[int], Any],
+    ) -> Any:
+        """Do `rate_ahead`'s work, given each crew's rate. For the line it may be an array."""
         near = [change for change in sorted(changes) if change[0] < self.look_ahead_minutes]
         if self.look_ahead is None or packers < self.look_ahead.levels[0]:
             return steady_rate(packers)
@@ -133,7 +133,7 @@ class Tables:
             if after < previous or (after > previous and not rates):
                 rates.append(self.look_ahead.rate(packers, after, minutes, counts, steady_rate))
             previous = after
-        return min(rates) if rates else steady_rate(packers)
+        return reduce(np.minimum, rates) if rates else steady_rate(packers)
 
     def policy(self, packers: int) -> RateGrid:
         """Return the rates for any staffing.

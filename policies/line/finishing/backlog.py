@@ -92,7 +92,7 @@ class Backlog:
         while self._arrivals and self._arrivals[-1][0] <= minute:
             _, place, orders = self._arrivals.pop()
             means[place] += orders
-        for place in np.flatnonzero(means):
+        for place in np.flatnonzero(means).tolist():
             self._classes[2 * place] += self._random.poisson(means[place] * self._volume)
 
     def release(self, wanted: Floats, minutes: float, time_factor: Floats) -> Release:

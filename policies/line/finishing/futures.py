@@ -96,7 +96,7 @@ class _Stage:
 
     @property
     def orders(self) -> Floats:
-        return self._waiting[0].astype(float)
+        return np.array(self._waiting[0], float)
 
     def fan_out(self, orders: float, level: int) -> None:
         """Give every future this count, with the ages found so far, or else a steady flow's."""
@@ -107,7 +107,8 @@ class _Stage:
 
     def speed_error(self, levels: Whole) -> Floats:
         leaving = np.maximum(self.orders / self._stay.steps[levels], 1.0)
-        return np.minimum(np.sqrt(self._stay.variability[levels] / leaving), _LARGEST_SPEED_ERROR)
+        error: Floats = np.sqrt(self._stay.variability[levels] / leaving)
+        return error.clip(max=_LARGEST_SPEED_ERROR)
 
     def advance(self, entering: Floats, levels: Whole, speed: Floats) -> Floats:
         """Move on by `speed` steps, and return the orders that leave."""
@@ -157,12 +158,13 @@ class Futures:
     def picked(self, orders_per_hour: Floats) -> Floats:
         """The orders that this step would release at these rates, if there were plenty."""
         mean = orders_per_hour * self._step / 60 / self.picking
-        return self._pick_dispersion * self._random.standard_gamma(mean / self._pick_dispersion)
+        picked: Floats = self._random.standard_gamma(mean / self._pick_dispersion)
+        return self._pick_dispersion * picked
 
     def packing_minutes(self, packers: int) -> Floats:
         """The mean time from a chute's completion now to the end of its packing."""
-        cycle = self._site.packing.minutes_per_order * self.packing
-        return cycle * np.maximum(self._complete / packers, 1.0)
+        cycles: Floats = np.maximum(self._complete / packers, 1.0) * self.packing
+        return self._site.packing.minutes_per_order * cycles
 
     def advance(self, released: Floats, packers: int) -> None:
         chance = self._random.standard_normal((3, FUTURES))

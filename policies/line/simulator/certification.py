@@ -21,8 +21,8 @@ _LEAST_LOSSES = 10
 """A risk near its budget gets at least the runs in which the budget would lose this many."""
 _ONLY_LOOK, _FIRST_LOOK, _SECOND_LOOK = 0.95, 0.96, 0.99
 """Confidences. Two looks share the 5% that one may be wrong."""
-_MOST_LOOKS = 4
-"""At the steady risk, each with 2.5 times the work of the last."""
+_MOST_LOOKS, _FEW_LOOKS = 4, 2
+"""At the steady risk, each with 2.5 times the work of the last. Few if another table will do."""
 
 
 def runs_for(line: Line, name: str, budget: float, seconds: float) -> int:
@@ -124,7 +124,9 @@ def prove_for_any_size(
     line, by_name = simulation.line, budgets.by_name(simulation.line)
     largest = 2 * line.site.sorter.chutes  # as far as splitting keeps its tally
     in_steady_running = by_name.pop(STEADY)
-    steady = _resolved(simulation, in_steady_running, seconds * (STEADY in near), largest)
+    steady = _resolved(
+        simulation, in_steady_running, seconds * (STEADY in near), largest, _FEW_LOOKS
+    )
     if replace(steady.periods, chutes=largest).upper > in_steady_running:
         return None
     least, upsets = replace(steady.windows, chutes=largest).upper, {}
@@ -160,10 +162,12 @@ def _counted(
     return counted, _ONLY_LOOK if near else _SECOND_LOOK
 
 
-def _resolved(simulation: Simulation, budget: float, seconds: float, chutes: int) -> SteadyRisk:
+def _resolved(
+    simulation: Simulation, budget: float, seconds: float, chutes: int, looks: int = _MOST_LOOKS
+) -> SteadyRisk:
     """Give a risk that seems well within its budget what more work it takes to show that."""
     danger = learn_danger(simulation, budget)
-    for _ in range(_MOST_LOOKS):
+    for _ in range(looks):
         risk = steady_risk(simulation, danger, budget, seconds)
         tail = replace(risk.periods, chutes=chutes)
         if tail.upper <= budget or tail.estimate > budget / 3:

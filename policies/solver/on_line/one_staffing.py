@@ -120,7 +120,7 @@ def _certify_best(search: Search, tuned: Sequence[Sized], steady: Candidate) -> 
             del packed[kind]  # It leads only because no size of it fits.
             continue
         try:
-            tables[kind], size = certified(search.branch(2), sizes[kind])
+            tables[kind], size = certified(search.branch(2), sizes[kind], fills=True)
         except WavelessError:
             del packed[kind]
             if not packed:

@@ -28,15 +28,17 @@ def tune_rival(
     risk: float | None = None,
     seed: int = 0,
     effort: float = 1.0,
+    *,
+    recovers: bool = False,
 ) -> tuple[Conwip, Table]:
     """Return the best rule within the site's budgets, and the same rule as a certified table.
 
-    Unlike a table, a rival need not start safely from empty or come back from a heavier congestion
-    level, which can only favour it. `risk` replaces the site's gridlock budget. Where
-    even the smallest batch is too much for a rule of this kind, the best one releases nothing.
+    Unless it `recovers`, a rival need not start safely from empty or come back from a heavier
+    congestion level as a table must, which can only favour it. `risk` replaces the site's gridlock
+    budget. Where even the smallest batch is too much for a rule, the best one releases nothing.
     """
     control = site.control
-    budgets = Budgets(risk or control.gridlock_risk, control.disruption_risk, recovers=False)
+    budgets = Budgets(risk or control.gridlock_risk, control.disruption_risk, recovers)
     search = Search(Line(site, packers), budgets, (seed, packers, 2), effort)
     flows = steady_flows(site, packers)
     # Quick trials can rank CONWIP's families wrongly, so each is followed to its end.
@@ -47,7 +49,7 @@ def tune_rival(
     for hope, size in sorted(zip(packed, sizes, strict=True), key=lambda pair: -pair[0]):
         if hope > table.certificate.orders_per_hour * (1 + _WORTH_A_CERTIFICATE):
             with suppress(WavelessError):
-                tables = table, certified(search.branch(2), size)[0]
+                tables = table, certified(search.branch(2), size, fills=False)[0]
                 table = max(tables, key=lambda each: each.certificate.orders_per_hour)
     limit = round(table.grid.axes[0][-1]) if kind == "conwip" else math.inf
     return Conwip(table.grid.top_rate, limit), table

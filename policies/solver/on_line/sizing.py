@@ -78,10 +78,10 @@ def sized(search: Search, candidate: Candidate, share: float = 1.0) -> Sized:
     return Sized(candidate, needed)
 
 
-def certified(search: Search, size: Sized) -> tuple[Table, Sized]:
+def certified(search: Search, size: Sized, *, fills: bool) -> tuple[Table, Sized]:
     """Certify on fresh seeds. After a miss, shrink the candidate and certify it afresh."""
     site, seconds = search.line.site, PROOF_SECONDS * search.effort
-    noise, fills = size.candidate.noise(site), search.budgets.recovers
+    noise = size.candidate.noise(site)
     for number in range(1, _MOST_CERTIFICATES + 1):
         branch, grid = search.branch(number), size.candidate.grid(site)
         if fills:

@@ -8,8 +8,8 @@ import pytest
 
 from controller.core import Counts, Mode, Pause
 from controller.core.outlook import Outlook
+from controller.core.policy import Policy
 from controller.deadlines import Forecaster, Standing, wording
-from controller.deadlines.rates import PolicyInBulk
 from controller.deadlines.result import MOST_DEADLINES
 from controller.intake.orders import Due
 from policies.chain.release_rules import Conwip
@@ -215,6 +215,6 @@ def test_rates_in_bulk_are_the_cores(site, small_site, chutes_out, changes):
     tables = replace(line_tables(small_site), look_ahead=lead)
     outlook = Outlook(14, 40, 14, None, False, changes, chutes_out=chutes_out)
     states = 4 * np.random.default_rng(0).integers(0, (90, 70, 15), (50, 3))
-    for policy in PolicyInBulk(small_site, tables), PolicyInBulk(site, None):
+    for policy in Policy(small_site, tables), Policy(site, None):
         each = [policy.rate(Counts(*state, 0.0), outlook, True) for state in states.tolist()]
         assert policy.rates(*states.T.astype(float), outlook) == pytest.approx(each)

@@ -94,11 +94,14 @@ def test_without_totals_it_says_that_it_is_off(small_site):
     assert (state.trim, state.ratios) == (1, {})
 
 
-def picked_at(site, speed):
+def picked_at(site, speed, backlog=10**6):
     """Readings of a line that releases `speed` times what the curve promises."""
     rate = speed * BatchCurve(site).rate(20, 40)
     history = order_line(site, hours=8, rate=lambda _: rate, packers=30)
-    return [replace(o, batch_size=20, pickers=40) for o in observations(history)]
+    return [
+        replace(o, batch_size=20, pickers=40, backlog=backlog and backlog - o.released_total)
+        for o in observations(history)
+    ]
 
 
 @pytest.mark.parametrize(("speed", "trim"), [(0.8, 0.8), (1.2, 1.2), (0.6, 0.7)])
@@ -134,6 +137,27 @@ def test_a_state_carries_over_to_a_site_file_with_other_times(small_site):
     assert state.ratios["dwell"] == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.parametrize(("speed", "trim"), [(1.2, 1.2), (0.8, 0.8), (0.75, 0.78), (0.6, 1)])
+def test_without_a_backlog_only_a_modest_shortfall_is_put_down_to_the_pickers(
+    small_site, speed, trim
+):
+    state = states(small_site, picked_at(small_site, speed, backlog=None))[-1]
+    assert state.trim == pytest.approx(trim, abs=0.025)
+    sentence = Monitor(small_site).alarms(state)["drift_picking"]
+    assert ("either orders have run out or the pickers are slow" in sentence) == (speed < 1)
+
+
+def test_a_backlog_that_cannot_fill_the_batch_teaches_nothing_about_the_pickers(small_site):
+    readings = [replace(o, backlog=o.released_total % 20) for o in picked_at(small_site, 0.7)]
+    assert states(small_site, readings)[-1].trim == 1
+    assert ever_raised(small_site, readings) == set()
+
+
+def test_a_backlog_that_never_changes_does_not_prove_the_pickers_slow(small_site):
+    readings = [replace(o, backlog=5000) for o in picked_at(small_site, 0.6)]
+    assert states(small_site, readings)[-1].trim == 1
+
+
 def test_the_trim_needs_evidence(small_site):
     assert states(small_site, picked_at(small_site, 1.0))[-1].trim == 1
     in_shadow = [replace(o, batch_size=None) for o in picked_at(small_site, 0.8)]
@@ -149,7 +173,9 @@ def test_the_trim_can_be_turned_off(small_site):
 def test_the_trim_does_not_wind_up():
     def after(trim, periods, released):
         for _ in range(periods):
-            trim = trim.plus(5, released, promised=150, limit=0.3, variation=Variation())
+            trim = trim.plus(
+                5, released, promised=150, limit=0.3, variation=Variation(), plentiful=True
+            )
         return trim
 
     assert after(Trim(), 1000, released=0).factor == 1, "pickers without work are not slow"

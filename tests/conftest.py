@@ -49,7 +49,7 @@ def reference_site(reference_site_file):
     return load_site(reference_site_file)
 
 
-def _solved_once(tmp_path_factory, site, packers, model="line"):
+def _solved_once(tmp_path_factory, site, packers, model="line", closures=0.0):
     """Solve a site once for the whole run, however many worker processes ask."""
     from policies.solver import solve
 
@@ -60,7 +60,7 @@ def _solved_once(tmp_path_factory, site, packers, model="line"):
     with (root / f"{site.name}-{model}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not tables_path(directory).exists():
-            solve(site, packers, model=model, effort=0.3).save(directory)
+            solve(site, packers, model=model, effort=0.3, closures=closures).save(directory)
     return directory
 
 
@@ -82,6 +82,13 @@ def small_tables(small_tables_dir):
 @pytest.fixture(scope="session")
 def reference_tables(reference_tables_dir):
     return load_tables(reference_tables_dir)
+
+
+@pytest.fixture(scope="session")
+def closure_tables(tmp_path_factory):
+    """The wall's table for 8 packers, with those for up to half its chutes out of service."""
+    wall = load_site(example_path("wall"))
+    return load_tables(_solved_once(tmp_path_factory, wall, [8], closures=0.5))
 
 
 @pytest.fixture(scope="session")

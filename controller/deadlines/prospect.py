@@ -125,7 +125,7 @@ class Prospect:
         rounded = np.round(np.array(times) / 60)
         return [
             (roster.minutes_until(time), int(np.sum(rounded <= due / 60)), orders)
-            for time, orders, due, _ in expected_arrivals(
+            for (time, _, due, _), orders in expected_arrivals(
                 self._models.site, self._seen.inputs.now, roster.end
             )
         ]

@@ -16,7 +16,7 @@ from policies.site import Site
 _CATCHING_UP = 1.5
 # With the last, it bounds the estimate at what the share would gather in five hours.
 _STAY_MINUTES = 200.0
-# Smooths most of the chance out of the excess, and lags the held orders by only a fraction of a stay.
+# Smooths most of the chance out of the excess, and lags the held orders by little.
 _SMOOTHING_MINUTES = 30.0
 # An excess that came this suddenly is on its way to an alarm, and must not be explained away.
 _SUDDEN_DEVIATIONS = 3.0

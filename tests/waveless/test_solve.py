@@ -15,7 +15,7 @@ def test_init_writes_a_site_that_solves(tmp_path, capsys):
     site, out = tmp_path / "site.toml", tmp_path / "new" / "tables"
     assert waveless("init", site) == 0
     capsys.readouterr()
-    assert waveless("solve", site, "--out", out, "--packers", 6, "--json") == 0
+    assert waveless("solve", site, "--out", out, "--packers", 6, "--no-closures", "--json") == 0
     printed, tables = capsys.readouterr(), load_tables(out)
     (table,) = json.loads(printed.out)["tables"]
     assert table["orders_per_hour"] == tables.certificate(6).orders_per_hour

@@ -41,14 +41,14 @@ def earliest_first(backlogs: Floats, released: Floats | float) -> Floats:
     return np.clip(released - (np.cumsum(backlogs, axis=0) - backlogs), 0.0, backlogs)
 
 
-def expected_arrivals(site: Site, start: float, end: float) -> list[Drop]:
-    """The drops of the site's `[demand]` after `start` and up to `end`, each at its mean size."""
+def expected_arrivals(site: Site, start: float, end: float) -> list[tuple[Drop, float]]:
+    """The drops of the site's `[demand]` after `start` and up to `end`, and their mean sizes."""
     if site.demand is None:
         return []
     many = {"orders_per_day": _MEAN_OF * site.demand.orders_per_day, "daily_sd": 0}
     larger = site.model_copy(update={"demand": site.demand.model_copy(update=many)})
     coming = takewhile(lambda drop: drop.time <= end, drops(larger, start, seed=0))
-    return [drop._replace(orders=drop.orders / _MEAN_OF) for drop in coming if drop.time > start]
+    return [(drop, drop.orders / _MEAN_OF) for drop in coming if drop.time > start]
 
 
 class Release(NamedTuple):

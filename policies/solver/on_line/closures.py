@@ -31,9 +31,11 @@ _SLIVER = 0.93
 """What is left after a stretch that fell short is too little to tune another shape for."""
 _CLIMBS, _GENERATIONS = 3, 3
 """Fewer than for a whole sorter, since the nearest shape so far is among the starts."""
-_AS_GOOD = 0.99
+_AS_GOOD = 0.995
 """Smaller crews' tables serve once they pack this share."""
-_DIP, _MOST_DIPS = 0.98, 4
+_SIZES = 100
+"""Those that are looked at for dips, each against others within a seventh of them."""
+_DIP, _MOST_DIPS = 0.975, 3
 """A size is tried again under this share of what its neighbours suggest. Some dips are real."""
 _AROUND_A_DIP = 1.03
 """The ratio of chutes that its stretch reaches to each side."""
@@ -95,11 +97,11 @@ class _Crew:
                     return
 
     def fill_dips(self, top: int, fewest: int) -> None:
-        sizes = np.unique(np.geomspace(min(fewest, top), top, 100).round())
+        sizes = np.geomspace(min(fewest, top), top, _SIZES)
         untried = np.ones(len(sizes), bool)
         for number in range(1, _MOST_DIPS + 1):
             spans = [*self.others, *self.spans]
-            shares = _against_neighbours(sizes, [self._packs(spans, int(size)) for size in sizes])
+            shares = _against_neighbours([self._packs(spans, round(size)) for size in sizes])
             deepest = np.argmin(np.where(untried, shares, 1))
             if not (untried[deepest] and shares[deepest] < _DIP):
                 return
@@ -133,14 +135,14 @@ def _tuned(search: Search, neighbour: Candidate) -> Candidate:
     return search.branch(2).improve(start, _GENERATIONS)
 
 
-def _against_neighbours(sizes: Floats, packed: Sequence[float]) -> Floats:
-    """Return what each size packs, over what a smooth curve through those around it would give."""
-    logs, values = np.log(sizes), np.array(packed)
-    apart = logs[:, None] - logs
-    # Throughput is nearly in proportion to the chutes, and falls a little faster than they do.
-    suggested = values * np.exp(np.where(apart > 0, apart, 1.2 * apart))
-    nearby = np.where(np.abs(apart) < -math.log(_STRETCH) / 2, suggested, 0).max(axis=1)
-    shares: Floats = values / np.clip(nearby, 1e-9, values.max())
+def _against_neighbours(packed: Sequence[float]) -> Floats:
+    """Return what each size packs, over the highest mean of two sizes equally far to each side."""
+    values = np.array(packed)
+    suggested = np.maximum(values, 1e-9)
+    for reach in range(1, _SIZES // 7):
+        means = (values[: -2 * reach] + values[2 * reach :]) / 2
+        suggested[reach:-reach] = np.maximum(suggested[reach:-reach], means)
+    shares: Floats = values / suggested
     return shares
 
 

@@ -19,7 +19,7 @@ from policies.tables.look_ahead import LeadTimes
 
 _UNLISTED_EFFORT = 0.4
 """A count that the site file does not list starts from its neighbours' tables."""
-_CLOSURES_EFFORT = {True: 0.6, False: 0.2}
+_CLOSURES_EFFORT = {True: 0.5, False: 0.2}
 """By whether the count is listed. Its sizes are many, and each starts from the last."""
 _WHOLE_SORTER_SHARE = 0.3
 """Roughly, of the time, where closures are solved too. Only the progress depends on it."""

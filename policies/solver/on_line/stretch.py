@@ -3,7 +3,7 @@
 It is certified at a large and a small scale, each on the fewest chutes that its runs allow. If
 plain runs between the two show the chutes growing in step with the scale, that is one span. A
 slight bend is met by asking for a few more chutes. At a sharp one, such as the start of a
-congestion level, the middle is certified too and each half is looked at again.
+congestion level, that size is certified too and each part is looked at again.
 """
 
 import math
@@ -29,13 +29,12 @@ _PLAIN_SECONDS = 0.012
 """The runs along a stretch share a seed, so short ones show a bend."""
 _DEVIATIONS = 3
 """Of the busy chutes' peaks. Far enough out to follow the risk, and near enough to be smooth."""
-_WASTE = 0.012
+_WASTE = 0.015
 """The share of throughput that a span, or a step in its place, may leave unused."""
 _DISAGREEMENT = 0.75
 """In deviations. Ends whose margins differ by more have a rare trouble between them."""
-_STEEPEST, _KNEE = 1.1, 0.018
-"""Throughput grows about this fast with the chutes, share for share, until the packers are swamped.
-A flatter span is halved if it could lose this share. One whose bend is gradual loses far less."""
+_WITHIN_REACH = 1.25
+"""A load this many times the mean is beyond any swing that a budget counts."""
 _SHORTEST = 1.035
 """A bend within a smaller ratio of scales is left as a step."""
 _TRIES, _RETREAT = 3, 0.98
@@ -49,6 +48,17 @@ class _Plain(NamedTuple):
     """A high number of busy chutes."""
     deviation: float
     orders_per_hour: float
+
+
+class _Bend(NamedTuple):
+    """How far the sizes between two certified ends are from a straight span."""
+
+    extra_chutes: int | None
+    """What makes such a span safe all along. None if that cannot be told."""
+    waste: float
+    """The most throughput that it, or a step in its place, may leave unused, as a share."""
+    scale: float
+    """Where to divide it."""
 
 
 @dataclass(frozen=True)
@@ -81,36 +91,45 @@ class Stretch:
 
     def _between(self, small: Size, large: Size, bottom: float) -> Iterator[Span]:
         gain = large.certificate.orders_per_hour / small.certificate.orders_per_hour - 1
-        rises = large.chutes > small.chutes and gain > 0
-        extra = self._chutes_to_straighten(small, large) if rises else None
-        is_worth_halving = (
-            (extra is None or _may_hide_a_knee(small, large))
+        bend = _Bend(None, abs(gain), math.sqrt(small.scale * large.scale))
+        if large.chutes > small.chutes and gain > 0:
+            bend = self._bend(small, large, gain)
+        is_worth_dividing = (
+            bend.waste > _WASTE
             and small.chutes < self.search.line.site.sorter.chutes
             and large.chutes > max(small.chutes, bottom)
-            and abs(gain) > _WASTE
             and large.scale > _SHORTEST * small.scale
         )
-        if is_worth_halving and (middle := self._certified(math.sqrt(small.scale * large.scale))):
+        if is_worth_dividing and (middle := self._certified(bend.scale)):
             yield from self._between(small, middle, bottom)
             yield from self._between(middle, large, bottom)
             return
         yield from (Span(self.grid, size, size) for size in (small, large))
-        if extra is not None:
-            ends = (size._replace(chutes=size.chutes + extra) for size in (small, large))
+        if bend.extra_chutes is not None:
+            ends = (end._replace(chutes=end.chutes + bend.extra_chutes) for end in (small, large))
             yield Span(self.grid, *ends)
 
-    def _chutes_to_straighten(self, small: Size, large: Size) -> int | None:
-        """Return what makes a straight span safe all along, or None if that wastes too much."""
+    def _bend(self, small: Size, large: Size, gain: float) -> _Bend:
         scales = np.linspace(small.scale, large.scale, 7).tolist()
         high, deviation, packed = np.array(in_parallel(self._plain, scales)).T
+        margins = (np.array([small.chutes, large.chutes]) - high[[0, -1]]) / deviation[[0, -1]]
+        if margins[1] - margins[0] > _DISAGREEMENT and self._nears_a_heavier_level(large):
+            return _Bend(None, gain, scales[3])
         straight = np.linspace(high[0], high[-1], len(high))
         bulge = float((high - straight).max())
-        # On the chutes that each scale really needs, the straight span packs this much.
-        kept = np.interp(high - bulge, straight, packed) / packed
-        margins = (np.array([small.chutes, large.chutes]) - high[[0, -1]]) / deviation[[0, -1]]
-        if kept.min() < 1 - _WASTE or margins[1] - margins[0] > _DISAGREEMENT:
-            return None
-        return round(bulge)
+        # On the chutes that each scale really needs, the straight span packs this much less.
+        waste = 1 - np.interp(high - bulge, straight, packed) / packed
+        # A trouble too rare for plain runs, such as swamped packers, may set in only near the top.
+        unseen = (margins[1] - margins[0]) * deviation[-1] / large.chutes
+        unseen *= min(gain / (large.chutes / small.chutes - 1), 1)
+        worst = 1 + int(np.argmax(waste[1:-1])) if waste.max() > _WASTE else 3
+        return _Bend(round(bulge), max(waste.max(), unseen), scales[worst])
+
+    def _nears_a_heavier_level(self, size: Size) -> bool:
+        """A line that now and then tips into one needs more chutes all at once, not by degrees."""
+        site = self.search.line.site
+        x, y, _ = self.search.branch(4).run(self.grid.scaled(size.scale), 0).mean_counts
+        return site.level(x, y) != site.level(_WITHIN_REACH * x, _WITHIN_REACH * y)
 
     def _plain(self, scale: float) -> _Plain:
         simulation = self.search.branch(4).run(self.grid.scaled(scale), _PLAIN_SECONDS)
@@ -133,10 +152,3 @@ class Stretch:
                 return Size(chutes, scale, proof.certificate(chutes))
             scale *= _RETREAT
         return None
-
-
-def _may_hide_a_knee(small: Size, large: Size) -> bool:
-    """Packers who are swamped once in a million periods leave no trace in a plain run."""
-    gain = math.log(large.certificate.orders_per_hour / small.certificate.orders_per_hour)
-    slope = gain / math.log(large.chutes / small.chutes)
-    return gain * (1 - slope / _STEEPEST) > _KNEE

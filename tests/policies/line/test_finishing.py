@@ -46,6 +46,6 @@ def test_expected_arrivals_are_the_mean_of_the_drops(small_site):
         sum(drop.orders for drop in takewhile(lambda d: d.time <= end, drops(site, start, seed)))
         for seed in range(20)
     ]
-    expected = sum(drop.orders for drop in expected_arrivals(site, start, end))
+    expected = sum(orders for _, orders in expected_arrivals(site, start, end))
     assert expected == pytest.approx(np.mean(drawn), rel=0.01)
     assert expected_arrivals(small_site, start, end) == []

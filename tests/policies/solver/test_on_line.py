@@ -124,6 +124,19 @@ def test_the_guard_holds_on_the_line_and_on_the_plant(reference_site, reference_
     assert [risk.gridlocked for risk in trial.disruptions.values()] == [0, 0, 0]
 
 
+def test_the_fill_packs_sooner_and_leaves_steady_running_alone(reference_site, reference_tables):
+    grid, line = reference_tables.policy(32), Line(reference_site, 32)
+    steady = Simulation(line, grid, (5,), 0)
+    assert steady.steady.orders_per_hour.max() < 0.85 * grid.rate(0, 0, 0)
+    assert grid.rate(0, 0, 0) == pytest.approx(3000, rel=1e-3)
+    constant = Candidate("constant", 2, 1920).grid(reference_site)
+    filled, plain = (
+        Simulation(line, each, (5,), 0).through(None, 64, periods=20).packed.sum()
+        for each in (grid, constant)
+    )
+    assert filled > 1.3 * plain
+
+
 def test_a_lasting_drift_in_dwell_costs_its_share_and_sets_off_no_cycle(
     reference_site, reference_tables
 ):

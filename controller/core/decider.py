@@ -8,10 +8,8 @@ The mode is the first of these that applies:
     optimal    the site's policy, on trusted counts
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from math import inf
 
 from controller.alarms import Alarms
 from controller.core import reasons
@@ -19,39 +17,19 @@ from controller.core.batch import NOTHING, Batch, PickingFloor, within_limits
 from controller.core.decision import Commanded, Decision, Limit, Mode
 from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
-from controller.core.limits import line_limit
+from controller.core.limits import running_limit
 from controller.core.memory import Memory, Stop
 from controller.core.outlook import Outlook, Planner
-from controller.core.policy import Allowed, Policy
+from controller.core.policy import Policy
 from controller.core.reports import believed_backlog, believed_closure
+from controller.core.restraint import policy_batch
+from controller.core.situation import Situation
 from controller.core.supply import Supply
-from controller.core.trust import CountsEvidence, Trust, judge
+from controller.core.trust import CountsEvidence, judge
 from controller.monitor import Monitor, MonitorState, Observation
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
 from policies.tables import Tables
-from policies.tables.findings import AT_LIMIT
-
-# Over the steady flow: room for feedback to make up for slow pickers, but not for a fill.
-_MOST_RUSH_IN_DOUBT = 1.2
-
-
-@dataclass(frozen=True, slots=True)
-class _Situation:
-    """The line as it is understood at this decision."""
-
-    inputs: Inputs
-    outlook: Outlook
-    trust: Trust
-    allowed: dict[Counts, Allowed]
-    """The policy's answer to the believed and the latest counts, which trust makes the same."""
-    allowed_rate: float
-    """Its rate when the counts were last trusted on a running line."""
-    stop: Stop | None
-    picking: PickingFloor
-    backlog: int | None
-    supply: Supply
-    """As it stood before this decision."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +75,7 @@ class Decider:
             monitor, supply = self._observe(memory, inputs, counts, outlook, backlog)
 
         picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
-        line = _Situation(
+        line = Situation(
             inputs, outlook, trust, allowed, allowed_rate, stop, picking, backlog, supply
         )
         choice = self._choose(line)
@@ -133,7 +111,7 @@ class Decider:
         command = Commanded.of(decision, now)
         return decision, Memory(command, trust, allowed_rate, stop, monitor, supply, closure)
 
-    def _choose(self, line: _Situation) -> _Choice:
+    def _choose(self, line: Situation) -> _Choice:
         now, pause, override = line.inputs.now, line.inputs.pause, line.inputs.override
         enabled = self._site.daemon.manual_control
         if enabled and pause and (pause.until is None or now < pause.until):
@@ -143,15 +121,16 @@ class Decider:
         if enabled and override and (manual := self._manual(line, override)):
             return manual
         if (counts := line.trust.counts) is None:
-            open_loop = self._open_loop_rate(line.outlook, line.outlook.fewest_packers)
+            outlook = line.outlook
+            open_loop = self._policy.open_loop_rate(outlook.fewest_packers, outlook.chutes_out)
             batch = fallback_batch(
                 self._site, line.picking, line.trust, line.allowed, line.allowed_rate, open_loop
             )
             return _Choice(Mode.FALLBACK, batch, reasons.distrusted(line.trust))
         cause = reasons.running(self._site, counts, line.outlook, line.allowed[counts].overload)
-        return _Choice(Mode.OPTIMAL, self._policy_batch(line), cause)
+        return _Choice(Mode.OPTIMAL, policy_batch(self._site, self._policy, line), cause)
 
-    def _manual(self, line: _Situation, override: Override) -> _Choice | None:
+    def _manual(self, line: Situation, override: Override) -> _Choice | None:
         """Follow an override within the site's present bounds, unless it is over."""
         now, longest = line.inputs.now, 60 * self._site.daemon.override_max_minutes
         until = min(override.until, override.since + longest)
@@ -165,62 +144,25 @@ class Decider:
             batch = line.picking.of_size(self._largest_override, "the most an override may")
         return _Choice(Mode.MANUAL, batch, cause, until)
 
-    def _policy_batch(self, line: _Situation) -> Batch:
-        """Give the policy's rate, unless there is cause to hold back from a high one."""
-        cap, why, held_by = min(self._caps(line), default=(inf, "", None))
-        batch = line.picking.nearest(min(cap, line.allowed_rate))
-        if cap < line.allowed_rate and not batch.limit:
-            return replace(batch, limit=why, held_by=held_by)
-        return batch
-
-    def _caps(self, line: _Situation) -> Iterator[tuple[float, str, Limit]]:
-        site, outlook, stop = self._site, line.outlook, line.stop
-        if stop and stop.is_restarting(site, line.inputs.now):
-            cap = max(stop.rate_before, self._open_loop_rate(outlook, outlook.packers))
-            yield cap, "easing in after a stop", Limit.HELD
-        elif line.trust.stillness.no_news(site) and not line.supply.is_relieved(line.backlog):
-            cap = self._open_loop_rate(outlook, outlook.fewest_packers)
-            yield cap, "held down until the counts move", Limit.HELD
-        # A thin line asks for a rush, which is of no use without the orders for it.
-        steady = self._policy.capacity(outlook.most_packers, outlook.chutes_out).orders_per_hour
-        if line.backlog is not None:
-            cap = max(steady, line.picking.of_size(line.backlog).orders_per_hour)
-            yield cap, "as few orders are waiting", Limit.ORDERS
-        elif line.picking.trim < 1 or line.supply.falls_short(site):
-            why = "with no rush while orders may be short"
-            yield _MOST_RUSH_IN_DOUBT * steady, why, Limit.ORDERS_OR_PICKERS
-
-    def _explain(self, line: _Situation, choice: _Choice, supply: Supply) -> tuple[Limit, str]:
+    def _explain(self, line: Situation, choice: _Choice, supply: Supply) -> tuple[Limit, str]:
         """Return what limits the line under this choice, and the reason to give for it."""
-        batch, cause, outlook, counts = choice.batch, choice.cause, line.outlook, line.trust.counts
-        if choice.mode is not Mode.OPTIMAL or counts is None:
-            limit = Limit.STOPPED if outlook.stopped else Limit.HELD
-        elif outlook.packers == 0:
-            limit = Limit.PACKERS
-        elif overload := line.allowed[counts].overload:
-            limit = overload.limit
-        elif (expected := supply.expected(batch)) < batch.orders_per_hour:
-            return Limit.ORDERS, reasons.starved(batch, expected, line.backlog or 0)
-        elif batch.size and supply.falls_short(self._site):
-            limit = Limit.ORDERS_OR_PICKERS if line.backlog is None else Limit.PICKERS
-            cause = reasons.shortfall(cause, limit)
-        else:
-            flow = self._policy.capacity(outlook.fewest_packers, outlook.chutes_out).orders_per_hour
-            # What only slows a rush to catch up does not limit the line.
-            held_by = batch.held_by if batch.orders_per_hour * AT_LIMIT <= flow else None
-            limit = held_by or line_limit(self._site, counts, outlook, flow)
+        batch, cause = choice.batch, choice.cause
+        limit = Limit.STOPPED if line.outlook.stopped else Limit.HELD
+        if choice.mode is Mode.OPTIMAL and (counts := line.trust.counts):
+            limit = running_limit(self._site, self._policy, line, counts, batch, supply)
+            if limit is Limit.ORDERS:
+                return limit, reasons.starved(batch, supply.expected(batch), line.backlog or 0)
+            if batch.size and supply.falls_short(self._site):
+                cause = reasons.shortfall(cause, limit)
         return limit, reasons.sentence(batch, cause)
 
-    def _alarms(self, line: _Situation) -> Alarms:
+    def _alarms(self, line: Situation) -> Alarms:
         outlook = line.outlook
         alarms = reasons.alarms(line.trust, outlook, line.backlog)
         capacity = self._policy.capacity(outlook.packers, outlook.chutes_out)
         if not capacity.certified:
             alarms |= reasons.uncertified(self._site, outlook.chutes_out, capacity.orders_per_hour)
         return alarms
-
-    def _open_loop_rate(self, outlook: Outlook, packers: int) -> float:
-        return self._policy.open_loop_rate(packers, outlook.chutes_out)
 
     def _evidence(
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None
@@ -234,7 +176,7 @@ class Decider:
             age_seconds=_working_seconds(stop, now, inputs.counts.time) if inputs.counts else 0.0,
             elapsed_seconds=elapsed,
             orders_per_hour=last.orders_per_hour if last else 0.0,
-            open_loop_rate=self._open_loop_rate(outlook, outlook.packers),
+            open_loop_rate=self._policy.open_loop_rate(outlook.packers, outlook.chutes_out),
             top_release_rate=max(self._top_release_rate(pickers), site.control.max_orders_per_hour),
             top_packing_rate=site.packing_capacity(packers),
             starved_flow=last.starved_flow if last else None,

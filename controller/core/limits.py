@@ -1,14 +1,17 @@
-"""Which part of the line limits it, when orders are plentiful and the policy has its way.
+"""What limits a line that is running under its policy.
 
-The policy's long-run flow has run up against something, and that is the limit unless the counts
-show a stage that holds far more than that flow gives it.
+If orders are plentiful and the policy has its way, its long-run flow has run up against something.
+That is the limit, unless the counts show a stage that holds far more than that flow gives it.
 """
 
 from math import inf, sqrt
 
+from controller.core.batch import Batch
 from controller.core.decision import Limit
 from controller.core.inputs import Counts
-from controller.core.outlook import Outlook
+from controller.core.policy import Policy
+from controller.core.situation import Situation
+from controller.core.supply import Supply
 from policies.line.steady import steady_counts, steady_load
 from policies.site import Site
 from policies.site.load import level_of
@@ -18,9 +21,29 @@ from policies.tables.findings import AT_LIMIT, NEAR_LIMIT
 _SWINGS = 3.0
 
 
-def line_limit(site: Site, counts: Counts, outlook: Outlook, flow: float) -> Limit:
+def running_limit(
+    site: Site, policy: Policy, line: Situation, counts: Counts, batch: Batch, supply: Supply
+) -> Limit:
+    """`batch` is the one decided, and `supply` faces it."""
+    outlook = line.outlook
+    if outlook.packers == 0:
+        return Limit.PACKERS
+    if overload := line.allowed[counts].overload:
+        return overload.limit
+    if supply.expected(batch) < batch.orders_per_hour:
+        return Limit.ORDERS
+    if batch.size and supply.falls_short(site):
+        return Limit.ORDERS_OR_PICKERS if line.backlog is None else Limit.PICKERS
+    flow = policy.capacity(outlook.fewest_packers, outlook.chutes_out).orders_per_hour
+    # What only slows a rush to catch up does not limit the line.
+    if batch.held_by and batch.orders_per_hour * AT_LIMIT <= flow:
+        return batch.held_by
+    return _bottleneck(site, counts, outlook.fewest_packers, flow)
+
+
+def _bottleneck(site: Site, counts: Counts, packers: int, flow: float) -> Limit:
     """`flow` is the orders an hour that the policy keeps up with this crew and these chutes."""
-    packers, level = outlook.fewest_packers, _steady_level(site, flow)
+    level = _steady_level(site, flow)
     usual = steady_counts(site, flow, level)
     if counts.complete_chutes > packers + _SWINGS * sqrt(counts.busy_chutes):
         return Limit.PACKERS

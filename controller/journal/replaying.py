@@ -105,10 +105,17 @@ def replay(setup: Setup, records: Iterable[Record]) -> Replay:
         expected = record.sequence + 1
         state = record.kept if after_gap else record.checkpoint
         controller.memory = recall(controller.memory, state or {})
-        replayed = setup.decide(record.inputs)
+        replayed = _with_fields_of(record.decision, setup.decide(record.inputs))
         outcome.add(record, replayed, after_gap)
         if replayed != record.decision:
             # The next counts are the line's answer to the recorded setpoint, not to this one.
             sent = Commanded.of(record.decision, record.inputs.now)
             controller.memory = replace(controller.memory, command=sent)
     return outcome
+
+
+def _with_fields_of(recorded: Decision, replayed: Decision) -> Decision:
+    """A field that an older line does not have is no difference."""
+    if recorded.limit is None:
+        return replace(replayed, limit=None, allowed_orders_per_hour=None)
+    return replayed

@@ -76,7 +76,16 @@ class Decider:
 
         picking = PickingFloor(self._curve, outlook.pickers, monitor.trim)
         line = Situation(
-            inputs, outlook, trust, allowed, allowed_rate, stop, picking, backlog, supply
+            inputs,
+            outlook,
+            trust,
+            allowed,
+            allowed_rate,
+            stop,
+            picking,
+            monitor.ratios,
+            backlog,
+            supply,
         )
         choice = self._choose(line)
         may_raise = choice.mode is Mode.OPTIMAL

@@ -1,7 +1,7 @@
 """What limits a line that is running under its policy.
 
 If orders are plentiful and the policy has its way, its long-run flow has run up against something.
-That is the limit, unless the counts show a stage that holds far more than that flow gives it.
+That is the limit, unless a stage is seen to hold orders up for longer than it should.
 """
 
 from math import inf, sqrt
@@ -38,20 +38,20 @@ def running_limit(
     # What only slows a rush to catch up does not limit the line.
     if batch.held_by and batch.orders_per_hour * AT_LIMIT <= flow:
         return batch.held_by
-    return _bottleneck(site, counts, outlook.fewest_packers, flow)
+    return _bottleneck(site, line, counts, flow)
 
 
-def _bottleneck(site: Site, counts: Counts, packers: int, flow: float) -> Limit:
+def _bottleneck(site: Site, line: Situation, counts: Counts, flow: float) -> Limit:
     """`flow` is the orders an hour that the policy keeps up with this crew and these chutes."""
-    level = _steady_level(site, flow)
-    usual = steady_counts(site, flow, level)
+    packers, level = line.outlook.fewest_packers, _steady_level(site, flow)
+    usual = steady_counts(site, flow, level).incomplete_chutes
     if counts.complete_chutes > packers + _SWINGS * sqrt(counts.busy_chutes):
         return Limit.PACKERS
     if counts.complete_chutes < packers:
-        if _is_far_above(counts.incomplete_chutes, usual.incomplete_chutes):
+        if counts.incomplete_chutes > usual + _SWINGS * sqrt(usual):
             return Limit.CHUTES
-        # A filling line has much in transit too, but not yet the orders of a running one.
-        if _is_far_above(counts.in_transit, usual.in_transit) and sum(counts.stages) > sum(usual):
+        # Their count cannot tell, since a filling line has as much in transit.
+        if line.stage_ratios.get("conveyors", 1) > 1 + site.daemon.drift.alarm_at / 2:
             return Limit.CONVEYORS
     if flow >= AT_LIMIT * site.packing_capacity(packers):
         return Limit.PACKERS
@@ -59,10 +59,6 @@ def _bottleneck(site: Site, counts: Counts, packers: int, flow: float) -> Limit:
         return Limit.HELD
     fills_conveyors = steady_load(site, flow, level) >= NEAR_LIMIT * _most_load(site, level)
     return Limit.CONVEYORS if fills_conveyors else Limit.CHUTES
-
-
-def _is_far_above(count: int, usual: float) -> bool:
-    return count > usual + _SWINGS * sqrt(usual)
 
 
 def _steady_level(site: Site, flow: float) -> int:

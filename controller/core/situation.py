@@ -22,6 +22,8 @@ class Situation:
     """Its rate when the counts were last trusted on a running line."""
     stop: Stop | None
     picking: PickingFloor
+    stage_ratios: dict[str, float]
+    """Each stage's recent time over the site file's, where the monitor knows it."""
     backlog: int | None
     supply: Supply
     """As it stood before this decision."""

@@ -82,7 +82,7 @@ class Trim:
         if alarm := change.alarm:
             released, promised, change = alarm.tally.expected, alarm.tally.held / factor, Watch()
             minutes = alarm.tally.minutes
-            if released < _LIKELY_NO_ORDERS * promised and not plentiful:
+            if released + sqrt(promised) < _LIKELY_NO_ORDERS * promised and not plentiful:
                 wary_for = _MEMORY_ORDERS
         else:
             kept = exp(-promised / _MEMORY_ORDERS)

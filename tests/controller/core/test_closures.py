@@ -80,13 +80,14 @@ def test_the_plant_runs_on_with_chutes_closed_only_if_the_daemon_is_told(
 
     told, control = run()
     assert (told.gridlocks.sum(), list(control.alarms)) == (0, alarms)
-    assert told.throughput > 0.5 * 439 * (1 - out / 120)
+    assert told.throughput > 0.75 * Policy(wall, closure_tables).capacity(8, out)[0] > 40
     assert control.decision.limit is Limit.CHUTES
     assert run(chutes_out_of_service=False)[0].gridlocks.sum() > 0
 
 
-def test_tables_without_spans_are_held_to_what_is_safe_unwatched(reference_site):
-    decision = Desk(reference_site).tick((0, 0, 0), chutes_out=Report(176, MONDAY_NOON))
+def test_tables_without_spans_are_held_to_what_is_safe_unwatched(reference_site, reference_tables):
+    closure = Report(176, MONDAY_NOON)
+    decision = Desk(reference_site, reference_tables).tick((0, 0, 0), chutes_out=closure)
     assert decision.orders_per_hour == open_loop_rate(reference_site.with_chutes(1584), 32)
     assert list(decision.alarms) == ["closure_not_certified"]
 

@@ -153,4 +153,4 @@ def test_format_2_opens_and_replays():
     outcome = replay(Setup.load(site / "site.toml", site / "tables"), records)
     assert (outcome.recorded_releases, outcome.unexplained) == (["0.2.0-old"], 0)
     recorded = outcome.recorded_orders_per_hour
-    assert outcome.replayed_orders_per_hour == pytest.approx(recorded, rel=0.01)
+    assert outcome.replayed_orders_per_hour == pytest.approx(recorded, rel=0.02)

@@ -4,6 +4,8 @@ Each day has an idle night, half-hourly drops and peaks above capacity (`tests.s
 each packer count this prints the gridlocks, the periods with each alarm up, the curve correction,
 how the reported flow compares with the real one, and what was named as the limit. Nothing is wrong
 with the plant, so every alarm is false.
+
+With --line, the tables run on the line instead, which is quick enough to count rare gridlocks.
 """
 
 import argparse
@@ -12,6 +14,7 @@ from pathlib import Path
 
 from controller.core import Limit
 from policies import Site, Tables, load_tables
+from policies.line.simulator.ordinary_days import run_days
 from policies.site.calendar import DAY_MINUTES
 from policies.solver import solve
 from sim_harness.live.scenario import Event, Reported, Scenario
@@ -19,6 +22,8 @@ from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from tests.support.demand import ordinary_demand
 from tests.support.lines import wandering
 from tests.support.random_sites import named_site
+
+_DAYS_A_RUN = 364
 
 
 def measure(site: Site, tables: Tables, scenario: Scenario, days: int, seed: int) -> str:
@@ -52,6 +57,15 @@ def measure(site: Site, tables: Tables, scenario: Scenario, days: int, seed: int
     )
 
 
+def count_on_line(site: Site, tables: Tables, packers: int, runs: int, seed: int) -> str:
+    found = run_days(site, tables, packers, _DAYS_A_RUN, seed, runs)
+    return (
+        f"{site.name}, {packers} packers, on the line: {found.gridlocked_periods} of "
+        f"{found.periods:,} periods gridlocked (the budget is "
+        f"{site.control.gridlock_risk * found.periods:.3g})"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("site", help="an example site's name, or the seed of a random site")
@@ -62,15 +76,20 @@ def main() -> None:
     parser.add_argument("--pace-sd", type=float, default=0)
     parser.add_argument("--strays", action="store_true", help="1%% cancelled, and 1%% held 4 hours")
     parser.add_argument("--no-backlog", action="store_true")
+    parser.add_argument("--line", type=int, metavar="YEARS")
     given = parser.parse_args()
     site = wandering(named_site(given.site), given.pace_sd)
     crews = given.packers or site.packing.packers
     tables = load_tables(given.tables) if given.tables else solve(site, crews)
     strays = Event(cancelled_share=0.01, held_share=0.01, held_minutes=240)
     for packers in crews:
+        busy = ordinary_demand(site, tables.certificate(packers).orders_per_hour)
+        if given.line:
+            print(count_on_line(busy, tables, packers, given.line, given.seed), flush=True)
+            continue
         scenario = Scenario(
             packers=packers,
-            demand=ordinary_demand(site, tables.certificate(packers).orders_per_hour).demand,
+            demand=busy.demand,
             events=(strays,) * given.strays,
             report=Reported(backlog=not given.no_backlog),
         )

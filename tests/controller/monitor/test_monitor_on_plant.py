@@ -22,6 +22,14 @@ def test_a_drift_of_a_fifth_is_named_within_two_hours(settled, stage, factor):
     assert not misnamed
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_site_without_held_orders_loses_the_benefit_of_the_doubt(small_site, small_tables, seed):
+    line = Line.settled(small_site, small_tables, Scenario(packers=14), seed)
+    line.loop.run(DAY)
+    assert line.daemon.memory.monitor.held.belief < 0.2
+    assert minutes_to_flag(line, "dwell", 1.2, seed)[0] <= TARGET_MINUTES
+
+
 def test_days_of_shifts_and_breaks_raise_nothing(small_site, small_tables):
     line = Line.empty(with_shifts(small_site), small_tables, Scenario(), seed=0)
     assert list(line.alarms(3 * DAY)) == []

@@ -57,7 +57,7 @@ class Forecaster:
         if (counts := seen.memory.trust.counts) is None:
             return DeadlineForecast(now, notes=(wording.NO_COUNTS,))
         if not self._ledger.backlogs():
-            return DeadlineForecast(now)
+            return DeadlineForecast(now, notes=(wording.NOTHING_DUE,))
         prospect = Prospect(self._models, self._ledger, seen, counts, self._breathe)
         if not prospect.roster.minutes:
             return DeadlineForecast(now, notes=(wording.NO_WORK,))
@@ -90,6 +90,7 @@ class _Reading:
                 deadlines[row] = self._advised(row, deadlines[row])
             if set(standings.values()) == {Standing.ON_TIME} and (spare := self._spare(open_rows)):
                 notes = (wording.could_be_spared(spare, self._now), *notes)
+        notes = notes if deadlines else (wording.NOTHING_DUE,)
         return DeadlineForecast(self._now, tuple(deadlines.values()), spare, notes)
 
     def _deadline(self, row: int) -> Deadline:

@@ -7,6 +7,7 @@ from controller.deadlines.result import Finish, Staff
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 NO_COUNTS = "There is no forecast while the counts are not trusted."
+NOTHING_DUE = "No orders are due."
 NO_WORK = "There is no forecast while nobody packs and no restart is planned."
 FAILED = "The forecast failed. The log has the details, and control is not affected."
 ALL_PACKED = "every order listed so far is packed"

@@ -139,6 +139,8 @@ class OrdersInbox:
             taken = self._clock.now() if just_sent else self._clock.at(min(stamp, wall))
         elif retained:
             raise JunkError("it is retained, and its time is missing or in the future")
+        elif stamp > wall + 60 * self._settings.orders_stale_minutes:
+            raise JunkError(f"its time is {(stamp - wall) / 60:,.0f} minutes in the future")
         else:
             taken, stamp = self._clock.now(), -math.inf
         if self._is_stale(taken):

@@ -25,6 +25,8 @@ _LONGEST_STEP_PERIODS = 2.5
 _IDLE_MEMORY_MINUTES = 30.0
 # X and Y take a while to build up to a drift's full size, so a little less is looked for there.
 _SHARES_OF_DRIFT = (0.8, 0.8, 1.0, 1.0)
+# Pickers who seem to take this many times as long have mostly stopped.
+_NO_MERE_PACE = 2.0
 
 _ALARMS = {
     "conveyors": (Alarm.DRIFT_CONVEYORS, "Orders take", "to reach a chute"),
@@ -177,10 +179,12 @@ class Monitor:
 
 def _drifted(stage: str, ratio: float, last: Observation | None) -> Alarms:
     alarm, subject, task = _ALARMS[stage]
-    if stage == "picking" and ratio > 1 and (last is None or last.backlog is None):
-        return alarm.saying(
-            f"About {1 - 1 / ratio:.0%} fewer orders start than the batch size should give: either "
-            "orders have run out or the pickers are slow. Publish `backlog` to tell which."
-        )
+    if stage == "picking" and ratio > 1:
+        fewer = f"About {1 - 1 / ratio:.0%} fewer orders start than the batch size should give"
+        if last is None or last.backlog is None:
+            causes = "either orders have run out or the pickers are slow"
+            return alarm.saying(f"{fewer}: {causes}. Publish `backlog` to tell which.")
+        if ratio > _NO_MERE_PACE:
+            return alarm.saying(f"{fewer}, though the backlog says that plenty are waiting.")
     difference = f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'}"
     return alarm.saying(f"{subject} about {difference} time {task} than the site file says.")

@@ -18,9 +18,9 @@ _MOST_SPELLS = 1500
 _WORDS = {
     Limit.ORDERS: ("Orders", "The line could take more orders than there are."),
     Limit.PICKERS: ("Pickers", "The sorter could take more than the pickers can pick."),
-    Limit.CONVEYORS: ("Conveyors", "More orders would crowd the conveyors and slow them all."),
-    Limit.CHUTES: ("Chutes", "More orders would risk filling the sorter."),
-    Limit.PACKERS: ("Packers", "More orders would only wait in their chutes to be packed."),
+    Limit.CONVEYORS: ("Conveyors", "They set the pace: more orders would crowd and slow them."),
+    Limit.CHUTES: ("Chutes", "They set the pace: a faster one would in time fill the sorter."),
+    Limit.PACKERS: ("Packers", "They set the pace: a faster one would only build a queue."),
     Limit.ORDERS_OR_PICKERS: (
         "Orders or pickers",
         "Either orders are short or picking is slow. A backlog count would tell which.",

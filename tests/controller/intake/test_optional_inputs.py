@@ -112,6 +112,7 @@ def test_a_flood_of_counts_without_them_still_costs_one_reading(small_site):
         (lambda: orders(by="2026-01-05T17:00:00"), "no zone"),
         (lambda: orders(by=0), "more than a year away"),
         (lambda: orders(name={}), "not text"),
+        (lambda: orders(age=-86_400), "1,440 minutes in the future"),
         (lambda: {"due": orders(9_000_000)["due"] * 2}, "add up to more than"),
         (lambda: {"due": orders()["due"] * (MOST_ENTRIES + 1)}, "the limit is"),
     ],

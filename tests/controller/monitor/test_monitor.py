@@ -153,6 +153,12 @@ def test_a_backlog_that_cannot_fill_the_batch_teaches_nothing_about_the_pickers(
     assert ever_raised(small_site, readings) == set()
 
 
+def test_pickers_who_have_all_but_stopped_are_not_called_slow(small_site):
+    alarms = Monitor(small_site).alarms(states(small_site, picked_at(small_site, 0.1))[-1])
+    assert alarms["drift_picking"].startswith("About 9")
+    assert alarms["drift_picking"].endswith("though the backlog says that plenty are waiting.")
+
+
 def test_a_backlog_that_never_changes_does_not_prove_the_pickers_slow(small_site):
     readings = [replace(o, backlog=5000) for o in picked_at(small_site, 0.6)]
     assert states(small_site, readings)[-1].trim == 1

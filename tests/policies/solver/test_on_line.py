@@ -127,7 +127,8 @@ def test_the_guard_holds_on_the_line_and_on_the_plant(reference_site, reference_
 def test_the_fill_packs_sooner_and_leaves_steady_running_alone(reference_site, reference_tables):
     grid, line = reference_tables.policy(32), Line(reference_site, 32)
     steady = Simulation(line, grid, (5,), 0)
-    assert steady.steady.orders_per_hour.max() < 0.85 * grid.rate(0, 0, 0)
+    after_the_fill = grid.steps[2, 0, 0] / grid.steps[0, 0, 0] * grid.top_rate
+    assert steady.steady.orders_per_hour.max() <= after_the_fill + 0.01 < 2700
     assert grid.rate(0, 0, 0) == pytest.approx(3000, rel=1e-3)
     constant = Candidate("constant", 2, 1920).grid(reference_site)
     filled, plain = (
@@ -147,7 +148,7 @@ def test_a_lasting_drift_in_dwell_costs_its_share_and_sets_off_no_cycle(
 
 def test_wander_is_budgeted_for_and_its_cost_is_stated(wall, wall_tables):
     site = changed(wall, variation={"pace_sd": 0.1})
-    certificate = solve(site, [8], effort=QUICK).certificate(8)
+    certificate = solve(site, [8], effort=0.3).certificate(8)
     cost = wall_tables.certificate(8).orders_per_hour - certificate.orders_per_hour
     assert certificate.wander_cost_orders_per_hour == pytest.approx(cost, abs=8)
     assert cost > 15

@@ -1,7 +1,8 @@
 """Time and memory of `waveless solve`, each as a whole process with compiled code cached.
 
 One reference table is the yardstick for a site ten times the size, for every staffing level with
-look-ahead, and (with --paper, which takes minutes) for the paper's method at the paper's size.
+look-ahead, and (with --paper, which takes minutes) for the paper's method at the paper's size. None
+solves for chutes out of service.
 """
 
 import argparse
@@ -42,6 +43,7 @@ def measure(site_file: Path, out: Path, *options: str) -> tuple[float, float]:
         str(site_file),
         "--out",
         str(out),
+        "--no-closures",
         *options,
     ]
     start = time.perf_counter()

@@ -8,10 +8,8 @@ With --sudden, a share of the chutes closes at once on a plant in steady running
 among the busy and the free. A run is lost if it gridlocks within six hours.
 """
 
-import argparse
-from pathlib import Path
-
-from policies import Site, Tables, load_tables
+from benchmarks.solved_site import site_parser, solved_site
+from policies import Site, Tables
 from policies.line.simulator.budgets import Budgets
 from policies.line.simulator.certification import prove_for_any_size
 from policies.line.simulator.runs import Line, Simulation
@@ -21,8 +19,6 @@ from policies.solver import solve
 from policies.tables.closures import MOST_SHARE_OUT
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
-from tests.support.lines import wandering
-from tests.support.random_sites import named_site
 
 _SHARES = 0.05, 0.13, 0.22, 0.31, 0.4, 0.5
 _SUDDEN_SHARES = 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5
@@ -70,19 +66,12 @@ def sudden(site: Site, tables: Tables, packers: int, runs: int) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", help="an example site's name, or the seed of a random site")
-    parser.add_argument("--tables", type=Path, help="solved for the site, if left out")
-    parser.add_argument("--packers", type=int, nargs="+")
-    parser.add_argument("--pace-sd", type=float, default=0)
+    parser = site_parser(__doc__)
     parser.add_argument("--shares", type=float, nargs="+", default=_SHARES)
     parser.add_argument("--days", type=int, default=5, help="on the plant, for each share")
     parser.add_argument("--sudden", type=int, metavar="RUNS")
     given = parser.parse_args()
-    site = wandering(named_site(given.site), given.pace_sd)
-    crews = given.packers or site.packing.packers
-    tables = load_tables(given.tables) if given.tables else None
-    tables = tables or solve(site, crews, closures=MOST_SHARE_OUT)
+    site, tables, crews = solved_site(given, MOST_SHARE_OUT)
     for packers in crews:
         print(f"{site.name}, {site.sorter.chutes:,} chutes, {packers} packers", flush=True)
         if given.sudden:

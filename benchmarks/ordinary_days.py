@@ -8,20 +8,16 @@ with the plant, so every alarm is false.
 With --line, the tables run on the line instead, which is quick enough to count rare gridlocks.
 """
 
-import argparse
 from collections import Counter
-from pathlib import Path
 
+from benchmarks.solved_site import site_parser, solved_site
 from controller.core import Limit
-from policies import Site, Tables, load_tables
+from policies import Site, Tables
 from policies.line.simulator.ordinary_days import run_days
 from policies.site.calendar import DAY_MINUTES
-from policies.solver import solve
 from sim_harness.live.scenario import Event, Reported, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl
 from tests.support.demand import ordinary_demand
-from tests.support.lines import wandering
-from tests.support.random_sites import named_site
 
 _DAYS_A_RUN = 364
 
@@ -67,20 +63,14 @@ def count_on_line(site: Site, tables: Tables, packers: int, runs: int, seed: int
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", help="an example site's name, or the seed of a random site")
-    parser.add_argument("--tables", type=Path, help="solved for the site, if left out")
-    parser.add_argument("--packers", type=int, nargs="+")
+    parser = site_parser(__doc__)
     parser.add_argument("--days", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--pace-sd", type=float, default=0)
     parser.add_argument("--strays", action="store_true", help="1%% cancelled, and 1%% held 4 hours")
     parser.add_argument("--no-backlog", action="store_true")
     parser.add_argument("--line", type=int, metavar="YEARS")
     given = parser.parse_args()
-    site = wandering(named_site(given.site), given.pace_sd)
-    crews = given.packers or site.packing.packers
-    tables = load_tables(given.tables) if given.tables else solve(site, crews)
+    site, tables, crews = solved_site(given)
     strays = Event(cancelled_share=0.01, held_share=0.01, held_minutes=240)
     for packers in crews:
         busy = ordinary_demand(site, tables.certificate(packers).orders_per_hour)

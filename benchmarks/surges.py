@@ -5,25 +5,21 @@ packed are counted for the hour that begins one mean time-to-chute after the dro
 on the line to the same budgets twice: for steady running alone, and to start safely from empty too.
 """
 
-import argparse
 from copy import copy
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from policies import Site, load_tables
+from benchmarks.solved_site import site_parser, solved_site
+from policies import Site
 from policies.line.steady import settling_minutes
 from policies.site.demand import Demand
-from policies.solver import solve
 from policies.solver.on_line import tune_rival
 from policies.tables.confidence import half_width
 from policies.tables.grid import Floats
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, Steering
 from sim_harness.studies.conwip import conwip_control
-from tests.support.lines import wandering
-from tests.support.random_sites import named_site
 
 _QUIET_SHARES = 0.0, 1 / 3
 _HOURS_OF_WORK = 12
@@ -53,16 +49,10 @@ def surges(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", help="an example site's name, or the seed of a random site")
-    parser.add_argument("--tables", type=Path, help="solved for the site, if left out")
-    parser.add_argument("--packers", type=int, nargs="+")
-    parser.add_argument("--pace-sd", type=float, default=0)
+    parser = site_parser(__doc__)
     parser.add_argument("--runs", type=int, default=200)
     given = parser.parse_args()
-    site = wandering(named_site(given.site), given.pace_sd)
-    crews = given.packers or site.packing.packers
-    tables = load_tables(given.tables) if given.tables else solve(site, crews)
+    site, tables, crews = solved_site(given)
     for packers in crews:
         capacity = tables.fit(packers).orders_per_hour
         rivals = {

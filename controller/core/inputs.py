@@ -6,6 +6,9 @@ Every time is in *line seconds*: seconds since the Unix epoch on the line's cloc
 
 from dataclasses import dataclass
 
+from policies.line.flows import Flows, flows_between
+from policies.line.stocks import Stocks
+from policies.site import Site
 from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
 
 # Far beyond any warehouse, so that only a broken gateway exceeds them.
@@ -45,6 +48,17 @@ class Counts:
     @property
     def busy_chutes(self) -> int:
         return self.incomplete_chutes + self.complete_chutes
+
+    def flows_since(self, before: "Counts", site: Site) -> Flows | None:
+        """Return the orders that moved since an earlier reading, if the totals tell."""
+        return flows_between(
+            site,
+            (self.time - before.time) / 60,
+            Stocks(*before.stages),
+            Stocks(*self.stages),
+            (before.released_total, self.released_total),
+            (before.packed_total, self.packed_total),
+        )
 
 
 @dataclass(frozen=True, slots=True)

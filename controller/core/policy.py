@@ -55,6 +55,7 @@ class Policy:
         self._chain: ChainReading | None = None
         self.horizon_minutes = 0.0
         self.open_loop_rate = lru_cache(_CACHED)(self._open_loop_rate)
+        self._solved_size = lru_cache(_CACHED)(self._nearest_solved_size)
         if site.daemon.policy == "optimal":
             if tables is None:
                 raise InputError("The optimal policy needs tables. Run `waveless solve`.")
@@ -98,7 +99,7 @@ class Policy:
             return Capacity(flow, True)
         return Capacity(min(share * flow, self.open_loop_rate(packers, chutes_out)), False)
 
-    def _solved_size(self, packers: int, chutes_out: int) -> tuple[int | None, float]:
+    def _nearest_solved_size(self, packers: int, chutes_out: int) -> tuple[int | None, float]:
         """Return the nearest size solved for, None if whole, and the share of it that is open."""
         if not chutes_out:
             return None, 1

@@ -66,12 +66,11 @@ def running(site: Site, counts: Counts, outlook: Outlook, overload: Overload | N
     if overload:
         return overload.cause
     out = outlook.chutes_out
+    closed = f"{_count(out, 'chute')} out of service, " if out else ""
     cause = (
         f"the sorter is {counts.busy_chutes / (site.sorter.chutes - out):.0%} full"
-        f"{_POLICIES[site.daemon.policy]}, with "
-        + f"{_count(out, 'chute')} out of service, "
-        * bool(out)
-        + f"{_count(counts.in_transit, 'order')} on the way "
+        f"{_POLICIES[site.daemon.policy]}, with {closed}"
+        f"{_count(counts.in_transit, 'order')} on the way "
         f"and {_packers(outlook)}"
     )
     if not outlook.changes:

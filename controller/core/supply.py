@@ -10,8 +10,6 @@ from math import exp, hypot, sqrt
 
 from controller.core.batch import Batch, PickingFloor
 from controller.core.inputs import Counts
-from policies.line.flows import flows_between
-from policies.line.stocks import Stocks
 from policies.site import Site
 
 # Long enough to span a few of an order system's drops, and short enough to be called "now".
@@ -41,7 +39,8 @@ class Supply:
         minutes = (counts.time - last.time) / 60
         if minutes <= 0:
             return self
-        released, kept = _counted(site, last, counts, minutes), exp(-minutes / _MEMORY_MINUTES)
+        flows, kept = counts.flows_since(last, site), exp(-minutes / _MEMORY_MINUTES)
+        released = max(flows.released, 0.0) if flows else None
         if self.from_backlog is None:
             if allowed is None or released is None:
                 return replace(self, asked=0.0, released=0.0)
@@ -84,12 +83,6 @@ class Supply:
         return self.asked - self.released > hypot(
             _DEVIATIONS * sqrt(self.asked), share * self.asked
         )
-
-
-def _counted(site: Site, last: Counts, counts: Counts, minutes: float) -> float | None:
-    totals = (last.released_total, counts.released_total), (last.packed_total, counts.packed_total)
-    flows = flows_between(site, minutes, Stocks(*last.stages), Stocks(*counts.stages), *totals)
-    return max(flows.released, 0.0) if flows else None
 
 
 def _guessed(site: Site, last: Counts, counts: Counts, minutes: float) -> float:

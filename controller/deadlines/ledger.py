@@ -12,8 +12,6 @@ import numpy as np
 from controller.core import Counts, Decision, Inputs, Memory
 from controller.intake.orders import Due, Orders
 from policies.line.finishing import History, earliest_first
-from policies.line.flows import flows_between
-from policies.line.stocks import Stocks
 from policies.site import Site
 
 # Extra decisions can come every second. Their groups are joined up to this many working minutes.
@@ -135,14 +133,7 @@ class Ledger:
             self._credited += released
             return released
         since = rate * min(minutes, (seen.inputs.now - counts.time) / 60) / 60
-        if flows := flows_between(
-            self._site,
-            (counts.time - before.time) / 60,
-            Stocks(*before.stages),
-            Stocks(*counts.stages),
-            (before.released_total, counts.released_total),
-            (before.packed_total, counts.packed_total),
-        ):
+        if flows := counts.flows_since(before, self._site):
             released = flows.released + since - self._credited
         self._credited = since - min(released, 0.0)
         return max(released, 0.0)

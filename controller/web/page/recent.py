@@ -6,8 +6,6 @@ from itertools import pairwise
 
 from controller.core import Counts, Limit, Mode
 from controller.web.snapshot import Snapshot
-from policies.line.flows import flows_between
-from policies.line.stocks import Stocks
 from policies.site import Site
 
 # Half a shift, in a chart that still shows single periods.
@@ -110,12 +108,5 @@ def _flow(site: Site, before: Counts, after: Counts) -> Flow | None:
     minutes = (after.time - before.time) / 60
     if minutes <= 0:
         return None
-    flows = flows_between(
-        site,
-        minutes,
-        Stocks(*before.stages),
-        Stocks(*after.stages),
-        (before.released_total, after.released_total),
-        (before.packed_total, after.packed_total),
-    )
+    flows = after.flows_since(before, site)
     return Flow(minutes, max(flows.released, 0), max(flows.packed, 0)) if flows else None

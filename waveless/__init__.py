@@ -1,28 +1,33 @@
 """Order release for a warehouse with an automated sorter. `__all__` is the public interface."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
-from policies import (
-    Certificate,
-    InputError,
-    Site,
-    Tables,
-    WavelessError,
-    item_delays,
-    load_site,
-    load_tables,
-)
-from policies.tables.closures import MOST_SHARE_OUT as _MOST_SHARE_OUT
-
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from controller.core import Controller, Setpoint
+    from policies import (
+        Certificate,
+        InputError,
+        Site,
+        Tables,
+        WavelessError,
+        item_delays,
+        load_site,
+        load_tables,
+    )
 else:
 
     def __getattr__(name: str) -> object:
-        """Load the controller on first use, which spares most commands a fifth of their start."""
+        """Load each name on first use: this file runs before the daemon can mind its signals."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        import policies
+
+        if name in policies.__all__:
+            return getattr(policies, name)
         from controller import core
 
         return getattr(core, name)
@@ -64,7 +69,8 @@ def solve(
     cannot be met.
     """
     from policies import solver  # which loads numba and scipy
+    from policies.tables.closures import MOST_SHARE_OUT
 
     return solver.solve(
-        site, packers, model=model, risk=risk, seed=seed, closures=_MOST_SHARE_OUT * closures
+        site, packers, model=model, risk=risk, seed=seed, closures=MOST_SHARE_OUT * closures
     )

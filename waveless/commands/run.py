@@ -32,8 +32,6 @@ def command(
     exits with 2 if the tables do not fit the site file, and with 1 if the HTTP port is taken or
     another controller holds the site.
     """
-    on_reload(lambda: None)  # one that comes while starting must not end the process
-
     from controller.service.daemon import Daemon
     from controller.service.logs import log_to
     from controller.setup import Setup

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from policies.compiled.disk_cache import cache_if_possible
 from policies.compiled.fingerprint import fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -24,7 +25,7 @@ _THREAD_NAME = "waveless-kernel"
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function on first use, and cache the machine code on disk."""
+    """Compile a function on first use, and cache the machine code on disk where it can."""
     return _compile(function)
 
 
@@ -68,5 +69,6 @@ def _compile(function: _Function, **options: object) -> _Function:
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
     )
     copy.__qualname__ += f"_{fingerprint(sys.modules[function.__module__])}"
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(_Function, jit(copy))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(copy)
+    cache_if_possible(compiled, copy)
+    return cast(_Function, compiled)

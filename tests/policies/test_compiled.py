@@ -71,3 +71,44 @@ def test_a_plain_function_is_left_as_it_was_by_compiling_it():
 
 def test_splitmix_gives_the_generators_known_first_value():
     assert np.uint64(splitmix(GOLDEN)) == 0xE220A8397B1DCDAF
+
+
+@pytest.fixture
+def ask(tmp_path, monkeypatch):
+    """Runs a kernel in a new process, and returns its answer and its number of cache hits."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (tmp_path / "callee.py").write_text(CALLEE.format(7))
+
+    def run(first=""):
+        (tmp_path / "caller.py").write_text(CALLER + "print(len(ask.stats.cache_hits))")
+        command = [sys.executable, "-B", "-c", f"{first}\nimport caller"]
+        return tuple(map(int, subprocess.check_output(command, cwd=tmp_path).split()))
+
+    return run
+
+
+def test_with_nowhere_to_cache_a_kernel_runs_and_shuns_the_temporary_folder(
+    ask, tmp_path, monkeypatch
+):
+    # A file in a folder's place stops root too.
+    (blocked := tmp_path / "__pycache__").touch()
+    (shared := tmp_path / "shared").mkdir()
+    for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"):
+        monkeypatch.setenv(name, str(blocked))
+    monkeypatch.setenv("TMPDIR", str(shared))
+    assert ask() == (7, 0)
+    assert list(shared.iterdir()) == []
+
+
+def test_a_cache_with_no_room_is_done_without(ask, tmp_path):
+    assert ask("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))") == (7, 0)
+    assert list(tmp_path.glob("__pycache__/*.nbc")) == []
+
+
+def test_a_damaged_cache_is_replaced(ask, tmp_path):
+    ask()
+    for pattern, length in (("callee*.nbi", 0), ("caller*.nbc", 50)):
+        (file,) = (tmp_path / "__pycache__").glob(pattern)
+        file.write_bytes(file.read_bytes()[:length])
+    assert [ask(), ask()] == [(7, 0), (7, 1)]

@@ -41,6 +41,8 @@ class Metrics:
 
         self.connected = gauge("mqtt_connected", "1 while connected and subscribed.")
         self.in_control = gauge("in_control", "1 while this process commands the line.")
+        self.standing_by = gauge("standing_by", "1 while it follows another that is in control.")
+        self.standby_ready = gauge("standby_ready", "1 while a standby is ready to take over.")
         self.connections = counter("mqtt_connections", "Connections made to the broker.")
         self._received = counter("messages_received", "Messages on the input topics.")
         self.published = counter("setpoints_published", "Setpoints handed to the broker.")

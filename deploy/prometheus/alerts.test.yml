@@ -163,3 +163,226 @@ tests:
             exp_annotations:
               summary: The controller has been in paused mode for an hour.
               runbook: docs/runbook.md#wavelessheldbyoperator
+
+  - name: the holder dies and its standby takes over, which pages nobody, even hours later
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x2 0x130}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x2 stale}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x130}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x130}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x2 1x130}
+      - {series: 'waveless_standing_by{job="waveless",instance="b"}', values: 1x2 0x130}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{severity="critical"}[2h])', eval_time: 2h, exp_samples: []}
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 2h
+        exp_samples:
+          - {labels: '{alertname="WavelessSpareDown",instance="a"}', value: 1}
+    alert_rule_test:
+      - alertname: WavelessSpareDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: waveless, instance: a}
+            exp_annotations:
+              summary: A daemon does not answer, but another commands its line.
+              runbook: docs/runbook.md#wavelesssparedown
+
+  - name: the holder dies and its standby stays put, while another sorter is well
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x2 0x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x2 stale}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x20}
+      - {series: 'waveless_standing_by{job="waveless",instance="b"}', values: 1x20}
+      - {series: 'up{job="waveless",instance="c"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="c",site="south",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="c"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples: []
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WavelessDown",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessNoController",site="north"}', value: 1}
+    alert_rule_test:
+      - alertname: WavelessNoController
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: north}
+            exp_annotations:
+              summary: No daemon is in control of north, so the line releases nothing.
+              runbook: docs/runbook.md#wavelessnocontroller
+
+  - name: both of a pair die
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x2 0x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x2 stale}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x2 0x20}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x2 stale}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WavelessDown",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessDown",instance="b"}', value: 1}
+          - {labels: '{alertname="WavelessNoController",site="north"}', value: 1}
+
+  - name: a standby that has never answered is known by its target's site
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'up{job="waveless",instance="b",site="north"}', values: 0x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WavelessSpareDown",instance="b",site="north"}', value: 1}
+
+  - name: two command one site, while a third commands its own
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x2 1x20}
+      - {series: 'up{job="waveless",instance="c"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="c",site="south",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="c"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples: []
+    alert_rule_test:
+      - alertname: WavelessTwoControllers
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: north}
+            exp_annotations:
+              summary: 2 daemons are in control of north.
+              runbook: docs/runbook.md#wavelesstwocontrollers
+
+  - name: a site in shadow mode needs no controller, and keeps its alerts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="shadow"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 0x20}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="drift_dwell"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WavelessModelDrift",instance="a",alarm="drift_dwell"}', value: 1}
+
+  - name: a site that goes back to shadow mode is no longer live
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="shadow"}', values: _x3 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x2 0x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: []
+
+  - name: a sorter whose target is removed is forgotten
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x2 stale}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x2 stale}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x2 stale}
+      - {series: 'up{job="waveless",instance="c"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="c",site="south",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="c"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: []
+
+  - name: a standby doubles no alert about the line, but its own troubles are heard
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x70}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x70}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x70}
+      - {series: 'waveless_mode{job="waveless",instance="a",mode="fallback"}', values: 1x70}
+      - {series: 'waveless_mode{job="waveless",instance="a",mode="paused"}', values: 1x70}
+      - {series: 'waveless_sorter_fill_ratio{job="waveless",instance="a"}', values: 0.99x70}
+      - {series: 'waveless_deadline_at_risk{job="waveless",instance="a"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="drift_dwell"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="counts_stale"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="decision_failed"}', values: 1x70}
+      - {series: 'waveless_period_seconds{job="waveless",instance="a"}', values: 300x70}
+      - {series: 'waveless_last_decision_timestamp_seconds{job="waveless",instance="a"}', values: 0x70}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x70}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x70}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x70}
+      - {series: 'waveless_standing_by{job="waveless",instance="b"}', values: 1x70}
+      - {series: 'waveless_mode{job="waveless",instance="b",mode="fallback"}', values: 1x70}
+      - {series: 'waveless_mode{job="waveless",instance="b",mode="paused"}', values: 1x70}
+      - {series: 'waveless_sorter_fill_ratio{job="waveless",instance="b"}', values: 0.99x70}
+      - {series: 'waveless_deadline_at_risk{job="waveless",instance="b"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="b",alarm="drift_dwell"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="b",alarm="counts_stale"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="b",alarm="decision_failed"}', values: 1x70}
+      - {series: 'waveless_period_seconds{job="waveless",instance="b"}', values: 300x70}
+      - {series: 'waveless_last_decision_timestamp_seconds{job="waveless",instance="b"}', values: 0x70}
+      - {series: 'waveless_alarm{job="waveless",instance="b",alarm="journal_failing"}', values: 1x70}
+      - {series: 'up{job="waveless",instance="c"}', values: 1x70}
+      - {series: 'waveless_info{job="waveless",instance="c",site="south",role="control"}', values: 1x70}
+      - {series: 'waveless_in_control{job="waveless",instance="c"}', values: 1x70}
+      - {series: 'waveless_alarm{job="waveless",instance="c",alarm="journal_failing"}', values: 1x70}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 70m
+        exp_samples:
+          - {labels: '{alertname="WavelessStalled",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessInFallback",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessSorterNearlyFull",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessHeldByOperator",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessDeadlineAtRisk",instance="a"}', value: 1}
+          - {labels: '{alertname="WavelessCannotCommand",instance="a",alarm="decision_failed"}', value: 1}
+          - {labels: '{alertname="WavelessModelDrift",instance="a",alarm="drift_dwell"}', value: 1}
+          - {labels: '{alertname="WavelessAlarm",instance="a",alarm="counts_stale"}', value: 1}
+          - {labels: '{alertname="WavelessAlarm",instance="b",alarm="journal_failing"}', value: 1}
+          - {labels: '{alertname="WavelessAlarm",instance="c",alarm="journal_failing"}', value: 1}
+
+  - name: a standby that loses the broker pages nobody until the holder does too
+    interval: 1m
+    input_series:
+      - {series: 'up{job="waveless",instance="a"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="a",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="a"}', values: 1x10 0x10}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="standby_not_ready"}', values: 1x10 0x10}
+      - {series: 'waveless_alarm{job="waveless",instance="a",alarm="broker_unreachable"}', values: 0x10 1x10}
+      - {series: 'up{job="waveless",instance="b"}', values: 1x20}
+      - {series: 'waveless_info{job="waveless",instance="b",site="north",role="control"}', values: 1x20}
+      - {series: 'waveless_in_control{job="waveless",instance="b"}', values: 0x20}
+      - {series: 'waveless_standing_by{job="waveless",instance="b"}', values: 0x20}
+      - {series: 'waveless_alarm{job="waveless",instance="b",alarm="broker_unreachable"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="WavelessAlarm",instance="a",alarm="standby_not_ready"}', value: 1}
+      - expr: count by (alertname, instance, site, alarm) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="WavelessNoController",site="north"}', value: 1}
+          - {labels: '{alertname="WavelessCannotCommand",instance="a",alarm="broker_unreachable"}', value: 1}
+          - {labels: '{alertname="WavelessCannotCommand",instance="b",alarm="broker_unreachable"}', value: 1}

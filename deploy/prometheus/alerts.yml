@@ -4,16 +4,60 @@
 groups:
   - name: waveless
     rules:
+      # Each daemon's site and role, which are remembered while it does not answer.
+      - record: waveless:daemon
+        expr: group by (job, instance, site, role) (waveless_info) or on (job, instance) (waveless:daemon and on (job, instance) up) or on (job, instance) group by (job, instance, site) (up{job="waveless", site!=""})
+
+      # How many daemons are in control of each live site.
+      - record: waveless:controllers
+        expr: count by (site) (waveless:daemon and on (job, instance) waveless_in_control == 1) or 0 * group by (site) (waveless:daemon{role="control"})
+
+      # The daemons whose line is commanded by another.
+      - record: waveless:spare
+        expr: waveless:daemon and on (site) waveless:controllers > 0 unless on (job, instance) waveless_in_control == 1
+
+      # The standbys, with those that have lost the broker and so follow nobody.
+      - record: waveless:standby
+        expr: group by (job, instance) (waveless_standing_by == 1 or waveless:spare{role="control"})
+
+      # A standby's alarms that the daemon in control has too.
+      - record: waveless:repeated_alarm
+        expr: (waveless_alarm == 1) * on (job, instance) group_left (site) waveless:daemon and on (job, instance) waveless:standby and on (site, alarm) ((waveless_alarm == 1) * on (job, instance) group_left (site) waveless:daemon and on (job, instance) waveless_in_control == 1)
+
       - alert: WavelessDown
-        expr: up{job="waveless"} == 0 or absent(up{job="waveless"})
+        expr: (up{job="waveless"} == 0 unless on (job, instance) waveless:spare) or absent(up{job="waveless"})
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: "The controller does not answer. Without it the line releases nothing."
           runbook: "docs/runbook.md#wavelessdown"
 
+      - alert: WavelessSpareDown
+        expr: up{job="waveless"} == 0 and on (job, instance) waveless:spare
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A daemon does not answer, but another commands its line."
+          runbook: "docs/runbook.md#wavelesssparedown"
+
+      - alert: WavelessNoController
+        expr: waveless:controllers == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No daemon is in control of {{ $labels.site }}, so the line releases nothing."
+          runbook: "docs/runbook.md#wavelessnocontroller"
+
+      - alert: WavelessTwoControllers
+        expr: waveless:controllers > 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} daemons are in control of {{ $labels.site }}."
+          runbook: "docs/runbook.md#wavelesstwocontrollers"
+
       - alert: WavelessStalled
-        expr: time() - waveless_last_decision_timestamp_seconds > 2 * waveless_period_seconds
+        expr: time() - waveless_last_decision_timestamp_seconds > 2 * waveless_period_seconds unless on (job, instance) waveless:standby
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -21,7 +65,7 @@ groups:
           runbook: "docs/runbook.md#wavelessstalled"
 
       - alert: WavelessCannotCommand
-        expr: waveless_alarm{alarm=~"broker_unreachable|subscription_refused|setpoint_not_read_back|second_controller|decision_failed"} == 1
+        expr: waveless_alarm{alarm=~"broker_unreachable|subscription_refused|setpoint_not_read_back|second_controller|decision_failed"} == 1 unless on (job, instance) waveless:standby
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -29,7 +73,7 @@ groups:
           runbook: "docs/runbook.md#{{ $labels.alarm }}"
 
       - alert: WavelessInFallback
-        expr: waveless_mode{mode="fallback"} == 1
+        expr: waveless_mode{mode="fallback"} == 1 unless on (job, instance) waveless:standby
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -37,7 +81,7 @@ groups:
           runbook: "docs/runbook.md#wavelessinfallback"
 
       - alert: WavelessSorterNearlyFull
-        expr: waveless_sorter_fill_ratio > 0.97
+        expr: waveless_sorter_fill_ratio > 0.97 unless on (job, instance) waveless:standby
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -45,7 +89,7 @@ groups:
           runbook: "docs/runbook.md#wavelesssorternearlyfull"
 
       - alert: WavelessHeldByOperator
-        expr: waveless_mode{mode=~"manual|paused"} == 1 unless ignoring(mode) waveless_line_stopped == 1
+        expr: waveless_mode{mode=~"manual|paused"} == 1 unless ignoring(mode) waveless_line_stopped == 1 unless on (job, instance) waveless:standby
         for: 1h
         labels: {severity: warning}
         annotations:
@@ -53,7 +97,7 @@ groups:
           runbook: "docs/runbook.md#wavelessheldbyoperator"
 
       - alert: WavelessDeadlineAtRisk
-        expr: waveless_deadline_at_risk == 1
+        expr: waveless_deadline_at_risk == 1 unless on (job, instance) waveless:standby
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -61,14 +105,14 @@ groups:
           runbook: "docs/runbook.md#wavelessdeadlineatrisk"
 
       - alert: WavelessModelDrift
-        expr: waveless_alarm{alarm=~"drift_conveyors|drift_dwell|drift_packing|drift_picking"} == 1
+        expr: waveless_alarm{alarm=~"drift_conveyors|drift_dwell|drift_packing|drift_picking"} == 1 unless on (job, instance) waveless:standby
         labels: {severity: warning}
         annotations:
           summary: "The line no longer behaves as the site file says: {{ $labels.alarm }}."
           runbook: "docs/runbook.md#wavelessmodeldrift"
 
       - alert: WavelessAlarm
-        expr: waveless_alarm{alarm!~"drift_conveyors|drift_dwell|drift_packing|drift_picking|broker_unreachable|subscription_refused|setpoint_not_read_back|second_controller|decision_failed"} == 1
+        expr: waveless_alarm{alarm!~"drift_conveyors|drift_dwell|drift_packing|drift_picking|broker_unreachable|subscription_refused|setpoint_not_read_back|second_controller|decision_failed"} == 1 unless on (job, instance, alarm) waveless:repeated_alarm
         for: 5m
         labels: {severity: warning}
         annotations:

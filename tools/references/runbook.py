@@ -18,6 +18,38 @@ _THE_ALARM = "{{ $labels.alarm }}"
 _CRITICAL = [alarm for alarm in Alarm if alarm.value.severity is Severity.CRITICAL]
 _DRIFT = [alarm for alarm in Alarm if alarm.label.startswith("drift_")]
 
+_SAME_DAEMON = "on (job, instance)"
+_IN_CONTROL = f"{_SAME_DAEMON} waveless_in_control == 1"
+_ALARMS_BY_SITE = f"(waveless_alarm == 1) * {_SAME_DAEMON} group_left (site) waveless:daemon"
+
+# Each series that the alerts build on, with its meaning. They are evaluated in this order.
+_RECORDS = {
+    "waveless:daemon": (
+        "Each daemon's site and role, which are remembered while it does not answer.",
+        "group by (job, instance, site, role) (waveless_info) "
+        f"or {_SAME_DAEMON} (waveless:daemon and {_SAME_DAEMON} up) "
+        f'or {_SAME_DAEMON} group by (job, instance, site) (up{{job="waveless", site!=""}})',
+    ),
+    "waveless:controllers": (
+        "How many daemons are in control of each live site.",
+        f"count by (site) (waveless:daemon and {_IN_CONTROL}) "
+        'or 0 * group by (site) (waveless:daemon{role="control"})',
+    ),
+    "waveless:spare": (
+        "The daemons whose line is commanded by another.",
+        f"waveless:daemon and on (site) waveless:controllers > 0 unless {_IN_CONTROL}",
+    ),
+    "waveless:standby": (
+        "The standbys, with those that have lost the broker and so follow nobody.",
+        'group by (job, instance) (waveless_standing_by == 1 or waveless:spare{role="control"})',
+    ),
+    "waveless:repeated_alarm": (
+        "A standby's alarms that the daemon in control has too.",
+        f"{_ALARMS_BY_SITE} and {_SAME_DAEMON} waveless:standby "
+        f"and on (site, alarm) ({_ALARMS_BY_SITE} and {_IN_CONTROL})",
+    ),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
@@ -37,6 +69,11 @@ def _pattern(alarms: Iterable[Alarm]) -> str:
     return "|".join(alarm.label for alarm in alarms)
 
 
+def _but_for_standbys(expression: str) -> str:
+    """A standby sees the same line, but only the daemon in control speaks for it."""
+    return f"{expression} unless {_SAME_DAEMON} waveless:standby"
+
+
 def _links(alarms: Iterable[Alarm]) -> str:
     *others, last = (f"[`{alarm.label}`](#{alarm.label})" for alarm in alarms)
     return f"{', '.join(others)} or {last}"
@@ -44,7 +81,7 @@ def _links(alarms: Iterable[Alarm]) -> str:
 
 _CANNOT_COMMAND = Alert(
     name="WavelessCannotCommand",
-    expression=f'waveless_alarm{{alarm=~"{_pattern(_CRITICAL)}"}} == 1',
+    expression=_but_for_standbys(f'waveless_alarm{{alarm=~"{_pattern(_CRITICAL)}"}} == 1'),
     wait="1m",
     severity=Severity.CRITICAL,
     summary=f"Setpoints may not be reaching the line: {_THE_ALARM}.",
@@ -56,7 +93,7 @@ _CANNOT_COMMAND = Alert(
 )
 _MODEL_DRIFT = Alert(
     name="WavelessModelDrift",
-    expression=f'waveless_alarm{{alarm=~"{_pattern(_DRIFT)}"}} == 1',
+    expression=_but_for_standbys(f'waveless_alarm{{alarm=~"{_pattern(_DRIFT)}"}} == 1'),
     wait=None,  # the daemon has already waited for the evidence
     severity=Severity.WARNING,
     summary=f"The line no longer behaves as the site file says: {_THE_ALARM}.",
@@ -70,7 +107,10 @@ _MODEL_DRIFT = Alert(
 # It lists those that it leaves out, so that an alarm which a later release adds is still heard.
 _ANY_OTHER = Alert(
     name="WavelessAlarm",
-    expression=f'waveless_alarm{{alarm!~"{_pattern(_DRIFT + _CRITICAL)}"}} == 1',
+    expression=(
+        f'waveless_alarm{{alarm!~"{_pattern(_DRIFT + _CRITICAL)}"}} == 1 '
+        "unless on (job, instance, alarm) waveless:repeated_alarm"
+    ),
     wait="5m",
     severity=Severity.WARNING,
     summary=f"The controller reports {_THE_ALARM}.",
@@ -84,14 +124,17 @@ _ANY_OTHER = Alert(
 ALERTS = (
     Alert(
         name="WavelessDown",
-        expression='up{job="waveless"} == 0 or absent(up{job="waveless"})',
+        expression=(
+            f'(up{{job="waveless"}} == 0 unless {_SAME_DAEMON} waveless:spare) '
+            'or absent(up{job="waveless"})'
+        ),
         wait="1m",
         severity=Severity.CRITICAL,
         summary="The controller does not answer. Without it the line releases nothing.",
         advice=(
-            "Prometheus cannot reach the daemon. If the page is live, only Prometheus's reading of "
-            "the metrics is broken, so compare its target with the daemon's `--http`. Otherwise "
-            "run `systemctl status waveless@NAME`.",
+            "Prometheus cannot reach the daemon, and sees no other in control of its site. If the "
+            "page is live, only Prometheus's reading of the metrics is broken, so compare its "
+            "target with the daemon's `--http`. Otherwise run `systemctl status waveless@NAME`.",
             "| it shows | what to do |\n"
             "| --- | --- |\n"
             "| Exit status 2 | The site file or the tables are bad, and systemd will not retry. "
@@ -103,8 +146,48 @@ ALERTS = (
         ),
     ),
     Alert(
+        name="WavelessSpareDown",
+        expression=f'up{{job="waveless"}} == 0 and {_SAME_DAEMON} waveless:spare',
+        wait="5m",
+        severity=Severity.WARNING,
+        summary="A daemon does not answer, but another commands its line.",
+        advice=(
+            "Prometheus cannot reach one daemon of a site, while another is in control. The line "
+            "is working, but may have no standby. Bring the daemon back as for "
+            "[WavelessDown](#wavelessdown), or remove its target if it is gone for good.",
+        ),
+    ),
+    Alert(
+        name="WavelessNoController",
+        expression="waveless:controllers == 0",
+        wait="1m",
+        severity=Severity.CRITICAL,
+        summary="No daemon is in control of {{ $labels.site }}, so the line releases nothing.",
+        advice=(
+            "The site has a daemon that is not in shadow mode, but none that Prometheus can reach "
+            "is in control. If [WavelessDown](#wavelessdown) or "
+            "[WavelessCannotCommand](#wavelesscannotcommand) is up too, start there. Otherwise "
+            "each daemon's page says what it is waiting for. Check that Prometheus has a target "
+            "for both daemons of a pair.",
+        ),
+    ),
+    Alert(
+        name="WavelessTwoControllers",
+        expression="waveless:controllers > 1",
+        wait="1m",
+        severity=Severity.CRITICAL,
+        summary="{{ $value }} daemons are in control of {{ $labels.site }}.",
+        advice=(
+            "More than one daemon believes that it commands the site, so they do not hear each "
+            "other. Stop all but the one whose setpoints the control system receives. Then check "
+            "that they use the same broker and topics, and may read the status topic.",
+            "The alert also comes if two sorters have the same `name` in their site files, or if "
+            "Prometheus has two targets for one daemon.",
+        ),
+    ),
+    Alert(
         name="WavelessStalled",
-        expression=(
+        expression=_but_for_standbys(
             "time() - waveless_last_decision_timestamp_seconds > 2 * waveless_period_seconds"
         ),
         wait="1m",
@@ -119,7 +202,7 @@ ALERTS = (
     _CANNOT_COMMAND,
     Alert(
         name="WavelessInFallback",
-        expression='waveless_mode{mode="fallback"} == 1',
+        expression=_but_for_standbys('waveless_mode{mode="fallback"} == 1'),
         wait="5m",
         severity=Severity.CRITICAL,
         summary="The controller cannot trust the counts and is winding the release down.",
@@ -133,7 +216,7 @@ ALERTS = (
     ),
     Alert(
         name="WavelessSorterNearlyFull",
-        expression="waveless_sorter_fill_ratio > 0.97",
+        expression=_but_for_standbys("waveless_sorter_fill_ratio > 0.97"),
         wait="1m",
         severity=Severity.CRITICAL,
         summary="{{ $value | humanizePercentage }} of the chutes are busy.",
@@ -151,7 +234,7 @@ ALERTS = (
     ),
     Alert(
         name="WavelessHeldByOperator",
-        expression=(
+        expression=_but_for_standbys(
             'waveless_mode{mode=~"manual|paused"} == 1 '
             "unless ignoring(mode) waveless_line_stopped == 1"
         ),
@@ -166,7 +249,7 @@ ALERTS = (
     ),
     Alert(
         name="WavelessDeadlineAtRisk",
-        expression="waveless_deadline_at_risk == 1",
+        expression=_but_for_standbys("waveless_deadline_at_risk == 1"),
         wait="15m",  # a few forecasts, since one near the edge of its interval comes and goes
         severity=Severity.WARNING,
         summary="Orders due by {{ $labels.by }} may be late. {{ $labels.name }}",
@@ -194,6 +277,8 @@ _INTRODUCTION = (
     "`deploy/prometheus/alerts.yml` by which Prometheus calls someone. A critical alert means that "
     "the line is losing throughput or is in danger now, and a warning should be looked into this "
     "shift. The [glossary](glossary.md) explains the other terms.",
+    "Where a site has a standby, the alerts about the line come only from the daemon in control. "
+    "A standby sets off [WavelessAlarm](#wavelessalarm) for a warning that it alone has.",
     "Look at [the page](operating.md#the-page) first. Every alarm that is up is there, with a "
     "sentence that names its likely cause. `journalctl -u waveless@NAME` has the same sentences "
     "and every decision. `NAME` is the name that you gave the service in "
@@ -258,7 +343,12 @@ def alert_rules() -> str:
         "  - name: waveless\n"
         "    rules:\n"
     )
-    return head + "\n".join(textwrap.indent(_rule(alert), " " * 6) for alert in ALERTS)
+    records = (
+        f"# {meaning}\n- record: {name}\n  expr: {expression}\n"
+        for name, (meaning, expression) in _RECORDS.items()
+    )
+    rules = (*records, *map(_rule, ALERTS))
+    return head + "\n".join(textwrap.indent(rule, " " * 6) for rule in rules)
 
 
 def _rule(alert: Alert) -> str:

@@ -1,5 +1,6 @@
 # The controller with Prometheus and Grafana, for the broker that the site file names.
-#   SITE_DIR=/etc/waveless/NAME docker compose -f deploy/docker/compose.yaml up -d
+#   SITE_DIR=/etc/waveless/NAME GRAFANA_PASSWORD=... docker compose -f deploy/docker/compose.yaml up -d
+# This is for the first sorter only: run for another, it would replace the first. See sorter.yaml.
 name: waveless
 
 services:

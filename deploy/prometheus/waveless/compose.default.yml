@@ -1,0 +1,2 @@
+# The daemon of deploy/docker/compose.yaml.
+- targets: ["waveless:9470"]

@@ -4,45 +4,22 @@ import json
 import re
 import shlex
 import ssl
-import subprocess
 import sys
 
 import pytest
-import yaml
 from typer.main import get_command
 
 from controller.alarms import Alarm
+from policies import load_site
+from tests.deploy.shipped import DEPLOY, MANUAL, alert_rules, dashboard_queries, load_yaml, run
+from tests.deploy.waiting import wait_until
 from tests.support.mosquitto import make_certificates
 from tests.support.paths import ROOT
-from tests.support.programs import require
 from tests.support.rig import COUNTS, READING, SETPOINT, STAFFING, STATUS, Rig, fetch
 from waveless.cli import build_app
 
-DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd/waveless@.service"
 PASSWORDS = {"controller": "one", "line": "two", "observer": "three"}
-
-
-def run(program, *arguments, **options):
-    """Return what a program printed, after checking that it succeeded."""
-    done = subprocess.run(
-        [require(program), *arguments], capture_output=True, text=True, check=False, **options
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
-def load_yaml(name):
-    return yaml.safe_load((DEPLOY / name).read_text())
-
-
-def alert_rules():
-    return load_yaml("prometheus/alerts.yml")["groups"][0]["rules"]
-
-
-def dashboard_queries():
-    panels = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
-    return [target["expr"] for panel in panels for target in panel["targets"]]
 
 
 @pytest.fixture
@@ -63,11 +40,13 @@ def test_every_way_to_start_the_daemon_parses_and_begins_in_shadow_mode():
     unit = re.search(r"ExecStart=\S+ (.*)", UNIT.read_text())[1]
     image = re.search(r"^CMD (.*)", (DEPLOY / "docker/Dockerfile").read_text(), re.MULTILINE)[1]
     compose = load_yaml("docker/compose.yaml")["services"]["waveless"]["command"]
+    (further,) = load_yaml("docker/sorter.yaml")["services"]["sorter"]["command"]
     commands = get_command(build_app(["run"])).commands
     for name, *arguments in (
         shlex.split(unit.replace("$WAVELESS_OPTIONS", options)),
         json.loads(image),
         shlex.split(compose),
+        shlex.split(further.replace("$$WAVELESS_OPTIONS", options))[2:],
     ):
         assert commands[name].make_context(name, arguments).params["shadow"]
 
@@ -80,6 +59,30 @@ def test_compose_mounts_only_files_that_exist():
     assert all(path.exists() for path in shipped)
 
 
+@pytest.mark.parametrize("name", ["compose.yaml", "sorter.yaml"])
+def test_every_documented_compose_command_sets_each_required_variable(name):
+    text = (DEPLOY / "docker" / name).read_text()
+    required = set(re.findall(r"\$\{(\w+):?\?", text))
+    command = re.compile(rf"^(.*)docker compose -f deploy/docker/{name}", re.MULTILINE)
+    assert required
+    assert command.search(text)
+    assert command.search(MANUAL)
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *DEPLOY.glob("docker/*")):
+        for start in command.findall(page.read_text()):
+            assert required <= set(re.findall(r"(\w+)=\S", start)), page
+
+
+def test_a_further_sorter_in_docker_is_confined_like_the_first_and_takes_nothing_of_it():
+    first, further = load_yaml("docker/compose.yaml"), load_yaml("docker/sorter.yaml")
+    ((name, service),) = further["services"].items()
+    own = {"command", "volumes", "ports"}
+    assert all(service[k] == v for k, v in first["services"]["waveless"].items() if k not in own)
+    assert name not in first["services"]
+    assert "${SORTER" in further["name"]
+    assert all("${HTTP_PORT" in port for port in service["ports"])
+    assert further["networks"]["default"]["name"] == f"{first['name']}_default"
+
+
 def test_the_alert_rules_pass_their_promtool_tests():
     run("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
     run("promtool", "test", "rules", DEPLOY / "prometheus/alerts.test.yml")
@@ -87,14 +90,6 @@ def test_the_alert_rules_pass_their_promtool_tests():
     checks = [check for case in cases for check in case.get("alert_rule_test", ())]
     fired = {check["alertname"] for check in checks if check.get("exp_alerts")}
     assert fired == {rule["alert"] for rule in alert_rules()}
-
-
-def test_every_dashboard_query_is_valid_promql(tmp_path):
-    queries = [query.replace("$__rate_interval", "1m") for query in dashboard_queries()]
-    rules = [{"record": f"panel:{number}", "expr": query} for number, query in enumerate(queries)]
-    file = tmp_path / "rules.yml"
-    file.write_text(json.dumps({"groups": [{"name": "dashboard", "rules": rules}]}))
-    run("promtool", "check", "rules", file)
 
 
 def test_every_alert_and_alarm_has_a_runbook_entry():
@@ -126,7 +121,7 @@ def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
     served = fetch(f"{daemon.url}/metrics")[1]
     for alarm in Alarm:
         assert f'waveless_alarm{{alarm="{alarm.label}"}}' in served
-    queries = " ".join([*dashboard_queries(), *(rule["expr"] for rule in alert_rules())])
+    queries = " ".join([*dashboard_queries().values(), *(rule["expr"] for rule in alert_rules())])
     for metric in re.findall(r"\b(?:waveless|process)_\w+", queries):
         # A deadline's series exist only while it does.
         start = "# TYPE " if metric.startswith("waveless_deadline_") else ""
@@ -134,6 +129,19 @@ def test_every_metric_and_label_in_the_rules_and_the_dashboard_is_served(rig):
     for label, values in re.findall(r'(alarm|mode|stage)[=!~]+"([^"]+)"', queries):
         for value in values.split("|"):
             assert f'{label}="{value}"' in served
+
+
+def test_the_shipped_broker_passes_the_largest_usual_message_and_drops_a_huge_one(rig):
+    trust = ssl.create_default_context(cafile=start_shipped_broker(rig).ca)
+    line, observer = (
+        rig.client(tls=trust, username=user, password=PASSWORDS[user])
+        for user in ("line", "observer")
+    )
+    largest = load_site(rig.site_file).mqtt.max_message_bytes
+    line.publish(COUNTS, {"padding": "x" * largest})
+    assert len(observer.next(COUNTS)["padding"]) == largest
+    line.publish(COUNTS, {"padding": "x" * (2 << 20)})
+    wait_until(lambda: any("oversize packet" in entry for entry in rig.mosquitto.log))
 
 
 def start_shipped_broker(rig):

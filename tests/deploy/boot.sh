@@ -25,7 +25,9 @@ ln -s pts/ptmx "$root/dev/ptmx"
 mkdir "$root"/opt/{python,dependencies,checkout} "$root/run/old"
 mount --bind -o ro "$python_home" "$root/opt/python"
 mount --bind -o ro "$dependencies" "$root/opt/dependencies"
-mount --bind -o ro "$checkout" "$root/opt/checkout"
+cp -r "$checkout"/{controller,deploy,policies,sim_harness,waveless} "$root/opt/checkout" \
+    --preserve=timestamps
+chmod -R a+rX "$root/opt/checkout"
 cd "$root"
 pivot_root . run/old
 umount --lazy /run/old

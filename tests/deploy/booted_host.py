@@ -50,7 +50,8 @@ def booted(folder):
     boot += sysconfig.get_path("purelib"), ROOT, python
     with _own_cgroup() as cgroup, ExitStack() as ending:
         join = "sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', cgroup
-        unshare = require("unshare"), *_NAMESPACES, "--fork", "--kill-child"
+        unshare = require("setpriv"), "--pdeathsig", "KILL"  # even if the tests are killed
+        unshare += require("unshare"), *_NAMESPACES, "--fork", "--kill-child"
         process = subprocess.Popen(
             [*join, *unshare, "bash", *boot], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
         )

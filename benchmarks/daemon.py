@@ -20,9 +20,10 @@ from pathlib import Path
 import psutil
 import structlog
 
-from benchmarks.processes import Daemon, Mosquitto, add_site_arguments, tables_for
+from benchmarks.processes import Daemon, add_site_arguments, tables_for
 from controller.mqtt import Broker, Link
 from policies import Site, load_site
+from tests.support.mosquitto import Mosquitto
 
 DURATION, LATENESS = "decision_duration_seconds", "tick_lateness_seconds"
 FLOOD_PERIOD_SECONDS = 0.05

@@ -1,10 +1,10 @@
-"""Mixed faults done to real processes: the daemon and Mosquitto, with the plant behind them.
+"""Mixed faults done to real processes: the daemon and a broker, with the plant behind them.
 
 `benchmarks.faults` tries the decisions; this tries the shell around them. The order and length of
 the faults are seeded, but how they interleave with real time is not. The run fails if the plant
 gridlocks, or if the daemon is not back in control after every fault. It also counts the setpoints
-that reached the plant outdated, and were ignored. A freeze that catches one in flight does that,
-and short periods make it far likelier than it is in real time.
+that reached the plant outdated, and were ignored. That takes a freeze within the round trip after
+the broker's last sign of life, which short periods make far likelier than it is in real time.
 """
 
 import argparse
@@ -24,10 +24,11 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks.processes import Daemon, Mosquitto, Program, add_site_arguments, tables_for
+from benchmarks.processes import BROKERS, Daemon, add_site_arguments, frozen, killed, tables_for
 from controller.mqtt import Broker, Link
 from policies import load_site
 from sim_harness.live.mqtt_face import LivePlant
+from tests.support.mosquitto import LoggingBroker
 
 LONGEST_PERIODS = 12
 
@@ -36,32 +37,22 @@ LONGEST_PERIODS = 12
 class Saboteur:
     daemon: Daemon
     rival: Daemon
-    broker: Mosquitto
+    broker: LoggingBroker
     link: Link
     counts_topic: str
 
     def faults(self) -> dict[str, Callable[[float], None]]:
         """Each lasts the seconds that it is given."""
         return {
-            "daemon killed": lambda seconds: self._kill(self.daemon, seconds),
-            "daemon frozen": lambda seconds: self._freeze(self.daemon, seconds),
-            "broker killed": lambda seconds: self._kill(self.broker, seconds),
-            "broker frozen": lambda seconds: self._freeze(self.broker, seconds),
+            "daemon killed": killed(self.daemon)(time.sleep),
+            "daemon frozen": frozen(self.daemon)(time.sleep),
+            "broker killed": killed(self.broker)(time.sleep),
+            "broker frozen": frozen(self.broker)(time.sleep),
             "flood of junk": self._flood,
             "old retained reading": self._retain_an_empty_line,
             "second controller": self._start_rival,
             "reload": lambda _: self.daemon.process.send_signal(signal.SIGHUP),
         }
-
-    def _kill(self, program: Program, seconds: float) -> None:
-        program.kill()
-        time.sleep(seconds)
-        program.start()
-
-    def _freeze(self, program: Program, seconds: float) -> None:
-        program.process.send_signal(signal.SIGSTOP)
-        time.sleep(seconds)
-        program.process.send_signal(signal.SIGCONT)
 
     def _flood(self, seconds: float) -> None:
         for _ in range(round(seconds * 100)):
@@ -98,12 +89,14 @@ def main() -> None:
     parser.add_argument("--faults", type=int, default=40, help="about two seconds each")
     parser.add_argument("--period", type=float, default=0.1, help="in wall-clock seconds")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--broker", choices=BROKERS, default="mosquitto")
     arguments = parser.parse_args()
     site = load_site(arguments.site)
     speed = 60 * site.control.period_minutes / arguments.period
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
 
-    with tempfile.TemporaryDirectory() as folder, Mosquitto(scratch := Path(folder)) as broker:
+    new_broker = BROKERS[arguments.broker]
+    with tempfile.TemporaryDirectory() as folder, new_broker(scratch := Path(folder)) as broker:
         tables = tables_for(arguments.site, arguments.tables, scratch)
         daemon, rival = (
             Daemon(arguments.site, tables, broker.url, scratch / "state", speed) for _ in range(2)

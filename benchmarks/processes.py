@@ -1,21 +1,23 @@
-"""A Mosquitto and a `waveless run` as processes on loopback, for the daemon's benchmarks."""
+"""A broker and a `waveless run` as processes on loopback, for the daemon's benchmarks."""
 
 import argparse
 import http.client
-import shutil
-import socket
+import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from policies.site import example_path
+from tests.support.mosquitto import PATIENCE_SECONDS, LoggingBroker, Mosquitto, free_port
+from tests.support.rabbitmq import RabbitMq
 
-PATIENCE_SECONDS = 30
+BROKERS = {"mosquitto": Mosquitto, "rabbitmq": RabbitMq}
 
 
 def add_site_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,20 +33,24 @@ def tables_for(site_file: Path, given: Path | None, scratch: Path) -> Path:
     return scratch / "tables"
 
 
-class Program:
-    """A process that can be killed and started again, and that listens on a port of its own."""
+class Daemon:
+    """It can be killed and started again, and serves HTTP on a port of its own."""
 
     process: subprocess.Popen[bytes]
 
-    def __init__(self) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port: int = probe.getsockname()[1]
-        self.command: Sequence[object] = ()
+    def __init__(
+        self, site: Path, tables: Path, broker: str, state: Path, speed: float, *flags: str
+    ) -> None:
+        self.port: int = free_port()
+        self.command = (
+            *(sys.executable, "-m", "waveless", "run", site, "--tables", tables, "--speed", speed),
+            *("--broker", broker, "--http", f"127.0.0.1:{self.port}", "--state", state, *flags),
+        )
 
     def start(self) -> None:
         self.process = subprocess.Popen(list(map(str, self.command)), stderr=subprocess.DEVNULL)
 
-    def kill(self) -> None:
+    def stop(self) -> None:
         self.process.kill()
         self.process.wait()
 
@@ -53,30 +59,7 @@ class Program:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.kill()
-
-
-class Mosquitto(Program):
-    def __init__(self, scratch: Path) -> None:
-        super().__init__()
-        program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-        if program is None:
-            sys.exit("This needs Mosquitto. On Debian or Ubuntu: sudo apt-get install mosquitto")
-        settings = scratch / "mosquitto.conf"
-        settings.write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-        )
-        self.command = program, "-c", settings
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-
-
-class Daemon(Program):
-    def __init__(self, site: Path, tables: Path, broker: str, state: Path, speed: float) -> None:
-        super().__init__()
-        self.command = (
-            *(sys.executable, "-m", "waveless", "run", site, "--tables", tables, "--speed", speed),
-            *("--broker", broker, "--http", f"127.0.0.1:{self.port}", "--state", state),
-        )
+        self.stop()
 
     def get(self, path: str) -> str | None:
         """Return the answer's text, or None unless it is 200 OK."""
@@ -105,3 +88,18 @@ class Daemon(Program):
             for sample in family.samples
             if sample.name == f"waveless_{name}"
         }
+
+
+@contextmanager
+def killed(program: Daemon | LoggingBroker) -> Iterator[None]:
+    program.stop()
+    yield
+    program.start()
+
+
+@contextmanager
+def frozen(program: Daemon | LoggingBroker) -> Iterator[None]:
+    process: Any = program.process
+    process.send_signal(signal.SIGSTOP)
+    yield
+    process.send_signal(signal.SIGCONT)

@@ -49,7 +49,8 @@ class Alarm(Enum):
         Severity.CRITICAL,
         "The broker refuses a topic",
         "The broker has refused to send the daemon a topic that it needs.",
-        "In the broker's access rules, let the daemon's user read the topic that the alarm names.",
+        "In the broker's access rules, let the daemon's user read the topic that the alarm names. "
+        "Then reload.",
     )
     SETPOINT_NOT_READ_BACK = Meaning(
         Severity.CRITICAL,
@@ -64,6 +65,28 @@ class Alarm(Enum):
         "Another process commands this site, or a retained setpoint was left on the broker. The "
         "alarm names the other's host and process, or the topic.",
         "Stop the process that should not run, or give it `--shadow`. Delete a retained setpoint.",
+    )
+    CLIENT_ID_IN_USE = Meaning(
+        Severity.WARNING,
+        "The client id is in use",
+        "Another client keeps connecting under `mqtt.client_id`, and the broker throws one of the "
+        "two out each time. This daemon has given way: it uses a name of its own if the broker "
+        "admits one, and otherwise stays away for a time that grows with each try.",
+        "Find the other client in the broker's log. Give each its own id, and restart the daemon.",
+    )
+    STANDBY_NOT_READY = Meaning(
+        Severity.WARNING,
+        "No standby is ready",
+        "The daemon runs with `--standby`, but no other is heard, or the one that stands by could "
+        "not take over well. The line is under control, but would stop if this host were lost.",
+        "Start the daemon on the other host, or mend what the alarm names. The daemons' user must "
+        "both write and read the `standby` topic.",
+    )
+    DELAYS_REFUSED = Meaning(
+        Severity.WARNING,
+        "The item delays are refused",
+        "The broker refuses what the daemon publishes on `delays`. Setpoints are not affected.",
+        "In the broker's access rules, let the daemon's user write that topic. Then reload.",
     )
     NO_INPUTS = Meaning(
         Severity.WARNING,
@@ -88,27 +111,32 @@ class Alarm(Enum):
         Severity.WARNING,
         "The clocks disagree",
         "Readings are stamped well in the past or in the future.",
-        "Put the gateway and the daemon's host on NTP. If the gateway's clock cannot be set, use "
-        "`mqtt.use_timestamps = false`.",
+        "Put the gateway and the daemon's host on NTP, and check `mqtt.time_zone`. If the "
+        "gateway's clock cannot be set and the readings are current, confirm the offset that the "
+        "alarm gives with `clock_behind_seconds`.",
     )
 
     COUNTS_MISSING = Meaning(
         Severity.WARNING,
         "No counts",
-        "No counts have come since the daemon started.",
+        "No counts have come since the daemon started. If its journal last saw a nearly empty "
+        "line, it releases the smallest batch now and then, to wake a gateway that sends only "
+        "changes. Otherwise it releases nothing, since a gridlocked line is silent too.",
         _FIND_THE_SILENCE,
     )
     COUNTS_STALE = Meaning(
         Severity.WARNING,
         "Old counts",
-        "Counts have stopped coming, and the last are `daemon.stale_periods` old.",
+        "Counts have stopped coming, and the last are `daemon.stale_periods` old. Or a Sparkplug "
+        "node or device has died, or calls them stale.",
         "Check the gateway, its link to the broker and its clock.",
     )
     COUNTS_BAD_QUALITY = Meaning(
         Severity.WARNING,
         "Bad counts",
         "The gateway marks a count as bad. From a gateway that sends only changes, a count that is "
-        "negative or not a whole number has the same effect.",
+        "negative or not a whole number has the same effect. So has, from any gateway, a 16-bit "
+        "counter that has gone below zero.",
         "Run `waveless check` with `--broker` to see the raw values. If they are marked as bad, "
         "check the gateway's link to the PLC that does the counting.",
     )

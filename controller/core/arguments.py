@@ -8,7 +8,7 @@ from numbers import Real
 
 from controller.core.inputs import RANGES, Counts, Report, Staffing
 from policies.errors import InputError
-from policies.site.mqtt import COUNTS, TOTALS, Signal
+from policies.site.signals import COUNTS, TOTALS, Signal
 
 
 def as_seconds(now: object) -> float:

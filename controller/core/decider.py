@@ -65,7 +65,9 @@ class Decider:
             site, memory.trust, inputs.counts, self._evidence(memory, inputs, outlook, stop)
         )
         counts, believed = trust.counts, trust.believed
-        readings = {reading for reading in (believed, trust.latest) if reading}
+        readings = {
+            reading for reading in (believed, trust.latest, trust.before_restart) if reading
+        }
         allowed = self._policy.allows(readings, outlook, trust.stillness.live)
 
         allowed_rate, monitor, supply = memory.allowed_rate, memory.monitor, memory.supply

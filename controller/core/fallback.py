@@ -19,6 +19,7 @@ from policies.site import Site
 
 # Of the fallback's top rate. A probe never winds down, so it has to stay far below that rate.
 _PROBE_SHARE = 0.25
+_SILENCES = Fault.MISSING, Fault.STALE, Fault.FROZEN
 
 
 def fallback_batch(
@@ -30,25 +31,28 @@ def fallback_batch(
     open_loop_rate: float,
 ) -> Batch:
     """`allowed` is the policy's present answer to the believed and the latest counts."""
-    if trust.believed is None or trust.latest is None:
+    if (latest := trust.latest or trust.before_restart) is None:
         return NOTHING
-    latest_cap = min(
-        allowed[trust.latest].orders_per_hour, site.daemon.fallback_share * open_loop_rate
-    )
-    cap = min(allowed_then, allowed[trust.believed].orders_per_hour, latest_cap)
+    latest_cap = min(allowed[latest].orders_per_hour, site.daemon.fallback_share * open_loop_rate)
+    cap = 0.0
+    if trust.believed:
+        cap = min(allowed_then, allowed[trust.believed].orders_per_hour, latest_cap)
     left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
     # Pickers may have seemed slow only for want of orders, so that must not enlarge this batch.
     picking = replace(picking, trim=max(picking.trim, 1.0))
-    batch = picking.at_most(left * cap)
+    batch = picking.at_most(left * cap) if trust.believed else NOTHING
 
-    may_be_idle = trust.fault in (Fault.STALE, Fault.FROZEN) and nearly_empty(site, trust.latest)
+    may_be_idle = trust.fault in _SILENCES and nearly_empty(site, latest)
     probe_rate = _PROBE_SHARE * latest_cap
-    if batch.size < site.daemon.min_batch_size and may_be_idle and probe_rate > 0:
-        return _probe(site, picking, trust.blind_seconds, probe_rate)
-    return batch
+    if batch.size >= site.daemon.min_batch_size or not may_be_idle or probe_rate <= 0:
+        return batch
+    periods = round(trust.blind_seconds / (60 * site.control.period_minutes))
+    if trust.believed is None:
+        periods -= 1  # or a daemon that kept restarting would probe without a pause
+    return _probe(site, picking, periods, probe_rate) if periods >= 0 else NOTHING
 
 
-def _probe(site: Site, picking: PickingFloor, blind_seconds: float, mean_rate: float) -> Batch:
+def _probe(site: Site, picking: PickingFloor, periods: int, mean_rate: float) -> Batch:
     """Release the smallest batch, often enough to wake an idle line and too seldom to fill one.
 
     An empty line's counts do not move until something is released, and a gateway that publishes
@@ -56,5 +60,4 @@ def _probe(site: Site, picking: PickingFloor, blind_seconds: float, mean_rate: f
     """
     smallest = picking.of_size(site.daemon.min_batch_size, "to see whether the line is only idle")
     every = max(1, ceil(smallest.orders_per_hour / mean_rate))
-    periods = round(blind_seconds / (60 * site.control.period_minutes))
     return smallest if periods % every == 0 else NOTHING

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from policies.line.flows import Flows, flows_between
 from policies.line.stocks import Stocks
 from policies.site import Site
-from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
+from policies.site.signals import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
 
 # Far beyond any warehouse, so that only a broken gateway exceeds them.
 MOST_ORDERS = 10_000_000
@@ -40,6 +40,8 @@ class Counts:
     """False if the gateway marked any of the three as bad quality."""
     released_total: int | None = None
     packed_total: int | None = None
+    withdrawn: bool = False
+    """True once the gateway has said that they are no longer current, whatever their age."""
 
     @property
     def stages(self) -> tuple[int, int, int]:

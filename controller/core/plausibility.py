@@ -11,6 +11,7 @@ from math import sqrt
 
 from controller.core.inputs import Counts
 from policies.site import Site
+from policies.site.signals import COUNTS
 
 # People and conveyors may run this much faster than the site file says, plus counting noise.
 _FLOW_SLACK = 1.5
@@ -20,6 +21,7 @@ _NEARLY_EMPTY_SHARE = 0.1
 # A queue this long does not go to exactly none while this many orders complete in a cycle.
 _QUEUE = 25
 _COMPLETING = 5
+_TOP_OF_INT16 = 2**15 - 1
 
 
 def within_reach(
@@ -47,6 +49,26 @@ def queue_vanished(site: Site, before: Counts, after: Counts) -> bool:
     level = site.congestion[site.level(after.in_transit, after.incomplete_chutes)]
     completing_a_minute = after.incomplete_chutes / level.chute_dwell_minutes
     return completing_a_minute * site.packing.minutes_per_order >= _COMPLETING
+
+
+def most_in_transit(site: Site) -> float:
+    """Return the orders that the highest release rate keeps in transit."""
+    slowest = max(level.time_to_chute_minutes for level in site.congestion)
+    return site.control.max_orders_per_hour * slowest / 60
+
+
+def counter_fault(site: Site, counts: Counts) -> str | None:
+    """Name a count that can only be a 16-bit counter that went below zero, or stuck at its top."""
+    if max(counts.stages) < _TOP_OF_INT16:
+        return None
+    bounds = most_in_transit(site), site.sorter.chutes, site.sorter.chutes
+    for name, count, bound in zip(COUNTS, counts.stages, bounds, strict=True):
+        if count >= max(_TOP_OF_INT16, _FLOW_SLACK * bound):
+            return (
+                f"{name} is {count}, far more than this line can hold. A 16-bit counter shows "
+                "such a value when it has gone below zero: set it right in the PLC"
+            )
+    return None
 
 
 def nearly_empty(site: Site, counts: Counts) -> bool:

@@ -14,7 +14,7 @@ from enum import StrEnum
 
 from controller.alarms import Alarm
 from controller.core.inputs import Counts
-from controller.core.plausibility import nearly_empty, queue_vanished, within_reach
+from controller.core.plausibility import counter_fault, nearly_empty, queue_vanished, within_reach
 from controller.core.stillness import Stillness, Work
 from policies.site import Site
 
@@ -69,6 +69,8 @@ class Trust:
     dropouts: tuple[int, ...] = ()
     """The stages whose counts jumped to zero and have not moved since."""
     stillness: Stillness = field(default_factory=Stillness)
+    before_restart: Counts | None = None
+    """The `latest` of an earlier run, until this one has a reading of its own."""
 
     @property
     def counts(self) -> Counts | None:
@@ -76,8 +78,9 @@ class Trust:
         return self.believed if self.state is State.TRUSTED else None
 
     def after_restart(self) -> "Trust":
-        """Forget everything but whether this feed has been seen to move."""
-        return Trust(stillness=Stillness(self.stillness.changes if self.stillness.live else 0))
+        """Forget all but whether this feed has been seen to move, and how the line was left."""
+        stillness = Stillness(self.stillness.changes if self.stillness.live else 0)
+        return Trust(stillness=stillness, before_restart=self.latest or self.before_restart)
 
 
 def judge(site: Site, trust: Trust, counts: Counts | None, evidence: CountsEvidence) -> Trust:
@@ -91,7 +94,9 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: CountsEvide
         return _blinded(trust, Fault.MISSING)
     if abs(evidence.age_seconds) >= site.daemon.stale_seconds(site):
         return _blinded(trust, Fault.STALE, evidence.age_seconds)
-    if not counts.good or min(counts.stages) < 0:
+    if counts.withdrawn:
+        return _blinded(trust, Fault.STALE)
+    if not counts.good or min(counts.stages) < 0 or counter_fault(site, counts):
         return _blinded(trust, Fault.BAD_QUALITY)
     if trust.latest is None:
         return _trusted(counts, trust.stillness)

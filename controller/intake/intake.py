@@ -1,26 +1,26 @@
-"""Reads each tray of input messages, and counts and explains whatever it drops.
-
-Past the rate limit a tray is read from its newest message back, and only until every signal has
-a value. So a flood of readings costs one reading, and a flood of junk cannot hide a good one.
-"""
+"""Reads each tray of input messages, and says what is missing or wrong."""
 
 import time
+from collections.abc import Mapping
+from itertools import chain
 
 from controller.alarms import Alarm, Alarms
 from controller.core import PlanStep
+from controller.core.plausibility import counter_fault
+from controller.intake.decoding.values import JunkError
+from controller.intake.feed import Feed
 from controller.intake.incidents import Incidents
 from controller.intake.mailbox import Message, Tray
 from controller.intake.orders import OrdersInbox
-from controller.intake.payloads import Sample, decode
 from controller.intake.plan import WallPlan, decode_plan
 from controller.intake.ports import Clock, MessageCounter
-from controller.intake.readings import Readings
-from controller.intake.values import JunkError
+from controller.intake.readings import UNKNOWN, Readings
 from policies.site import Site
-from policies.site.mqtt import COUNTS, OPTIONAL, Signal, Source
+from policies.site.gateways import Source
+from policies.site.signals import COUNTS, Signal
 
-# Delays on the way are far shorter than this, so it takes a wrong clock or a real hold-up.
-SKEW_ALARM_SECONDS = 60
+# An older plan that was replaced in the same moment is of no interest, and a flood must be cheap.
+_MOST_PLANS_READ = 4
 
 
 class Intake:
@@ -29,31 +29,58 @@ class Intake:
         self._settings = site.mqtt
         self._clock = clock
         self._counter = counter
-        self._sources = site.mqtt.sources(site.name)
-        self._plan_topic = site.mqtt.topic(site.name, "plan")
-        self._plan: WallPlan = ()
         self._incidents = Incidents()
+        self.feeds = [
+            Feed(site, source, self.readings, counter, self._incidents)
+            for source in site.mqtt.sources(site.name)
+        ]
+        self._sparkplug = [feed.sparkplug for feed in self.feeds if feed.sparkplug]
+        self._plan_topic = site.mqtt.topic(site.name, "plan")
+        self._plan = WallPlan()
         self.orders_inbox = OrdersInbox(site.mqtt, clock, counter)
         self.orders_topic: str | None = None
         """The one topic that control does not need, so a broker is free to refuse it."""
         if site.mqtt.has_topic(site.name, "orders"):
             self.orders_topic = site.mqtt.topic(site.name, "orders")
-
-    @property
-    def topics(self) -> tuple[str, ...]:
         optional = (self.orders_topic,) if self.orders_topic else ()
-        return *(source.topic for source in self._sources), self._plan_topic, *optional
+        self.topics = *(feed.topic for feed in self.feeds), self._plan_topic, *optional
 
     def read(self, topic: str, tray: Tray) -> None:
         self._count_limits(topic, tray)
-        for source in self._sources:
-            if source.topic == topic:
-                for message, samples in self._decoded(source, tray):
-                    self._apply(source, message, samples)
+        for feed in self.feeds:
+            if feed.topic == topic:
+                feed.read(tray)
         if topic == self._plan_topic:
             self._read_plan(tray)
         if topic == self.orders_topic:
             self.orders_inbox.read(tray)
+
+    @property
+    def births_of_commanded_device(self) -> int:
+        """A device that is born has no setpoint, or may not have understood the last."""
+        return sum(host.commanded_births for host in self._sparkplug)
+
+    @property
+    def wants_births(self) -> bool:
+        return any(host.problem() for host in self._sparkplug)
+
+    def connection_changed(self) -> None:
+        for host in self._sparkplug:
+            host.missed("messages may have been missed between two connections")
+
+    def rebirth_requests(self, *, of_all: bool = False) -> list[Message]:
+        """Return those that are due. `of_all` is on behalf of a daemon that may not ask."""
+        requests = (host.rebirth_requests(of_all=of_all) for host in self._sparkplug)
+        return list({message.topic: message for message in chain(*requests)}.values())
+
+    def device_command(self, setpoint: Mapping[str, object]) -> Message | None:
+        """Return the setpoint in the terms of a device's birth. Raise JunkError for a misfit."""
+        if (command := self._settings.sparkplug_command) is None:
+            return None
+        from controller.intake.sparkplug.commands import device_command
+
+        declared = next(filter(None, (host.declared() for host in self._sparkplug)), {})
+        return device_command(command, setpoint, declared)
 
     def forget_times(self) -> None:
         """After the clock has been set, ages mean nothing."""
@@ -61,7 +88,7 @@ class Intake:
         self.orders_inbox.forget()
 
     def plan(self) -> tuple[PlanStep, ...]:
-        return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan)
+        return tuple(PlanStep(self._clock.at(wall), packers) for wall, packers in self._plan.steps)
 
     def alarms(self, listening_since: float | None) -> Alarms:
         """`listening_since` is the line time from which counts are due; None with no broker."""
@@ -73,9 +100,9 @@ class Intake:
                 f"The message on {self.orders_topic} counts as absent: {problem}."
             )
         silent = [
-            f"{', '.join(signals)} on {source.topic}"
-            for source in self._sources
-            if (signals := self._silent_counts(source, listening_since))
+            f"{', '.join(signals)} on {feed.source.topic}"
+            for feed in self.feeds
+            if (signals := self._silent_counts(feed.source, listening_since))
         ]
         if silent:
             alarms |= Alarm.NO_INPUTS.saying(
@@ -85,6 +112,23 @@ class Intake:
             )
         return alarms
 
+    def doubts(self) -> list[str]:
+        """Return what is known here of why the counts cannot be used, in sentences."""
+        found = [f"{problem}." for problem in self.readings.problems()[:1]]
+        if (counts := self.readings.counts()) and (
+            fault := counter_fault(self.readings.site, counts)
+        ):
+            found.append(f"{fault}.")
+        found += filter(None, (host.problem() for host in self._sparkplug))
+        unheard = [signal for signal in COUNTS if self.readings.time_of(signal) == UNKNOWN]
+        if unheard and not found and not self._incidents.alarms():
+            found.append(
+                f"Nothing current is known of {', '.join(unheard)}. A gateway that sends only "
+                "changes is silent on an idle line and on a gridlocked one alike: have it send "
+                "all three counts now, and from then on once a period."
+            )
+        return found
+
     def _silent_counts(self, source: Source, since: float) -> list[Signal]:
         return [
             signal
@@ -93,53 +137,20 @@ class Intake:
             and self.readings.is_stale(max(since, self.readings.time_of(signal)))
         ]
 
-    def _decoded(self, source: Source, tray: Tray) -> list[tuple[Message, list[Sample]]]:
-        decoded = []
-        wanted: set[Signal] = set(source.signals)
-        if source not in self._settings.inputs:
-            wanted.difference_update(OPTIONAL)  # which the standard topic may never carry
-        for message in reversed(tray.messages):
-            if tray.flooded and not wanted:
-                self._counter.dropped("rate")
-                continue
-            try:
-                samples = decode(source, message.payload, self._settings.use_timestamps)
-            except JunkError as error:
-                self._drop_junk(source.topic, error)
-            else:
-                decoded.append((message, samples))
-                wanted.difference_update(sample.signal for sample in samples)
-        return decoded[::-1]
-
-    def _apply(self, source: Source, message: Message, samples: list[Sample]) -> None:
-        refusals = [self.readings.update(sample, message.retained) for sample in samples]
-        if refusals and all(refusals) and refusals[0]:
-            self._counter.dropped(refusals[0])
-        if samples and samples[-1].stamp is not None and not message.retained:
-            self._check_clock(source, time.time() - samples[-1].stamp)
-
     def _read_plan(self, tray: Tray) -> None:
-        for message in reversed(tray.messages):
+        now = time.time()
+        for message in list(tray.messages)[-_MOST_PLANS_READ:]:
             try:
-                self._plan = decode_plan(message.payload)
+                plan = decode_plan(message.payload, self._settings.zone, now)
             except JunkError as error:
-                self._drop_junk(self._plan_topic, error)
+                self._counter.dropped("junk")
+                sentence = f"A message on {self._plan_topic} was dropped: {error}."
+                self._incidents.report(Alarm.BAD_PAYLOADS, sentence)
+                continue
+            if self._settings.use_timestamps and plan.is_older_than(self._plan, now):
+                self._counter.dropped("retained" if message.retained else "late")
             else:
-                return
-
-    def _check_clock(self, source: Source, lag: float) -> None:
-        limit = max(SKEW_ALARM_SECONDS, self._settings.clock_tolerance_seconds)
-        if lag < -limit or (lag > limit and not source.holds_values):
-            self._incidents.report(
-                Alarm.CLOCK_SKEW,
-                f"Readings on {source.topic} are stamped {abs(lag):,.0f} s in the "
-                f"{'past' if lag > 0 else 'future'}. Either they are held up on the way, or a "
-                "clock is wrong: set it, or set mqtt.use_timestamps = false.",
-            )
-
-    def _drop_junk(self, topic: str, error: JunkError) -> None:
-        self._counter.dropped("junk")
-        self._incidents.report(Alarm.BAD_PAYLOADS, f"A message on {topic} was dropped: {error}.")
+                self._plan = plan
 
     def _count_limits(self, topic: str, tray: Tray) -> None:
         self._counter.received(len(tray.messages) + tray.too_large + tray.pushed_out)

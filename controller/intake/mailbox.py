@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from policies.site.mqtt import Mqtt
+from policies.site import Site
 
 # Far more than a gateway sends between two turns of the loop, yet a flood cannot fill the memory.
 TRAY_MESSAGES = 4096
@@ -39,8 +39,9 @@ class Tray:
 class Mailbox:
     """`ring` is called for each message within the rate limit; the rest wait to be fetched."""
 
-    def __init__(self, topics: Iterable[str], limits: Mqtt, ring: Callable[[], object]) -> None:
-        self._limits = limits
+    def __init__(self, topics: Iterable[str], site: Site, ring: Callable[[], object]) -> None:
+        self._limits = site.mqtt
+        self._outputs = site.mqtt.outputs(site.name)
         self._ring = ring
         self._matcher: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         for topic in topics:
@@ -53,6 +54,8 @@ class Mailbox:
     def put(self, message: Message) -> None:
         with self._lock:
             for topic in self._matcher.iter_match(message.topic):
+                if topic != message.topic and message.topic in self._outputs:
+                    continue  # an input's wildcard covers what daemons publish
                 tray = self._trays.get(topic) or self._trays.setdefault(topic, Tray())
                 self._add(tray, message)
                 if self._past_the_rate(topic):

@@ -13,16 +13,17 @@ from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
 from controller.core.inputs import MOST_ORDERS
-from controller.intake.mailbox import Tray
-from controller.intake.ports import Clock, MessageCounter
-from controller.intake.values import (
+from controller.intake.decoding.json_text import parse_json
+from controller.intake.decoding.times import epoch_seconds
+from controller.intake.decoding.values import (
+    Garbled,
     JunkError,
     as_object,
     as_objects,
-    epoch_seconds,
-    parse_json,
     whole_number,
 )
+from controller.intake.mailbox import Tray
+from controller.intake.ports import Clock, MessageCounter
 from policies.site.mqtt import Mqtt
 
 # Every carrier's trucks for a week fit.
@@ -53,35 +54,35 @@ class Orders(NamedTuple):
     """The offset in which the deadlines were written."""
 
 
-def decode_orders(payload: bytes, now: float) -> Orders:
+def decode_orders(payload: bytes, now: float, zone: tzinfo | None = None) -> Orders:
     """Raise JunkError if any of it is malformed or absurd. Equal deadlines are added up."""
-    body = as_object(parse_json(payload), "it")
+    body = as_object(parse_json(payload, whole=True), "it")
     entries = as_objects(body.get("due"), "due")
     if len(entries) > MOST_ENTRIES:
         raise JunkError(f"it has {len(entries):,} deadlines, and the limit is {MOST_ENTRIES:,}")
     backlogs: Counter[Due] = Counter()
     for entry in entries:
-        due = Due(epoch_seconds(entry.get("by")), _name(entry.get("name")))
+        due = Due(epoch_seconds(entry.get("by"), zone, now), _name(entry.get("name")))
         if abs(due.by - now) > _FURTHEST_DAYS * 86_400:
             raise JunkError("one of its deadlines is more than a year away")
         backlogs[due] += whole_number(entry.get("orders"), "orders", 0, MOST_ORDERS)
     if backlogs.total() > MOST_ORDERS:
         raise JunkError(f"its orders add up to more than {MOST_ORDERS:,}")
-    stamp = -math.inf if body.get("time") is None else epoch_seconds(body["time"])
-    return Orders(stamp, dict(sorted(backlogs.items())), _zone(entries))
+    stamp = -math.inf if body.get("time") is None else epoch_seconds(body["time"], zone, now)
+    return Orders(stamp, dict(sorted(backlogs.items())), _zone(entries) or zone or UTC)
 
 
 def _name(value: object) -> str:
     if isinstance(value, list | dict):
         raise JunkError("a name is a list or an object, not text")
-    text = "" if value is None else str(value)[:MOST_NAME_CHARACTERS]
+    text = "" if value is None or isinstance(value, Garbled) else str(value)[:MOST_NAME_CHARACTERS]
     return "".join(" " if unicodedata.category(c) in _UNWRITABLE else c for c in text).strip()
 
 
-def _zone(entries: list[dict[str, Any]]) -> tzinfo:
+def _zone(entries: list[dict[str, Any]]) -> tzinfo | None:
     with suppress(IndexError, ValueError):
-        return datetime.fromisoformat(str(entries[0]["by"]).strip().upper()).tzinfo or UTC
-    return UTC
+        return datetime.fromisoformat(str(entries[0]["by"]).strip().upper()).tzinfo
+    return None
 
 
 class OrdersInbox:
@@ -126,7 +127,7 @@ class OrdersInbox:
             self.forget()
             return
         wall = time.time()
-        stamp, backlogs, zone = decode_orders(payload, wall)
+        stamp, backlogs, zone = decode_orders(payload, wall, self._settings.zone)
         if not self._settings.use_timestamps:
             stamp = wall
         if -math.inf < stamp < self._floor and self.orders:

@@ -11,15 +11,14 @@ import time
 from typing import Literal, NamedTuple
 
 from controller.core import Counts, Report, Staffing
-from controller.intake.payloads import Sample
+from controller.intake.decoding.samples import Sample
 from controller.intake.ports import Clock
 from policies.site import Site
-from policies.site.mqtt import COUNTS, OPTIONAL, STAFF, TOTALS, Signal
+from policies.site.signals import COUNTS, OF_THE_LINE, STAFF, TOTALS, Signal
 
 UNKNOWN = -math.inf
 # Totals that were read further than this from the counts would misstate the flows between stages.
 TOTALS_WITHIN_PERIODS = 0.25
-_NO_SIGN_OF_LIFE = (*STAFF, *OPTIONAL)
 
 
 class _Held(NamedTuple):
@@ -30,6 +29,7 @@ class _Held(NamedTuple):
     floor: float = UNKNOWN
     """A sample stamped before this is out of order."""
     problem: str = ""
+    withdrawn: bool = False
 
 
 class Readings:
@@ -42,9 +42,15 @@ class Readings:
 
     def update(self, sample: Sample, retained: bool) -> Literal["retained", "late"] | None:
         """Take a sample in, or return why not."""
-        signal, value, stamp, problem = sample
+        signal, value, stamp, problem, withdrawn = sample
         before = self._held.get(signal, _Held(None, UNKNOWN))
-        if stamp is not None and stamp < before.floor:
+        if withdrawn:
+            if signal not in STAFF and signal in self._held:  # the staffing holds until replaced
+                self._held[signal] = before._replace(problem=problem, withdrawn=True)
+            return None
+        # A broker that crashed brings back what it last saved, however wrong the gateway's clock.
+        floor = before.stamp if retained and before.stamp else before.floor
+        if stamp is not None and stamp < floor:
             return "retained" if retained else "late"
         taken = self._time_taken(stamp, retained)
         if stamp is not None and stamp == before.stamp and self._is_skewed(stamp):
@@ -63,7 +69,7 @@ class Readings:
     def forget_times(self) -> None:
         """After the clock has been set, ages mean nothing."""
         self._held = {
-            signal: _Held(held.value, UNKNOWN, problem=held.problem)
+            signal: held._replace(time=UNKNOWN, stamp=None, floor=UNKNOWN)
             for signal, held in self._held.items()
         }
 
@@ -77,7 +83,13 @@ class Readings:
         values = [self._held[signal].value for signal in COUNTS]
         x, y, z = (value or 0 for value in values)
         released, packed = (self._total(signal, taken) for signal in TOTALS)
-        return Counts(x, y, z, taken, None not in values, released, packed)
+        withdrawn = any(self._held[signal].withdrawn for signal in COUNTS)
+        return Counts(x, y, z, taken, None not in values, released, packed, withdrawn)
+
+    def problems(self) -> list[str]:
+        """Why any of the three counts has no good value."""
+        held = (self._held.get(signal) for signal in COUNTS)
+        return [count.problem for count in held if count and count.problem]
 
     def staffing(self) -> Staffing | None:
         packers, pickers = (self._held[s].value if s in self._held else None for s in STAFF)
@@ -86,7 +98,10 @@ class Readings:
     def report(self, signal: Signal) -> Report | None:
         """The latest word on an optional signal. One of unknown age is dated 1970."""
         held = self._held.get(signal)
-        return held and Report(held.value, max(self.time_of(signal), 0.0), held.problem)
+        if held is None:
+            return None
+        value = None if held.withdrawn else held.value
+        return Report(value, max(self.time_of(signal), 0.0), held.problem)
 
     def time_of(self, signal: Signal) -> float:
         if signal not in self._held:
@@ -96,7 +111,7 @@ class Readings:
         return max(
             held.time
             for other, held in self._held.items()
-            if other == signal or (other not in _NO_SIGN_OF_LIFE and held.value is not None)
+            if other == signal or (other in OF_THE_LINE and held.value is not None)
         )
 
     def _total(self, signal: Signal, counts_taken: float) -> int | None:

@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from controller.core import Decision, Inputs, Memory
 from controller.core.reports import Closure
+from controller.core.trust import Fault
 from controller.intake.manual import Command
 from controller.journal.checkpoint import State, by_name, recall
 
@@ -51,9 +52,13 @@ class Record(BaseModel):
         return self.model_copy(update={"kept": kept, "checkpoint": checkpoint})
 
     def memory_after_restart(self) -> Memory:
-        # A closure that this very decision first heard of is not yet in `kept`.
-        closure = Closure(self.decision.chutes_out)
-        return replace(recall(Memory(), self.kept).after_restart(), closure=closure)
+        # What this very decision first heard of is not yet in `kept`.
+        memory, counts = recall(Memory(), self.kept).after_restart(), self.inputs.counts
+        doubtful = {Fault.BAD_QUALITY, Fault.IMPLAUSIBLE} & self.decision.alarms.keys()
+        if counts:
+            left_at = counts if counts.good and not doubtful else None
+            memory = replace(memory, trust=replace(memory.trust, before_restart=left_at))
+        return replace(memory, closure=Closure(self.decision.chutes_out))
 
 
 def segments(folder: Path) -> dict[int, Path]:

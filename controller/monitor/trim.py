@@ -48,6 +48,11 @@ class Trim:
     wary_for: float = 0.0
     """The orders still to be promised before a shortfall is again put down to the pickers."""
 
+    @classmethod
+    def known(cls, factor: float) -> "Trim":
+        """A correction that was learnt elsewhere, as sure as a full memory makes it."""
+        return cls(factor * _MEMORY_ORDERS, _MEMORY_ORDERS)
+
     @property
     def factor(self) -> float:
         """The ratio, shrunk to exactly 1 for as long as chance and wander would explain it."""

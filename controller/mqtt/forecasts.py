@@ -1,22 +1,14 @@
-"""Forecasts on the wire: their payload, and the care that keeps them from harming control."""
+"""Forecasts on the wire: their payload, and keeping the retained one up to date."""
 
 import json
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-import structlog
-
 from controller.deadlines import Deadline, DeadlineForecast, Staff
-from controller.mqtt.lease import timestamp
 from controller.mqtt.link import Link
+from controller.mqtt.status import timestamp
 
 FORMAT_VERSION = 1
-# A broker that hangs up over a refused message does so within a round trip.
-_HANG_UP_SECONDS = 3.0
-# Once may be chance.
-_MOST_HANG_UPS = 2
-
-log = structlog.get_logger()
 
 
 def render(
@@ -56,31 +48,18 @@ def render(
 
 
 class ForecastSender:
-    """Keeps the retained forecast up to date. A site that sends no orders is sent nothing.
-
-    Some brokers refuse a message by hanging up, which would interrupt the setpoints. So if the
-    first forecast on a connection keeps being its end, no more are sent.
-    """
+    """A site that sends no orders is sent nothing."""
 
     def __init__(self, topic: str) -> None:
         self._topic = topic
-        self._sent = b""
-        self._first_sent_at: float | None = None
-        self._hang_ups = 0
+        self._sent: bytes | None = b""
+        """None if the broker may or may not hold a forecast."""
 
-    def offer(self, link: Link, payload: bytes, now: float) -> None:
+    def connection_changed(self) -> None:
+        self._sent = b"" if self._sent == b"" else None
+
+    def offer(self, link: Link, payload: bytes) -> None:
         """Send the payload if the broker lacks it. An empty one deletes the last."""
-        resend = bool(payload) and self._first_sent_at is None
-        if (payload == self._sent and not resend) or self._hang_ups >= _MOST_HANG_UPS:
-            return
         # At QoS 0, since unanswered messages would hold up the status behind them.
-        if link.publish(self._topic, payload, retain=True):
-            self._sent, self._first_sent_at = payload, self._first_sent_at or now
-
-    def connection_ended(self, now: float) -> None:
-        if self._first_sent_at is None:
-            return
-        self._hang_ups = self._hang_ups + 1 if now - self._first_sent_at < _HANG_UP_SECONDS else 0
-        self._first_sent_at = None
-        if self._hang_ups == _MOST_HANG_UPS:
-            log.warning("forecast_refused", topic=self._topic, remedy="allow it, and restart")
+        if payload != self._sent and link.publish(self._topic, payload, retain=True, optional=True):
+            self._sent = payload

@@ -5,25 +5,36 @@ an outage can go out after it, and every connection subscribes afresh. Only the 
 touches paho; other threads hand it messages, and never wait.
 """
 
-import secrets
-import ssl
 import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from typing import Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import structlog
 
 from controller.intake.mailbox import Message
+from controller.mqtt import failures
 from controller.mqtt.broker import Broker
-from controller.mqtt.connection import GOODBYE_SECONDS, Connection, Outgoing
+from controller.mqtt.connection import GOODBYE_SECONDS, Connection, Outgoing, Perishable
+from controller.mqtt.dotted_topics import DottedTopics
+from controller.mqtt.habits import Habits
+from controller.mqtt.identity import Identity
 
 # The wait doubles from one to the other: a hitch costs little, and a dead broker is not hammered.
 FIRST_RETRY_SECONDS = 0.1
 LAST_RETRY_SECONDS = 3.0
 
 log = structlog.get_logger()
+
+
+class Session(NamedTuple):
+    """A connection whose subscriptions are in place. Times are monotonic seconds."""
+
+    began: float
+    ready: float
+    has_will: bool
 
 
 class Link:
@@ -38,23 +49,26 @@ class Link:
         subscriptions: Iterable[str] = (),
         on_message: Callable[[Message], object] = lambda _: None,
         on_connect: Callable[[], object] = lambda: None,
-        will: Message | None = None,
     ) -> None:
         self.broker = broker
-        self._subscriptions = tuple(dict.fromkeys(subscriptions))
-        self._on_message = on_message
-        self._on_connect = on_connect
-        self.will = will
-        # Unique, or two processes would evict each other; a broker need only accept 23 bytes.
-        self.client_id = f"{name[:10]}-{secrets.token_hex(6)}"
+        self.identity = Identity(name, broker.client_id)
+        self.client_id = self.identity.own
+        """That of the latest connection."""
+        self.habits = Habits()
         self.connected = threading.Event()
+        self.session: Session | None = None
         self.connections = 0
         self.problem: str | None = None
         """Why the last connection failed or ended; None while connected and before the first."""
-        self.refused: tuple[str, ...] = ()
-        """The subscriptions that the broker turned down openly."""
+        self.is_learning = False
+        """Whether the last connection ended in a way that the next may avoid."""
+        self._subscriptions = tuple(dict.fromkeys(subscriptions))
+        self._dotted = DottedTopics(self._subscriptions)
+        self._on_message = on_message
+        self._on_connect = on_connect
         self._stopping = threading.Event()
         self._connection: Connection | None = None
+        self._next_will: tuple[Message | None] | None = None
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
 
     def start(self) -> None:
@@ -67,23 +81,39 @@ class Link:
             connection.finish()
         self._thread.join(2 * GOODBYE_SECONDS)
 
+    def reconnect(self, session: Session, will: Message | None = None) -> None:
+        """Replace this session, unless it has ended, and send nothing more in it.
+
+        A will lasts for one connection. Whoever loses that must listen before commanding again.
+        """
+        connection = self._connection
+        if connection and self.session is session:
+            self._next_will, self.session = (will,), None
+            self.connected.clear()
+            connection.abandon()
+
+    def has_answered_since(self, moment: float) -> bool:
+        """Tell whether we have heard all that the broker had for us by then. If not, find out."""
+        connection = self._connection
+        return connection is not None and connection.has_answered_since(moment)
+
     def publish(
         self,
         topic: str,
         payload: str | bytes,
         qos: int = 0,
         retain: bool = False,
-        life_seconds: float | None = None,
+        *,
+        optional: bool = False,
+        perishable: Perishable | None = None,
+        session: Session | None = None,
     ) -> bool:
-        """Hand a message to the present connection. False, and gone for good, if there is none.
-
-        One with `life_seconds` goes only once the broker has shown that it is listening, and is
-        dropped if half its life has passed by then.
-        """
-        connection = self._connection
-        if connection is None or not self.connected.is_set():
+        """Hand a message to the present connection. False, and gone for good, if there is none or
+        it is no longer that of `session`."""
+        connection, present = self._connection, self.session
+        if connection is None or present is None or present is not (session or present):
             return False
-        connection.send(Outgoing(topic, payload, qos, retain, life_seconds, time.monotonic()))
+        connection.send(Outgoing(topic, payload, qos, retain, optional, perishable))
         return True
 
     def __enter__(self) -> Self:
@@ -96,42 +126,69 @@ class Link:
     def _keep_connected(self) -> None:
         delay = FIRST_RETRY_SECONDS
         while not self._stopping.is_set():
-            started = time.monotonic()
-            problem = self._serve_one_connection()
-            if self._stopping.is_set():
-                return
+            started, asked, self._next_will = time.monotonic(), self._next_will, None
+            problem = self._serve_with(asked[0] if asked else None)
+            if self._stopping.is_set() or self._next_will:
+                continue
             if problem != self.problem:
                 log.warning("broker_unreachable", broker=self.broker.url, cause=problem)
             self.problem = problem
-            if time.monotonic() - started > LAST_RETRY_SECONDS:
+            if self.is_learning or time.monotonic() - started > LAST_RETRY_SECONDS:
                 delay = FIRST_RETRY_SECONDS
-            self._stopping.wait(delay)
+            self._stopping.wait(max(delay, self.identity.pause_seconds))
             delay = min(2 * delay, LAST_RETRY_SECONDS)
 
-    def _serve_one_connection(self) -> str:
+    def _serve_with(self, will: Message | None) -> str:
+        """A broker of MQTT 3.1.1 that retains nothing may say so only by turning the will away."""
+        retaining = (True, True, False) if will and self.habits.retains else (False,)
+        for retained in retaining:
+            problem, turned_away = self._serve(will and will._replace(retained=retained))
+            if not turned_away:
+                break
+        return problem
+
+    def _serve(self, will: Message | None) -> tuple[str, bool]:
+        """Return why the connection ended, and whether the broker turned it away."""
+        began, self.client_id = time.monotonic(), self.identity.next_id(will is not None)
+        ready, connection = partial(self._ready, began, will), None
         try:
-            with closing(self._new_connection()) as connection:
-                self._connection = connection
-                if self._stopping.is_set():
-                    return "stopped"
-                return connection.serve()
-        except ssl.SSLCertVerificationError as error:
-            return f"its certificate is not trusted ({error.verify_message}); check mqtt.ca_file"
-        except ssl.SSLError as error:
-            return f"TLS failed ({error.reason}); check the port and mqtt.cert_file"
+            connection = self._connection = Connection(
+                self.broker,
+                self.client_id,
+                self.habits,
+                will,
+                self._subscriptions,
+                ready,
+                self._deliver,
+            )
+            with closing(connection):
+                problem = "stopped" if self._stopping.is_set() else connection.serve()
         except Exception as error:  # whatever went wrong, the cure is a new connection
-            return str(error) or type(error).__name__
-        finally:
-            self.connected.clear()
-            self._connection = None
+            problem = failures.explain(error)
+        self.connected.clear()
+        self._connection = self.session = None
+        if connection:
+            self._learn_from(connection, time.monotonic() - began)
+        return problem, bool(connection and connection.turned_away)
 
-    def _new_connection(self) -> Connection:
-        return Connection(
-            self.broker, self.client_id, self.will, self._subscriptions, self._ready, self._deliver
-        )
+    def _learn_from(self, connection: Connection, seconds: float) -> None:
+        suspect = connection.on_trial if connection.thrown_out else None
+        if suspect:
+            self.habits.hung_up_on(suspect)
+        if connection.turned_away:
+            self.identity.turned_away()
+        if connection.accepted:
+            self.identity.admitted(self.client_id)
+        may_be_the_id = connection.turned_away and self.identity.has_another
+        self.is_learning = may_be_the_id or bool(suspect and suspect.optional)
+        if not self._next_will:
+            thrown_out = connection.thrown_out and not suspect
+            self.identity.ended(self.client_id, seconds, thrown_out=thrown_out)
 
-    def _ready(self, refused: tuple[str, ...]) -> None:
-        self.refused, self.problem = refused, None
+    def _ready(self, began: float, will: Message | None) -> None:
+        if will and not will.retained:
+            self.habits.offers(retain=False)
+        self.problem, self.session = None, Session(began, time.monotonic(), will is not None)
         self.connections += 1
         self.connected.set()
         log.info("broker_connected", broker=self.broker.url, client=self.client_id)
@@ -142,6 +199,6 @@ class Link:
 
     def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
-            self._on_message(Message(topic, payload, retained))
+            self._on_message(Message(self._dotted.as_sent(topic), payload, retained))
         except Exception:
             log.exception("handler_failed")

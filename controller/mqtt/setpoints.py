@@ -7,20 +7,35 @@ from datetime import datetime, timedelta
 from pydantic import JsonValue
 
 from controller.core import Decision
-from controller.mqtt.lease import timestamp
+from controller.mqtt.status import timestamp
 
 # Many round trips to a broker, and still a small part of a period.
 READ_BACK_SECONDS = 3.0
 # Bounds the memory when no setpoint ever comes back.
 MOST_AWAITED = 1000
+# Copies of a message follow one another closely.
+_MOST_REMEMBERED = 2
+
+_STANDARD: JsonValue = {
+    name: f"${name}"
+    for name in (
+        "batch_size",
+        "orders_per_hour",
+        "mode",
+        "reason",
+        "sequence",
+        "time",
+        "valid_until",
+    )
+}
 
 
-def render(
-    template: JsonValue, decision: Decision, sequence: int, time: datetime, valid_seconds: float
-) -> bytes:
-    """Return the standard payload, or the site's template with its "$names" filled in."""
+def fields_of(
+    decision: Decision, sequence: int, time: datetime, valid_seconds: float
+) -> dict[str, JsonValue]:
+    """Return all that a setpoint's payload may hold, by name."""
     valid_until = time + timedelta(seconds=valid_seconds)
-    standard: dict[str, JsonValue] = {
+    return {
         "batch_size": decision.batch_size,
         "orders_per_hour": decision.orders_per_hour,
         "mode": decision.mode.value,
@@ -28,15 +43,15 @@ def render(
         "sequence": sequence,
         "time": timestamp(time),
         "valid_until": timestamp(valid_until),
-    }
-    if template is None:
-        return json.dumps(standard).encode()
-    fields = standard | {
         "time_ms": int(time.timestamp() * 1000),
         "valid_until_ms": int(valid_until.timestamp() * 1000),
         "valid_seconds": valid_seconds,
     }
-    return json.dumps(_filled(template, fields)).encode()
+
+
+def render(template: JsonValue, fields: dict[str, JsonValue]) -> bytes:
+    """Return the standard payload, or the site's template with its "$names" filled in."""
+    return json.dumps(_filled(_STANDARD if template is None else template, fields)).encode()
 
 
 def _filled(template: JsonValue, fields: dict[str, JsonValue]) -> JsonValue:
@@ -54,6 +69,7 @@ class ReadBack:
 
     def __init__(self) -> None:
         self._awaited: deque[bytes] = deque(maxlen=MOST_AWAITED)
+        self._heard: deque[bytes] = deque(maxlen=_MOST_REMEMBERED)
         self._waiting_since: float | None = None
 
     def expect(self, payload: bytes, now: float) -> None:
@@ -62,12 +78,17 @@ class ReadBack:
             self._waiting_since = now
 
     def hear(self, payload: bytes) -> bool:
-        """Return whether this is a setpoint of ours."""
+        """Return whether this is a setpoint of ours that had not come back before."""
         if payload not in self._awaited:
             return False
         self._awaited.remove(payload)
+        self._heard.append(payload)
         self._waiting_since = None
         return True
+
+    def is_a_copy(self, payload: bytes) -> bool:
+        """A broker may send a message once for each subscription that covers it."""
+        return payload in self._heard
 
     def is_overdue(self, now: float) -> bool:
         return self._waiting_since is not None and now - self._waiting_since > READ_BACK_SECONDS

@@ -6,16 +6,21 @@ from datetime import UTC, datetime
 
 import structlog
 
-from controller.alarms import Alarms
+from controller.alarms import Alarm, Alarms
 from controller.core import Controller, Inputs, Memory
 from controller.core.news import is_news
+from controller.core.trust import Fault
 from controller.deadlines import Sighting
 from controller.intake.manual import Command, CommandFile
 from controller.intake.orders import Orders
 from controller.journal import JournalWriter, Record
 from controller.journal.record import VERSION
 from controller.mqtt import Broker
+from controller.mqtt.standbys import Readiness
+from controller.mqtt.status import Handover, LastSetpoint
 from controller.release import RELEASE
+from controller.service import succession
+from controller.service.alarm_log import AlarmLog
 from controller.service.clock import LineClock
 from controller.service.forecasting import Forecasting
 from controller.service.options import Options
@@ -61,8 +66,10 @@ class Loop:
         """Whether a start, a reload or a step of the clock has come since the last decision."""
         self._sequence = 0
         self._latest: Record | None = None
-        self._alarms: Alarms = {}
-        self._was_in_control = False
+        self._notice = Notice({}, in_control=False)
+        self._alarm_log = AlarmLog()
+        self._inherited: Handover | None = None
+        """The last whose command was adopted."""
         self._outside_alarms: Alarms = {}
         self._announce_setup()
 
@@ -97,9 +104,11 @@ class Loop:
             self._controller.memory = self._controller.memory.after_restart()
             self._afresh = True
         line_needs_setpoint = self.station.poll()
+        self._follow_the_holder()
         # Read before the inputs, so that the journal never shows a command ahead of its effect.
         command = self._commands.command if self._manual else None
         inputs, now = self._inputs(), time.monotonic()
+        self.station.seat.readiness = self._readiness(inputs)
         if (line_needs_setpoint and self._latest) or self._is_news(inputs, command):
             self.schedule.hurry(now)
         if self._latest is None and self.station.settling:
@@ -119,6 +128,35 @@ class Loop:
         if notice := self._controller.notice:
             log.warning("solve_again", tables=self._setup.policy_id, notice=notice)
 
+    @property
+    def _holders_setpoint(self) -> LastSetpoint | None:
+        inherited = self.station.seat.inherited
+        return inherited.setpoint if inherited else None
+
+    def _follow_the_holder(self) -> None:
+        seat = self.station.seat
+        if seat.inherited and seat.inherited is not self._inherited:
+            self._inherited = seat.inherited
+            if self._manual and self._options.standby:
+                self._commands.adopt(succession.inherited_command(self._setup.site, seat.inherited))
+
+    def _readiness(self, inputs: Inputs) -> Readiness:
+        """Say how well this daemon would take over, if it is standing by."""
+        seat, problem = self.station.seat, None
+        if not seat.is_standing_by:
+            return Readiness()
+        held = seat.inherited and succession.inherited_command(self._setup.site, seat.inherited)
+        stopped = self._latest and self._latest.decision.line_stopped
+        if seat.inherited is None:
+            problem = "it has not yet heard of the last setpoint"
+        elif held and not self._manual and any(held.as_inputs(self._clock)):
+            problem = f"daemon.manual_control is off there, so the {held.action} would be lost"
+        elif not (self._has_sight(inputs) or stopped):
+            problem = "it has no usable counts"
+        elif Alarm.DECISION_FAILED.label in self._controller.alarms:
+            problem = "its decisions fail"
+        return Readiness(problem, self.station.intake.wants_births)
+
     def _inputs(self) -> Inputs:
         intake = self.station.intake
         override, pause = self._commands.as_inputs(self._clock) if self._manual else (None, None)
@@ -129,7 +167,7 @@ class Loop:
             plan=intake.plan(),
             override=override,
             pause=pause,
-            commanding=self.station.in_control,
+            commanding=self.station.in_control or self._holders_setpoint is not None,
             backlog=intake.readings.report("backlog"),
             chutes_out=intake.readings.report("chutes_out_of_service"),
         )
@@ -157,6 +195,7 @@ class Loop:
         )
         return (
             (self._has_sight(inputs) and not self._has_sight(last))
+            or bool(inputs.counts and inputs.counts.withdrawn and self._has_sight(last))
             or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
             or (inputs.override, inputs.pause) != (last.override, last.pause)
             or command != self._latest.command
@@ -165,17 +204,23 @@ class Loop:
 
     def _has_sight(self, inputs: Inputs) -> bool:
         site, counts = self._setup.site, inputs.counts
+        usable = counts and counts.good and not counts.withdrawn
         return bool(
-            counts and counts.good and inputs.now - counts.time < site.daemon.stale_seconds(site)
+            counts and usable and inputs.now - counts.time < site.daemon.stale_seconds(site)
         )
 
     def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:
-        setup, station, before = self._setup, self.station, self._controller.memory
-        moment = datetime.now(UTC)
+        setup, station, moment = self._setup, self.station, datetime.now(UTC)
+        if last := self._holders_setpoint:
+            moment = self._continue_from(last, moment)
+        before = self._controller.memory
         decision = setup.decide(inputs)
         self._metrics.duration.observe(time.monotonic() - began)
         self._sequence += 1
-        published = station.command(decision, self._sequence, moment)
+        in_force = self._commands.in_force if self._manual else None
+        setpoint = succession.shared_setpoint(decision, self._sequence, moment, self._clock.speed)
+        station.seat.hand_over(setpoint, succession.shared_command(in_force))
+        published = station.command(decision, self._sequence, moment, began)
         if self._latest:
             self._metrics.lateness.observe(began - self.schedule.due)
         self.schedule.decided(began)
@@ -195,6 +240,16 @@ class Loop:
         )
         self._report(self._latest, before)
 
+    def _continue_from(self, last: LastSetpoint, moment: datetime) -> datetime:
+        """Decide as if another daemon's last setpoint had been ours. Return the time to give."""
+        site, controller, taking_over = self._setup.site, self._controller, self.station.in_control
+        controller.memory = succession.following(
+            site, controller.memory, last, self._clock, taking_over=taking_over
+        )
+        self._sequence, self._afresh = last.sequence, True
+        valid_seconds = site.daemon.valid_seconds(site) / self._clock.speed
+        return succession.later_than(last, moment, valid_seconds) if taking_over else moment
+
     def _report(self, record: Record, before: Memory) -> None:
         self._review_alarms()
         after = self._controller.memory
@@ -206,10 +261,11 @@ class Loop:
             shadow=self._options.shadow,
             in_control=self.station.in_control,
             connected=self.station.connected,
-            alarms=self._alarms,
+            alarms=self._notice.alarms,
             inputs=record.inputs,
             decision=record.decision,
             state=after,
+            charge=self._notice.charge,
         )
         self._metrics.observe(snapshot)
         self._journal.append(record, before, afresh=self._afresh)
@@ -222,31 +278,32 @@ class Loop:
     def _review_alarms(self) -> None:
         if self._latest and self._latest.decision.line_stopped:
             self.station.excuse_silence()
-        in_control = self.station.in_control
-        alarms = self._outside_alarms | self.station.alarms() | self._journal.alarms()
+        station = self.station
+        alarms = self._outside_alarms | station.alarms() | self._journal.alarms()
         alarms |= self._commands.alarms() if self._manual else {}
-        alarms |= self._controller.alarms
-        if (alarms.keys(), in_control) != (self._alarms.keys(), self._was_in_control):
-            _log_alarm_changes(self._alarms, alarms)
-            self._metrics.show_alarms(alarms)
-            self._show(Notice(alarms, in_control))
-        self._alarms, self._was_in_control = alarms, in_control
-        self._metrics.connected.set(self.station.connected)
-        self._metrics.in_control.set(in_control)
+        alarms |= {
+            label: self._with_cause(label, said) for label, said in self._controller.alarms.items()
+        }
+        notice = Notice(alarms, station.in_control, station.seat.charge(time.monotonic()))
+        if notice != self._notice:
+            self._notice = notice
+            self._alarm_log.note(alarms)
+            self._metrics.show(notice)
+            self._show(notice)
+        self._metrics.connected.set(station.connected)
+
+    def _with_cause(self, label: str, sentence: str) -> str:
+        """The core knows that the counts are of no use. Intake may know the field and the cure."""
+        if label not in (Fault.MISSING, Fault.STALE, Fault.BAD_QUALITY):
+            return sentence
+        return " ".join([sentence, *self.station.intake.doubts()])
 
     def _new_station(self, broker: Broker) -> Station:
-        site, shadow = self._setup.site, self._options.shadow
-        return Station(site, broker, shadow, self._clock, self._metrics, self._ring)
+        site = self._setup.site
+        return Station(site, broker, self._options, self._clock, self._metrics, self._ring)
 
     def _period(self) -> float:
         return 60 * self._setup.site.control.period_minutes / self._options.speed
-
-
-def _log_alarm_changes(before: Alarms, after: Alarms) -> None:
-    for label in after.keys() - before.keys():
-        log.warning("alarm_raised", alarm=label, cause=after[label])
-    for label in before.keys() - after.keys():
-        log.info("alarm_cleared", alarm=label)
 
 
 def _log_decision(record: Record) -> None:

@@ -2,9 +2,8 @@
 
 import time
 from pathlib import Path
-from typing import Literal
 
-from controller.intake.manual import LOOK_SECONDS, Command
+from controller.intake.manual import LOOK_SECONDS, Action, Command, CommandFile
 from controller.journal import Record, last_record
 from controller.journal.record import FOLDER
 from controller.service.options import state_directory
@@ -18,7 +17,7 @@ ANSWER_SECONDS = 5.0
 def send(
     site: Site,
     state_dir: Path | None,
-    action: Literal["override", "pause", "resume"],
+    action: Action,
     *,
     batch_size: int = 0,
     minutes: float | None = None,
@@ -40,6 +39,12 @@ def send(
     )
     while time.monotonic() < deadline:
         time.sleep(LOOK_SECONDS)
+        saved = CommandFile(folder, site.name).command
+        if saved is None or saved.id != command.id:
+            raise WavelessError(
+                f"The {action} has been replaced by another command. If this host is standing by, "
+                "give it on the host that is in control, which the page names."
+            )
         record = last_record(folder / FOLDER)
         if record and record.command and record.command.id == command.id:
             if record.published:

@@ -21,10 +21,15 @@ class Options:
     speed: float = 1.0
     shadow: bool = False
     state_dir: Path | None = None
+    standby: bool = False
+    client_id: str | None = None
+    """In place of the site file's."""
 
     def __post_init__(self) -> None:
         if not SLOWEST <= self.speed <= FASTEST:
             raise InputError(f"--speed must be from {SLOWEST} to {FASTEST:,}, not {self.speed:g}.")
+        if self.shadow and self.standby:
+            raise InputError("--shadow never commands and --standby may, so give only one of them.")
 
 
 def state_directory(site: Site, chosen: Path | None) -> Path:

@@ -21,7 +21,7 @@ def load_checked(load: Callable[[], Setup], options: Options) -> tuple[Setup, Br
     setup = load()
     if setup.tables and not options.shadow:
         setup.tables.check_commandable()
-    return setup, Broker.from_site(setup.site, options.broker, setup.folder)
+    return setup, Broker.from_site(setup.site, options.broker, setup.folder, options.client_id)
 
 
 class Reloader:

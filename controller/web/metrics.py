@@ -13,7 +13,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from controller.alarms import Alarm, Alarms
+from controller.alarms import Alarm
 from controller.core import Limit, Mode
 from controller.core.policy import Policy
 from controller.deadlines import DeadlineForecast
@@ -23,8 +23,8 @@ from controller.release import RELEASE
 from controller.setup import Setup
 from controller.web.deadline_metrics import DeadlineMetrics
 from controller.web.server import Response
-from controller.web.snapshot import Snapshot
-from policies.site.mqtt import COUNTS
+from controller.web.snapshot import Notice, Snapshot
+from policies.site.signals import COUNTS
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 # Buckets from a decision's usual fraction of a millisecond to a stall of seconds.
@@ -98,9 +98,12 @@ class Metrics:
         self._chutes.set(site.sorter.chutes)
         self._policy = Policy(site, setup.tables)
 
-    def show_alarms(self, alarms: Alarms) -> None:
+    def show(self, notice: Notice) -> None:
         for alarm in Alarm:
-            self._alarm.labels(alarm.label).set(alarm.label in alarms)
+            self._alarm.labels(alarm.label).set(alarm.label in notice.alarms)
+        self.in_control.set(notice.in_control)
+        self.standing_by.set(notice.charge.standing_by)
+        self.standby_ready.set(notice.charge.standby_ready)
 
     def show_deadlines(self, forecast: DeadlineForecast | None) -> None:
         self._deadlines.forecast = forecast
@@ -157,7 +160,7 @@ class Metrics:
             self._limited.labels(limit)
         for result in ("ok", "failed"):
             self.reloads.labels(result)
-        self.show_alarms({})
+        self.show(Notice({}, in_control=False))
         self._age.set(math.nan)
         self._fill.set(math.nan)
         self._backlog.set(math.nan)

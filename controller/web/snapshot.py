@@ -1,6 +1,6 @@
 """What the daemon tells its page and its metrics after each decision, and its page in between."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
@@ -10,6 +10,17 @@ from controller.deadlines import DeadlineForecast
 from controller.web.server import Routes
 from policies.site import Site
 from policies.tables import Tables
+
+
+@dataclass(frozen=True)
+class Charge:
+    """How this daemon stands to the other of a pair."""
+
+    standing_by: bool = False
+    other_host: str | None = None
+    """The holder's while standing by, and otherwise the standby's, if one is heard."""
+    standby_ready: bool = False
+    expects_standby: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Snapshot:
     decision: Decision
     state: Memory
     """The core's memory after the decision."""
+    charge: Charge = field(default_factory=Charge)
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,7 @@ class Notice:
 
     alarms: Alarms
     in_control: bool
+    charge: Charge = field(default_factory=Charge)
 
 
 class Viewer(Protocol):

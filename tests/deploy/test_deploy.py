@@ -141,7 +141,7 @@ def test_the_shipped_broker_passes_the_largest_usual_message_and_drops_a_huge_on
     line.publish(COUNTS, {"padding": "x" * largest})
     assert len(observer.next(COUNTS)["padding"]) == largest
     line.publish(COUNTS, {"padding": "x" * (2 << 20)})
-    wait_until(lambda: any("oversize packet" in entry for entry in rig.mosquitto.log))
+    wait_until(lambda: any("oversize packet" in entry for entry in rig.server.log))
 
 
 def start_shipped_broker(rig):

@@ -28,14 +28,14 @@ class Certificates:
     key: Path
 
 
-def make_certificates(folder, address="127.0.0.1"):
+def make_certificates(folder, address="127.0.0.1", key_usage=True):
     folder.mkdir(parents=True, exist_ok=True)
     made = Certificates(folder / "ca.crt", folder / "peer.crt", folder / "peer.key")
     ca_key = folder / "ca.key"
     request = [require("openssl"), "req", "-x509", "-nodes", "-days", "2", "-newkey", "ec"]
     request += ["-pkeyopt", "ec_paramgen_curve:prime256v1"]
     authority = ["-subj", "/CN=test-ca", "-keyout", ca_key, "-out", made.ca]
-    authority += ["-addext", "keyUsage=critical,keyCertSign"]
+    authority += ["-addext", "keyUsage=critical,keyCertSign"] * key_usage
     peer = ["-subj", "/CN=waveless", "-keyout", made.key, "-out", made.cert]
     peer += ["-CA", made.ca, "-CAkey", ca_key, "-addext", f"subjectAltName=IP:{address}"]
     peer += ["-addext", "basicConstraints=CA:FALSE"]
@@ -44,7 +44,65 @@ def make_certificates(folder, address="127.0.0.1"):
     return made
 
 
-class Mosquitto:
+class LoggingBroker:
+    """A broker's process, which says in its log when it has started."""
+
+    STARTED = ""
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.process = None
+        self.log = []
+        self._command = self._environment = None
+
+    def start(self):
+        """Return once the broker says that it is listening."""
+        self.process = subprocess.Popen(
+            self._command,
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        outcome = queue.SimpleQueue()
+        self._reader = threading.Thread(target=self._read_log, args=(outcome,), daemon=True)
+        self._reader.start()
+        if outcome.get(timeout=PATIENCE_SECONDS) != "running":
+            self.stop()
+            raise RuntimeError("The broker did not start:\n" + "".join(self.log))
+        return self
+
+    def stop(self):
+        """Kill the broker as a power cut would: no wills and no goodbyes."""
+        if self.process is not None:
+            self.process.kill()
+            self.process.wait()
+            self._reader.join()
+            self.process.stdout.close()
+            self.process = None
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def _read_log(self, outcome):
+        for line in self.process.stdout:
+            self.log.append(line)
+            if self.STARTED in line:
+                outcome.put("running")
+        outcome.put("ended")
+
+
+class Mosquitto(LoggingBroker):
     """`with Mosquitto(tmp_path) as broker:` gives a running broker at `broker.url`.
 
     It keeps its port across `stop`, `start` and `restart`, and forgets everything else.
@@ -52,12 +110,12 @@ class Mosquitto:
     `extra` is more configuration.
     """
 
+    STARTED = " running\n"
+
     def __init__(self, folder, *, passwords=None, acl=None, tls=None, extra=""):
-        self.port = free_port()
+        super().__init__()
         self.url = f"{'mqtts' if tls else 'mqtt'}://127.0.0.1:{self.port}"
-        self.process = None
-        self.log = []
-        self._program = require("mosquitto")
+        program = require("mosquitto")
         self._folder = Path(folder) / f"mosquitto-{self.port}"
         self._folder.mkdir(parents=True)
         lines = [
@@ -75,49 +133,11 @@ class Mosquitto:
         if tls:
             lines += [f"cafile {tls.ca}", f"certfile {tls.cert}", f"keyfile {tls.key}"]
         self._config = self._write("mosquitto.conf", "\n".join(lines))
+        self._command = [program, "-c", self._config]
 
     def configure(self, line):
         """Add a line to the configuration, from the next start on."""
         self._write(self._config.name, self._config.read_text() + line)
-
-    def start(self):
-        """Return once the broker says that it is listening."""
-        self.process = subprocess.Popen(
-            [self._program, "-c", self._config], stderr=subprocess.PIPE, text=True, errors="replace"
-        )
-        outcome = queue.SimpleQueue()
-        self._reader = threading.Thread(target=self._read_log, args=(outcome,), daemon=True)
-        self._reader.start()
-        if outcome.get(timeout=PATIENCE_SECONDS) != "running":
-            self.stop()
-            raise RuntimeError("Mosquitto did not start:\n" + "".join(self.log))
-        return self
-
-    def stop(self):
-        """Kill the broker as a power cut would: no wills and no goodbyes."""
-        if self.process is not None:
-            self.process.kill()
-            self.process.wait()
-            self._reader.join()
-            self.process.stderr.close()
-            self.process = None
-
-    def restart(self):
-        self.stop()
-        self.start()
-
-    def __enter__(self):
-        return self.start()
-
-    def __exit__(self, *_):
-        self.stop()
-
-    def _read_log(self, outcome):
-        for line in self.process.stderr:
-            self.log.append(line)
-            if line.rstrip().endswith(" running"):
-                outcome.put("running")
-        outcome.put("ended")
 
     def _write(self, name, text):
         path = self._folder / name

@@ -6,6 +6,8 @@ import shutil
 import pytest
 
 _DEBIAN_PACKAGES = {
+    "epmd": "erlang-base",
+    "node": "nodejs npm",
     "mosquitto_passwd": "mosquitto",
     "promtool": "prometheus",
     "systemd-analyze": "systemd",

@@ -9,6 +9,9 @@ import urllib.error
 import urllib.request
 from contextlib import ExitStack, contextmanager
 
+import pytest
+
+from controller.mqtt import lease
 from controller.service.daemon import Daemon
 from controller.service.options import Options
 from controller.setup import Setup
@@ -16,13 +19,15 @@ from policies import load_site
 from policies.site import example_path
 from tests.support.listener import Listener
 from tests.support.mosquitto import PATIENCE_SECONDS, Mosquitto
+from tests.support.rabbitmq import RabbitMq
+from tests.support.relay import Relay
 from tests.support.tables import line_tables
 
 COUNTS, STAFFING, PLAN, SETPOINT, STATUS, DELAYS = (
     f"waveless/small/{name}"
     for name in ("counts", "staffing", "plan", "setpoint", "status", "delays")
 )
-ORDERS, FORECAST = "waveless/small/orders", "waveless/small/forecast"
+ORDERS, FORECAST, STANDBY = (f"waveless/small/{name}" for name in ("orders", "forecast", "standby"))
 READING = {"in_transit": 190, "incomplete_chutes": 160, "complete_chutes": 30}
 FAST = 1800  # a period of 0.1 s; at speed 1 nothing goes stale, and only news brings a decision
 
@@ -93,6 +98,10 @@ class Running(Daemon):
     def alarm(self, name):
         return self.snapshots.next(lambda s: name in s.alarms).alarms[name]
 
+    def raises(self, name):
+        """Like `alarm`, but without waiting for a decision."""
+        return self.notices.next(lambda n: name in n.alarms).alarms[name]
+
     def metric(self, name, **labels):
         return self.metrics.registry.get_sample_value(f"waveless_{name}", labels)
 
@@ -136,6 +145,9 @@ class Rig(ExitStack):
 
     def __init__(self, folder):
         super().__init__()
+        # Mosquitto is prompt with what it has retained, so most tests need not wait for more.
+        self.listening = self.enter_context(pytest.MonkeyPatch.context())
+        self.listening.setattr(lease, "LISTEN_SECONDS", 0.1)
         self.folder = folder
         self.site_file = folder / "site.toml"
         self.tables_dir = folder / "tables"
@@ -148,23 +160,38 @@ class Rig(ExitStack):
         self.site_file.write_text(example_path("small").read_text() + "\n" + extra)
 
     def broker(self, running=True, **options):
-        self.mosquitto = Mosquitto(self.folder, **options)
-        self.callback(self.mosquitto.stop)
-        return self.mosquitto.start() if running else self.mosquitto
+        if os.environ.get("WAVELESS_TEST_BROKER") != "rabbitmq":
+            self.server = Mosquitto(self.folder, **options)
+        elif options:
+            pytest.skip("it needs Mosquitto's own settings")
+        else:
+            self.server = RabbitMq(self.folder)
+        self.callback(self.server.stop)
+        return self.server.start() if running else self.server
+
+    def relay(self, **tampering):
+        return self.enter_context(Relay(self.server.port, **tampering))
 
     def client(self, topics=("waveless/#",), **options):
-        return self.enter_context(Listener(self.mosquitto.port, topics, **options))
+        return self.enter_context(Listener(self.server.port, topics, **options))
 
     def new_daemon(self, **options):
-        defaults = {"broker": self.mosquitto.url, "http": "127.0.0.1:0"}
+        defaults = {"broker": self.server.url, "http": "127.0.0.1:0"}
         options = Options(**defaults | {"state_dir": self.state_dir} | options)
         return Running(lambda: Setup.load(self.site_file, self.tables_dir), options)
 
     def daemon(self, **options):
         return self.enter_context(self.new_daemon(**options))
 
+    def check(self, url=None):
+        """Return what `waveless check` finds wrong, and what it warns of."""
+        flags = ["--broker", url or self.server.url, "--seconds", "2", "--json"]
+        command = [sys.executable, "-m", "waveless", "check", self.site_file, *flags]
+        report = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+        return " ".join(report["problems"]), " ".join(report["warnings"])
+
     def process(self, *flags, **environment):
-        where = ["--broker", self.mosquitto.url, "--http", "127.0.0.1:0", "--state", self.state_dir]
+        where = ["--broker", self.server.url, "--http", "127.0.0.1:0", "--state", self.state_dir]
         arguments = [self.site_file, "--tables", self.tables_dir, *where, *flags]
         process = Process(arguments, self.folder, environment)
         self.callback(process.kill)
@@ -180,7 +207,7 @@ def feeding(client, topic=COUNTS):
         wobble = 0
         while not done.wait(0.02):
             wobble = (wobble + 1) % 7
-            reading = READING | {"in_transit": READING["in_transit"] + wobble}
+            reading = {name: count + wobble for name, count in READING.items()}
             client.link.publish(topic, json.dumps(reading))
 
     feeder = threading.Thread(target=feed, daemon=True)

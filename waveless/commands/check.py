@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.service.signals import stopped_by
-from waveless.commands.flags import AsJson, SiteFile, TablesDir
+from waveless.commands.flags import AsJson, ClientId, SiteFile, TablesDir
 from waveless.output.terminal import err, print_json
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def command(
         str | None,
         typer.Option(
             metavar="URL",
-            help="Listen to this broker too: mqtt://HOST:PORT, or mqtts:// for TLS.",
+            help="Listen to this broker too: mqtt://HOST:PORT, or mqtts://, ws:// or wss://.",
             show_default="no listening",
         ),
     ] = None,
@@ -35,6 +35,7 @@ def command(
             show_default="three control periods",
         ),
     ] = None,
+    client_id: ClientId = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a site file, its tables and its signals, and publish nothing.
@@ -52,7 +53,7 @@ def command(
         check_report.print_files(files)
     hearing, decision, problems = None, None, []
     if listening:
-        hearing = Hearing(files.site, Broker.from_site(files.site, broker, site.parent))
+        hearing = Hearing(files.site, Broker.from_site(files.site, broker, site.parent, client_id))
         _listen(hearing, seconds or hearing.usual_seconds)
         if files.controller and hearing.connected:
             decision = hearing.decision(files.controller)

@@ -28,7 +28,7 @@ BrokerUrl = Annotated[
     str | None,
     typer.Option(
         metavar="URL",
-        help="The MQTT broker: mqtt://HOST:PORT, or mqtts:// for TLS.",
+        help="The MQTT broker: mqtt://HOST:PORT, or mqtts://, ws:// or wss://.",
         show_default="the site file's",
     ),
 ]
@@ -37,6 +37,12 @@ TablesDir = Annotated[
     typer.Option(
         metavar="DIR",
         help="The folder that `waveless solve` wrote. A constant or CONWIP rule needs none.",
+    ),
+]
+ClientId = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ID", help="The MQTT client id.", show_default="the site file's mqtt.client_id"
     ),
 ]
 StateDir = Annotated[

@@ -19,7 +19,7 @@ def as_json(
         "format_version": JSON_VERSION,
         "site": files.site.name,
         "tables": files.tables.id if files.tables else None,
-        "warnings": files.warnings,
+        "warnings": [*files.warnings, *(hearing.warnings if hearing else ())],
         "broker": hearing.broker.url if hearing else None,
         "signals": [asdict(check) for check in hearing.signals] if hearing else [],
         "orders": asdict(hearing.orders) if hearing and hearing.orders else None,
@@ -50,6 +50,8 @@ def print_files(files: FilesCheck) -> None:
 def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[str]) -> None:
     if hearing.connected:
         _print_signals(hearing)
+    for warning in hearing.warnings:
+        _say(f"warning: {warning}")
     if decision:
         _say(
             f"\nThe daemon would command a batch size of {decision.batch_size:,} "
@@ -64,7 +66,8 @@ def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[st
 
 
 def _print_signals(hearing: Hearing) -> None:
-    _say(f"\nListened to {hearing.broker.url} for {hearing.seconds:,.0f} s, and published nothing.")
+    sent = "only a Sparkplug rebirth request" if hearing.published else "nothing"
+    _say(f"\nListened to {hearing.broker.url} for {hearing.seconds:,.0f} s, and published {sent}.")
     table = Table(box=None, pad_edge=False)
     for heading in ("signal", "topic", "raw", "decoded", "age"):
         table.add_column(heading, overflow="fold", no_wrap=heading == "signal")

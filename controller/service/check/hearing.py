@@ -10,11 +10,12 @@ from controller.core import Controller, Decision, Inputs
 from controller.intake import Intake, Mailbox
 from controller.intake.ports import Drop
 from controller.mqtt import Broker, Link
+from controller.service.check.limits import about_the_broker
 from controller.service.check.signals import OrdersCheck, SignalCheck, SourceCheck
 from controller.service.check.unlikely import unlikely_values
 from controller.service.clock import LineClock
 from policies.site import Site
-from policies.site.mqtt import COUNTS
+from policies.site.signals import COUNTS
 from policies.tables import Tables
 
 # Longer than counts stay fresh by default, so that a gateway which is too slow shows as such.
@@ -33,19 +34,22 @@ class _Drops(Counter[Drop]):
 
 
 class Hearing:
-    """One spell of listening. Its connection has no last will, and it never publishes."""
+    """One spell of listening. It has no last will, and publishes at most a request for births."""
 
     def __init__(self, site: Site, broker: Broker) -> None:
         self.broker = broker
         self.seconds = 0.0
         """How long it listened."""
+        self.published = False
+        self.warnings: list[str] = []
+        """What is worth knowing of the broker, though the daemon would work with it."""
         self._site = site
         self._clock = LineClock()
         self._drops = _Drops()
         self._intake = Intake(site, self._clock, self._drops)
-        self._sources = [SourceCheck.of(site, s) for s in site.mqtt.sources(site.name)]
+        self._sources = [SourceCheck.of(site, feed) for feed in self._intake.feeds]
         self._news = threading.Event()
-        self._mailbox = Mailbox(self._intake.topics, site.mqtt, self._news.set)
+        self._mailbox = Mailbox(self._intake.topics, site, self._news.set)
         self._link = Link(
             broker, name="check", subscriptions=self._intake.topics, on_message=self._mailbox.put
         )
@@ -74,7 +78,9 @@ class Hearing:
         inbox, topic = self._intake.orders_inbox, self._intake.orders_topic
         if topic is None:
             return None
-        check = OrdersCheck(topic, refused=topic in self._link.refused, fault=inbox.problem())
+        check = OrdersCheck(
+            topic, refused=topic in self._link.habits.unreadable, fault=inbox.problem()
+        )
         if orders := inbox.orders:
             check.deadlines, check.orders = len(orders.backlogs), sum(orders.backlogs.values())
             check.age_seconds = self._clock.now() - orders.time
@@ -93,6 +99,8 @@ class Hearing:
                     if check.raw is not None and check.signal not in announced:
                         announced.add(check.signal)
                         heard(check)
+        if self.connected:
+            self.warnings = about_the_broker(self._site, self._link)
         for check in self.signals:
             age = self._clock.now() - self._intake.readings.time_of(check.signal)
             check.age_seconds = age if check.raw is not None and math.isfinite(age) else None
@@ -120,7 +128,7 @@ class Hearing:
             return [f"No connection to {self.broker.url}: {self._link.problem or 'no answer'}."]
         found = [
             f"The broker refused to send {topic}. Let this user read it."
-            for topic in self._link.refused
+            for topic in self._link.habits.unreadable
             if topic != self._intake.orders_topic
         ]
         if (orders := self.orders) and orders.fault:
@@ -130,7 +138,11 @@ class Hearing:
             f"{check.signal} is unusable: {check.fault}." for check in self.signals if check.fault
         ]
         found += [*self._incidents.values(), *self._timing_problems()]
+        found += [doubt for doubt in self._intake.doubts() if not self._is_told(doubt)]
         return found + unlikely_values(self._site, tables, self._intake.readings)
+
+    def _is_told(self, doubt: str) -> bool:
+        return any(check.fault and check.fault in doubt for check in self.signals)
 
     def _timing_problems(self) -> list[str]:
         limit = self._site.daemon.stale_seconds(self._site)
@@ -159,15 +171,18 @@ class Hearing:
 
     def _has_an_answer(self) -> bool:
         all_heard = not any(source.missing() for source in self._sources)
-        return bool(self._link.problem) or (all_heard and self._readings >= _READINGS_WANTED)
+        timed = self._readings >= _READINGS_WANTED and not any(
+            feed.skew.undecided for feed in self._intake.feeds
+        )
+        # A first refusal may only be of a client id or a topic that the link can do without.
+        return (all_heard and timed) or (bool(self._link.problem) and not self._link.is_learning)
 
     def _read_mail(self) -> None:
         for topic, tray in self._mailbox.take().items():
             self._intake.read(topic, tray)
-            for source in self._sources:
-                if source.source.topic == topic:
-                    for message in tray.messages:
-                        source.hear(message)
+        if self._site.mqtt.rebirth_from_shadow and self._link.session:
+            for request in self._intake.rebirth_requests():
+                self.published |= self._link.publish(request.topic, request.payload, optional=True)
         self._incidents |= self._intake.alarms(listening_since=None)
         counts = self._intake.readings.counts()
         if counts and counts.time > self._last_reading:

@@ -1,14 +1,14 @@
 """What was heard of each signal: where, as the gateway wrote it, and as the daemon reads it."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass, field
 
+from controller.intake.decoding.records import MISSING, Tag
+from controller.intake.decoding.values import Garbled, JunkError
+from controller.intake.feed import Feed
 from controller.intake.mailbox import Message
-from controller.intake.payloads import Tag, read_tag, signals_by_tag, tags_in
-from controller.intake.values import JunkError
 from policies.site import Site
-from policies.site.mqtt import COUNTS, OPTIONAL, Signal, Source
+from policies.site.signals import COUNTS, STAFF, Signal
 
 # Enough of a payload, or of a gateway's tag names, to see a misspelling without a screenful.
 _SHOWN_CHARACTERS = 200
@@ -48,59 +48,88 @@ class OrdersCheck:
 class SourceCheck:
     """One subscription's signals, and what else came there to explain any that are missing."""
 
-    source: Source
+    feed: Feed
     signals: dict[str, SignalCheck]
     """By tag; a bare value's is empty."""
-    use_timestamps: bool
     last_payload: str | None = None
     other_tags: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, site: Site, source: Source) -> "SourceCheck":
+    def of(cls, site: Site, feed: Feed) -> "SourceCheck":
+        """Return one that hears all that the feed reads from now on."""
+        source = feed.source
         # Whatever the site file maps was meant to come. The standard topics have optional fields.
         essential = (*COUNTS, "packers") if site.calendar is None else COUNTS
         mapped = source in site.mqtt.inputs
         signals = {
             tag: SignalCheck(signal, source.topic, tag or None, mapped or signal in essential)
-            for tag, signal in signals_by_tag(source).items()
+            for tag, signal in feed.sampler.signals.items()
         }
-        return cls(source, signals, site.mqtt.use_timestamps)
-
-    def hear(self, message: Message) -> None:
-        self.last_payload = _shown(message.payload[:_SHOWN_CHARACTERS].decode(errors="replace"))
-        with suppress(JunkError):  # Intake explains a payload of the wrong shape.
-            for tag in tags_in(self.source, message.payload):
-                if tag.name in self.signals:
-                    self._hear_tag(self.signals[tag.name], tag, message)
-                elif len(self.other_tags) < _SHOWN_TAGS:
-                    self.other_tags.add(_shown(tag.name))
+        check = cls(feed, signals)
+        feed.overhear = check._hear
+        return check
 
     def missing(self) -> str | None:
         """Say which needed signals never came, and what came in their place."""
         absent = [c.signal for c in self.signals.values() if c.needed and c.raw is None]
         if not absent:
             return None
-        lead = f"Missing on {self.source.topic}: {', '.join(absent)}."
+        source = self.feed.source
+        sentence = f"Missing on {source.topic}: {', '.join(absent)}. {self._what_came()}"
+        may_be_retained = source.holds_values or not set(absent).isdisjoint(STAFF)
+        if may_be_retained and source.has_wildcard and source.format != "sparkplug":
+            sentence += (
+                " If they are retained, name the topic in full, as some brokers (RabbitMQ for one) "
+                "send no retained message to a wildcard."
+            )
+        return sentence
+
+    def _what_came(self) -> str:
+        source = self.feed.source
         if self.last_payload is None:
             return (
-                f"{lead} No message came there. Either nothing publishes on that topic, it is "
-                "misspelt in [mqtt], or an access rule on the broker hides it from this user."
+                "No message came there. Either nothing publishes on that topic, it is "
+                "misspelt in [mqtt], or an access rule on the broker hides it from this user. "
+                "Under MQTT 5, the broker also withholds a message far over mqtt.max_message_bytes."
             )
         if self.other_tags:
-            return f"{lead} Other tags came there: {', '.join(sorted(self.other_tags))}."
-        return f"{lead} The last message there began: {self.last_payload}"
+            return f"Other tags came there: {', '.join(sorted(self.other_tags))}."
+        if source.format == "sparkplug":
+            return "Messages came there, but none with a current value of these."
+        said = f"The last message there began: {self.last_payload}"
+        if source.format == "json" and not source.tag_field and "[" in self.last_payload:
+            said += (
+                ' For a list, put the index in the tag, as in "sorter.0.value". For records that '
+                "each name their tag, set tag_field and value_field."
+            )
+        return said
+
+    def _hear(self, message: Message, tags: list[Tag]) -> None:
+        self.last_payload = _shown(message.payload[:_SHOWN_CHARACTERS].decode(errors="replace"))
+        for tag in tags:
+            if tag.name in self.signals:
+                self._hear_tag(self.signals[tag.name], tag, message)
+            elif len(self.other_tags) < _SHOWN_TAGS:
+                self.other_tags.add(_shown(tag.name))
 
     def _hear_tag(self, check: SignalCheck, tag: Tag, message: Message) -> None:
-        if tag.value is None and tag.good and check.raw is None and check.signal not in OPTIONAL:
-            return  # a field that the payload leaves out
+        if tag.value is MISSING and check.raw is None:
+            return
         check.topic, check.retained = _shown(message.topic), message.retained
-        nested = isinstance(tag.value, list | dict)
-        check.raw = "(nested)" if nested else _shown(json.dumps(tag.value, ensure_ascii=False))
+        check.raw = _as_written(tag.value)
         try:
-            check.value = read_tag(check.signal, tag, self.use_timestamps).value
-            check.fault = None if tag.good else "the gateway marks it as bad quality"
+            check.value = self.feed.sampler.read(check.signal, tag).value
+            check.fault = tag.objection or None
         except JunkError as error:
             check.value, check.fault = None, str(error)
+
+
+def _as_written(value: object) -> str:
+    if isinstance(value, list | dict):
+        return "(nested)"
+    return _shown(
+        value.text if isinstance(value, Garbled) else json.dumps(value, ensure_ascii=False)
+    )
 
 
 def _shown(text: str) -> str:

@@ -1,5 +1,6 @@
 """Values that the daemon would take, but that more likely come from a wrong tag or unit."""
 
+from controller.core.plausibility import most_in_transit
 from controller.intake.readings import Readings
 from policies.site import Site
 from policies.tables import Tables
@@ -16,8 +17,7 @@ def unlikely_values(site: Site, tables: Tables | None, readings: Readings) -> li
                 f"The counts put {counts.busy_chutes:,} orders in {site.sorter.chutes:,} chutes. "
                 "Check sorter.chutes, and that the gateway counts orders rather than items."
             )
-        slowest = max(level.time_to_chute_minutes for level in site.congestion)
-        most = site.control.max_orders_per_hour * slowest / 60
+        most = most_in_transit(site)
         if counts.in_transit > _MARGIN * most:
             found.append(
                 f"in_transit is {counts.in_transit:,}, but even the highest release rate would "

@@ -11,7 +11,7 @@ from controller.deadlines import DeadlineForecast
 from controller.web.page.deadlines import Deadlines, deadlines_of
 from controller.web.page.limits import Spells, with_decision
 from controller.web.page.recent import History, extended
-from controller.web.page.view import View, advice_on, view_of
+from controller.web.page.view import View, about_the_pair, advice_on, view_of
 from controller.web.server import Response, Routes
 from controller.web.snapshot import Notice, Snapshot
 
@@ -81,9 +81,14 @@ class Page:
         view = latest.view.after(time.monotonic() - latest.seen_at)
         view = replace(view, deadlines=self._deadlines)
         if notice := latest.notice:
-            sent = view.sent and notice.in_control
-            alarms = notice.alarms
-            return replace(view, alarms=list(alarms.values()), advice=advice_on(alarms), sent=sent)
+            return replace(
+                view,
+                alarms=list(notice.alarms.values()),
+                advice=advice_on(notice.alarms),
+                sent=view.sent and notice.in_control,
+                standing_by=notice.charge.standing_by,
+                pair=about_the_pair(notice.charge, notice.in_control),
+            )
         return view
 
     def routes(self) -> Routes:

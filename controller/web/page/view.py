@@ -10,7 +10,7 @@ from controller.web.page.closure import Closure, closure_of
 from controller.web.page.deadlines import Deadlines
 from controller.web.page.limits import Limits, Spells, limits_of
 from controller.web.page.recent import KEPT_MINUTES, History, ran_short, recent_flow
-from controller.web.snapshot import Snapshot
+from controller.web.snapshot import Charge, Snapshot
 
 # The headline is an hour's real output. The chart trades a little more noise for less lag.
 _THROUGHPUT_MINUTES = 60
@@ -86,6 +86,9 @@ class View:
     counts_age_seconds: float | None
     counts_trusted: bool
     sent: bool
+    standing_by: bool
+    pair: str | None
+    """Which daemon of a pair is in charge, and whether the other is ready."""
     overdue: bool = False
 
     throughput: Throughput | None
@@ -142,6 +145,8 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
         counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
         counts_trusted=history[-1].counts is not None,
         sent=snapshot.in_control,
+        standing_by=snapshot.charge.standing_by,
+        pair=about_the_pair(snapshot.charge, snapshot.in_control),
         throughput=Throughput(flow.packed_per_hour, flow.minutes, short) if flow else None,
         packers=decision.packers,
         pickers=decision.pickers,
@@ -150,6 +155,19 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
         history=[_past(history, index) for index in range(len(history))],
         forecast=[Band(*point) for point in forecast(snapshot, history, policy)],
     )
+
+
+def about_the_pair(charge: Charge, in_control: bool) -> str | None:
+    ready = "ready" if charge.standby_ready else "not ready"
+    if charge.standing_by:
+        return (
+            f"Standing by, and {ready} to take over. The daemon on {charge.other_host} is in charge"
+        )
+    if charge.other_host:
+        return f"In charge. The standby on {charge.other_host} is {ready}"
+    if charge.expects_standby:
+        return "In charge, with no standby" if in_control else "Neither in charge nor standing by"
+    return None
 
 
 def advice_on(alarms: Alarms) -> list[Advice]:

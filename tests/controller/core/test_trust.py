@@ -185,6 +185,24 @@ def test_a_large_smallest_batch_wakes_an_idle_line_only_now_and_then(reference_s
     assert 0 < sum(rates) / len(rates) <= 0.25 * open_loop_rate(desk.site, 32)
 
 
+@pytest.mark.parametrize(("left_at", "wakes"), [((0, 3, 0), True), (STEADY, False)])
+def test_after_a_restart_in_silence_only_a_line_that_was_left_idle_is_woken(desk, left_at, wakes):
+    desk.tick(left_at)
+    for _ in range(2):  # the second run never has a reading of its own
+        desk.memory = desk.memory.after_restart()
+        decisions = [desk.tick(counts=None) for _ in range(4)]
+        assert [decision.batch_size for decision in decisions] == [0, *[wakes] * 3]
+        assert "counts_missing" in decisions[-1].alarms
+
+
+@pytest.mark.parametrize("stage", range(3))
+@pytest.mark.parametrize("count", [65516, 65535, 32767])
+def test_a_16_bit_counter_below_zero_is_never_believed(desk, stage, count):
+    stages = [count if place == stage else usual for place, usual in enumerate(STEADY)]
+    assert {desk.moving(stages).mode for _ in range(20)} == {Mode.FALLBACK}
+    assert desk.memory.trust.believed is None
+
+
 @pytest.mark.parametrize("step", [-3600, 3600])
 def test_a_step_of_the_clock_does_not_upset_sound_counts(desk, step):
     desk.moving()

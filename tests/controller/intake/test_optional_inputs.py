@@ -2,55 +2,22 @@
 
 import json
 import time
-from collections import deque
 from contextlib import suppress
 from datetime import timedelta
-from unittest.mock import Mock
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.intake import Intake
-from controller.intake.mailbox import Message, Tray
+from controller.intake.decoding.values import JunkError
 from controller.intake.orders import MOST_ENTRIES, decode_orders
-from controller.intake.values import JunkError
-from controller.service.clock import LineClock
-from tests.support.plants import changed
+from tests.support import payloads
+from tests.support.listening import Listening
 from tests.support.rig import COUNTS, ORDERS, READING
-
-TAGS = {"in_transit": "X", "incomplete_chutes": "Y", "complete_chutes": "Z", "backlog": "B"}
-SHAPES = {
-    "json": lambda values: [values],
-    "kepware": lambda values: [{"values": [{"id": tag, "v": v} for tag, v in values.items()]}],
-    "telegraf": lambda values: [{"fields": values}],
-    "litmus": lambda values: [{"tagName": tag, "value": v} for tag, v in values.items()],
-    "siemens": lambda values: [{"vals": [{"id": tag, "val": v} for tag, v in values.items()]}],
-}
-
-
-class Clock(LineClock):
-    skipped = 0.0
-
-    def now(self):
-        return super().now() + self.skipped
-
-
-class Listening(Intake):
-    def __init__(self, site, **mqtt):
-        self.clock, self.counter = Clock(), Mock()
-        super().__init__(changed(site, mqtt=mqtt), self.clock, self.counter)
-
-    def hear(self, topic, *bodies, retained=False, **tray):
-        payloads = (b if isinstance(b, bytes) else json.dumps(b).encode() for b in bodies)
-        self.read(topic, Tray(deque(Message(topic, p, retained) for p in payloads), **tray))
-
-    def orders_alarm(self):
-        return self.alarms(listening_since=0.0).get("orders_unusable")
 
 
 def gateway(site, shape):
-    return Listening(site, inputs=[{"topic": "plc", "format": shape, "tags": TAGS}])
+    return payloads.gateway(site, format=shape, tags=payloads.TAGS | {"backlog": "B"})
 
 
 def orders(count=4200, age=0, **entry):
@@ -58,17 +25,17 @@ def orders(count=4200, age=0, **entry):
     return {"time": time.time() - age, "due": [due]}
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", payloads.FORMATS)
 def test_a_bad_backlog_is_reported_and_costs_no_counts(small_site, shape):
     intake, values = gateway(small_site, shape), {"X": 190, "Y": 160, "Z": 30}
-    intake.hear("plc", *SHAPES[shape](values))
+    intake.hear("plc", *payloads.FORMATS[shape](values))
     assert intake.readings.report("backlog") is None
-    intake.hear("plc", *SHAPES[shape](values | {"B": "5400"}))
+    intake.hear("plc", *payloads.FORMATS[shape](values | {"B": "5400"}))
     assert intake.readings.report("backlog").value == 5400
     for bad in ("abc", -1, 1e12, 0.5, None, [1]):
-        intake.hear("plc", *SHAPES[shape](values | {"B": bad}))
+        intake.hear("plc", *payloads.FORMATS[shape](values | {"B": bad}))
         report = intake.readings.report("backlog")
-        assert (report.value, report.problem[:10]) == (None, "backlog is")
+        assert (report.value, report.problem[:14]) == (None, "backlog (B) is")
         assert intake.readings.counts().good
 
 
@@ -100,7 +67,7 @@ def test_an_old_retained_closure_is_kept_as_old(small_site):
 def test_a_flood_of_counts_without_them_still_costs_one_reading(small_site):
     intake = Listening(small_site)
     intake.hear(COUNTS, *[READING] * 5, flooded=True)
-    assert intake.counter.dropped.call_args_list.count((("rate",),)) == 4
+    intake.counter.dropped.assert_any_call("rate", 4)
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,9 @@ def test_memory_is_stored_by_name_and_comes_back_whole(entries):
 
 def test_each_line_holds_what_survives_a_restart(entries, lines):
     memory = Record.model_validate(lines[-1]).memory_after_restart()
-    assert memory == entries[-1][1].after_restart()
+    record, before = entries[-1][:2]
+    left = replace(before, trust=replace(before.trust, latest=record.inputs.counts))
+    assert memory == left.after_restart()
     assert memory.monitor.trim == lines[-2]["decision"]["trim"]
 
 

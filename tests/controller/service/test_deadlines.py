@@ -106,18 +106,14 @@ def test_a_broker_that_refuses_both_new_topics_stops_nothing(rig):
     }
     (rig.folder / "security.json").write_text(json.dumps(rules))
     rig.broker(extra=f"plugin {plugin}\nplugin_opt_config_file {rig.folder / 'security.json'}")
-    assert rig.client([ORDERS]).link.refused == (ORDERS,)
+    assert rig.client([ORDERS]).link.habits.unreadable == (ORDERS,)
     client, daemon = started(rig)
     assert client.next(SETPOINT)["mode"] == "optimal"
     assert "subscription_refused" not in daemon.snapshots.items[-1].alarms
 
 
-def test_the_sender_repeats_clears_and_gives_up_on_a_broker_that_hangs_up():
+def test_the_sender_clears_a_forecast_and_repeats_it_on_a_new_connection():
     link, sender = Mock(), ForecastSender(FORECAST)
-    for now, payload in enumerate([b"", b"a", b"a", b"", b"", b"b"], start=1):
-        sender.offer(link, payload, now)
-    for now in (100, 101, 102, 103):
-        sender.connection_ended(now)
-        sender.offer(link, b"b", now)
-    sent = [call.args[1] for call in link.publish.call_args_list]
-    assert sent == [b"a", b"", b"b", b"b", b"b"]
+    for payload in [b"", None, b"", b"a", b"a", b"", b"", b"b", None, b"b", b"b", None, b""]:
+        sender.connection_changed() if payload is None else sender.offer(link, payload)
+    assert [call.args[1] for call in link.publish.call_args_list] == [b"a", b"", b"b", b"b", b""]

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.mqtt import Broker, Link, setpoints
-from controller.service import station
+from controller.mqtt import Broker, Link, lease, setpoints
 from policies.errors import WavelessError
 from tests.support.mosquitto import PATIENCE_SECONDS
 from tests.support.rig import (
@@ -289,7 +288,7 @@ def test_an_access_rule_that_drops_the_setpoints_is_named(rig, monkeypatch, prot
 
 
 def test_an_access_rule_that_drops_the_status_is_named(rig, monkeypatch):
-    monkeypatch.setattr(station, "SILENCE_SECONDS", 0.2)
+    monkeypatch.setattr(lease, "LEASE_SECONDS", 0.2)
     rig.broker(acl=f"topic {SETPOINT}")
     assert STATUS in rig.daemon(speed=FAST).alarm("setpoint_not_read_back")
 
@@ -319,8 +318,8 @@ def test_steady_staffing_is_not_stale(rig):
 
 def test_nagles_algorithm_is_off(rig):
     rig.broker()
-    wire = rig.client().link._connection._client.socket()
-    assert wire.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+    with socket.socket(fileno=os.dup(rig.client().link._connection._client.wire.fileno())) as wire:
+        assert wire.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_an_oversized_message_is_dropped_and_counted(rig):

@@ -4,11 +4,13 @@ import time
 
 import pytest
 
-from controller.intake.payloads import Sample
+from controller.intake.decoding.samples import Sample
 from controller.intake.readings import Readings
 from controller.service.clock import LineClock
 from controller.service.schedule import Schedule
-from policies.site.mqtt import COUNTS, Mqtt, Source
+from policies.site.gateways import Source
+from policies.site.mqtt import Mqtt
+from policies.site.signals import COUNTS
 
 START = 1_800_000_000.0
 

@@ -46,13 +46,14 @@ function showHeader() {
   const origin = view.disruptions.length ? "Simulated warehouse, made-up site" : "";
   sayOrHide("simulated", [origin, pace].filter(Boolean).join(" · "));
   element("shadow").hidden = !view.shadow;
+  sayOrHide("pair", view.pair);
   showMode(view.mode, MODES[view.mode]);
   const age = view.counts_age_seconds;
   say("age", age === null ? "No counts yet" : `Counts ${duration(age)} old`);
 }
 
-function showFreshness({ overdue, counts, counts_trusted, counts_age_seconds, sent, shadow }) {
-  const unsent = !sent && !shadow;
+function showFreshness({ overdue, counts, counts_trusted, counts_age_seconds, sent, shadow, standing_by }) {
+  const unsent = !sent && !shadow && !standing_by;
   const warnings = [];
   if (overdue) {
     warnings.push("Not live: the controller has stopped deciding.");

@@ -1,0 +1,1 @@
+"""Reads payloads as firmware really writes them: all that is beyond doubt, and nothing else."""

@@ -293,8 +293,8 @@ _INTRODUCTION = (
 _SECTIONS = {
     Alarm.BROKER_UNREACHABLE: (
         "## Alarms about the broker",
-        "The gateway is the program that publishes the line's counts to the MQTT broker. The "
-        "[MQTT reference](mqtt.md#mapping-a-gateway) explains how its messages are mapped, and "
+        "The gateway is the program that publishes the line's counts to the MQTT broker. "
+        "[Reading a gateway](gateways.md) explains how its messages are mapped, and "
         "[the deployment steps](deploy.md#3-set-up-the-broker) set up the broker's users.",
     ),
     Alarm.COUNTS_MISSING: (

@@ -66,7 +66,8 @@ _FURTHER_READING = {
     "daemon.rules": "[an example rule](decisions.md#a-simple-rule-in-place-of-tables)",
     "daemon.drift": "[how drift is detected](decisions.md#drift)",
     "mqtt": "[the topics and their payloads](mqtt.md)",
-    "mqtt.inputs": "[mapping a gateway](mqtt.md#mapping-a-gateway)",
+    "mqtt.inputs": "[mapping a gateway](gateways.md#mapping-a-gateway)",
+    "mqtt.sparkplug_command": "[sending the setpoint](sparkplug.md#sending-the-setpoint)",
     "scans": "[how files are read](fitting.md#how-files-are-read)",
 }
 

@@ -35,6 +35,15 @@ PASSWORD = "s3cret pässword"
         ('inputs = [{ topic = "a", tags = { packers = "x", pickers = "x" } }]', "same tag"),
         ("inputs = [" + '{ topic = "a", tags = { packers = "w" } },' * 2 + "]", "in two"),
         ('inputs = [{ topic = "waveless/small/status", tags = { packers = "w" } }]', "our own"),
+        ('time_zone = "Berlin"', "Europe/Berlin"),
+        ('client_id = "a\\nb"', "client_id"),
+        ('inputs = [{ topic = "a", tag_field = "n", tags = { packers = "w" } }]', "value_field"),
+        ('inputs = [{ topic = "a/#", format = "sparkplug", tags = { packers = "w" } }]', "GROUP"),
+        ('sparkplug_command = { topic = "spBv1.0/G/DCMD/N", metrics = {} }', "DEVICE"),
+        (
+            'sparkplug_command = { topic = "spBv1.0/G/NCMD/N", metrics = { batch_size = "B" } }',
+            "valid_until",
+        ),
     ],
 )
 def test_a_mistake_in_the_section_is_explained(rig, settings, complaint):
@@ -43,8 +52,9 @@ def test_a_mistake_in_the_section_is_explained(rig, settings, complaint):
         load_site(rig.site_file)
 
 
-def test_the_manuals_examples_load(rig):
-    manual = (DOCS / "mqtt.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("page", ["mqtt.md", "brokers.md", "gateways.md", "sparkplug.md"])
+def test_the_manuals_examples_load(rig, page):
+    manual = (DOCS / page).read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert examples
     for example in examples:

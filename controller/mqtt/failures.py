@@ -13,7 +13,7 @@ FROZEN = "this process was frozen for longer than the keepalive"
 
 _REFUSALS = {
     0x84: "check mqtt.protocol",
-    0x85: "set mqtt.client_id to a name that it admits",
+    0x85: "set mqtt.client_id to a name that it admits, or check mqtt.keepalive_seconds",
     0x86: "check the user and the password",
     0x88: "it is not ready for connections",
 }
@@ -34,7 +34,7 @@ _CURES = {
 
 
 def refusal(code: ReasonCode) -> str:
-    usual = "check the user, the password, mqtt.client_id and mqtt.protocol"
+    usual = "check the user, the password, mqtt.client_id, mqtt.protocol and mqtt.keepalive_seconds"
     return f"it refused us ({code}); {_REFUSALS.get(code.value, usual)}"
 
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import structlog
 
-from controller.alarms import Alarm, Alarms
+from controller.alarms import Alarms
 from controller.core import Controller, Inputs, Memory
-from controller.core.news import is_news
+from controller.core.news import has_news, has_sight
 from controller.core.trust import Fault
 from controller.deadlines import Sighting
 from controller.intake.manual import Command, CommandFile
@@ -17,15 +17,14 @@ from controller.journal import JournalWriter, Record
 from controller.journal.record import VERSION
 from controller.mqtt import Broker
 from controller.mqtt.standbys import Readiness
-from controller.mqtt.status import Handover, LastSetpoint
 from controller.release import RELEASE
-from controller.service import succession
 from controller.service.alarm_log import AlarmLog
 from controller.service.clock import LineClock
 from controller.service.forecasting import Forecasting
 from controller.service.options import Options
 from controller.service.schedule import Schedule
 from controller.service.station import Station
+from controller.service.succession import Succession
 from controller.setup import Setup
 from controller.web.metrics import Metrics
 from controller.web.snapshot import Notice, Snapshot
@@ -60,16 +59,14 @@ class Loop:
         self._show = show
         self._ring = ring
         self._clock = LineClock(options.speed)
-        self.station = self._new_station(broker)
+        self._place_on(broker)
         self.schedule = Schedule(self._period(), time.monotonic())
         self._afresh = True
-        """Whether a start, a reload or a step of the clock has come since the last decision."""
+        """Whether anything but deciding has shaped the memory since the last decision."""
         self._sequence = 0
         self._latest: Record | None = None
         self._notice = Notice({}, in_control=False)
         self._alarm_log = AlarmLog()
-        self._inherited: Handover | None = None
-        """The last whose command was adopted."""
         self._outside_alarms: Alarms = {}
         self._announce_setup()
 
@@ -90,7 +87,7 @@ class Loop:
             self.station.amend(setup.site, broker)
         else:
             self.station.close()
-            self.station = self._new_station(broker)
+            self._place_on(broker)
             self.station.open()
         self._announce_setup()
         self.schedule.period = self._period()
@@ -104,11 +101,14 @@ class Loop:
             self._controller.memory = self._controller.memory.after_restart()
             self._afresh = True
         line_needs_setpoint = self.station.poll()
-        self._follow_the_holder()
+        if self._manual and self._options.standby:
+            self._succession.follow_command(self._setup.site)
         # Read before the inputs, so that the journal never shows a command ahead of its effect.
         command = self._commands.command if self._manual else None
         inputs, now = self._inputs(), time.monotonic()
-        self.station.seat.readiness = self._readiness(inputs)
+        if self.station.seat.is_standing_by:
+            problem = self._succession.problem(self._controller, inputs)
+            self.station.seat.readiness = Readiness(problem, self.station.intake.wants_births)
         if (line_needs_setpoint and self._latest) or self._is_news(inputs, command):
             self.schedule.hurry(now)
         if self._latest is None and self.station.settling:
@@ -128,35 +128,6 @@ class Loop:
         if notice := self._controller.notice:
             log.warning("solve_again", tables=self._setup.policy_id, notice=notice)
 
-    @property
-    def _holders_setpoint(self) -> LastSetpoint | None:
-        inherited = self.station.seat.inherited
-        return inherited.setpoint if inherited else None
-
-    def _follow_the_holder(self) -> None:
-        seat = self.station.seat
-        if seat.inherited and seat.inherited is not self._inherited:
-            self._inherited = seat.inherited
-            if self._manual and self._options.standby:
-                self._commands.adopt(succession.inherited_command(self._setup.site, seat.inherited))
-
-    def _readiness(self, inputs: Inputs) -> Readiness:
-        """Say how well this daemon would take over, if it is standing by."""
-        seat, problem = self.station.seat, None
-        if not seat.is_standing_by:
-            return Readiness()
-        held = seat.inherited and succession.inherited_command(self._setup.site, seat.inherited)
-        stopped = self._latest and self._latest.decision.line_stopped
-        if seat.inherited is None:
-            problem = "it has not yet heard of the last setpoint"
-        elif held and not self._manual and any(held.as_inputs(self._clock)):
-            problem = f"daemon.manual_control is off there, so the {held.action} would be lost"
-        elif not (self._has_sight(inputs) or stopped):
-            problem = "it has no usable counts"
-        elif Alarm.DECISION_FAILED.label in self._controller.alarms:
-            problem = "its decisions fail"
-        return Readiness(problem, self.station.intake.wants_births)
-
     def _inputs(self) -> Inputs:
         intake = self.station.intake
         override, pause = self._commands.as_inputs(self._clock) if self._manual else (None, None)
@@ -167,7 +138,7 @@ class Loop:
             plan=intake.plan(),
             override=override,
             pause=pause,
-            commanding=self.station.in_control or self._holders_setpoint is not None,
+            commanding=self.station.in_control or self._succession.last is not None,
             backlog=intake.readings.report("backlog"),
             chutes_out=intake.readings.report("chutes_out_of_service"),
         )
@@ -187,39 +158,23 @@ class Loop:
 
     def _is_news(self, inputs: Inputs, command: Command | None) -> bool:
         """Whether something has happened that should not wait for the end of the period."""
-        if self._latest is None:
-            return self._has_sight(inputs) or bool(inputs.pause or inputs.override)
-        last = self._latest.inputs
-        backlog, chutes_out = (
-            report.value if report else None for report in (inputs.backlog, inputs.chutes_out)
-        )
-        return (
-            (self._has_sight(inputs) and not self._has_sight(last))
-            or bool(inputs.counts and inputs.counts.withdrawn and self._has_sight(last))
-            or (inputs.staffing, inputs.plan) != (last.staffing, last.plan)
-            or (inputs.override, inputs.pause) != (last.override, last.pause)
-            or command != self._latest.command
-            or is_news(self._setup.site, self._latest.decision, backlog, chutes_out)
-        )
-
-    def _has_sight(self, inputs: Inputs) -> bool:
-        site, counts = self._setup.site, inputs.counts
-        usable = counts and counts.good and not counts.withdrawn
-        return bool(
-            counts and usable and inputs.now - counts.time < site.daemon.stale_seconds(site)
-        )
+        site, last = self._setup.site, self._latest
+        if last is None:
+            return has_sight(site, inputs) or bool(inputs.pause or inputs.override)
+        return command != last.command or has_news(site, last.inputs, last.decision, inputs)
 
     def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:
         setup, station, moment = self._setup, self.station, datetime.now(UTC)
-        if last := self._holders_setpoint:
-            moment = self._continue_from(last, moment)
-        before = self._controller.memory
+        controller, succession = self._controller, self._succession
+        if last := succession.last:
+            controller.memory = succession.continuing(setup.site, controller.memory, last)
+            moment = succession.time_after(setup.site, last, moment)
+            self._sequence, self._afresh = last.sequence, True
+        before = controller.memory
         decision = setup.decide(inputs)
         self._metrics.duration.observe(time.monotonic() - began)
         self._sequence += 1
-        in_force = self._commands.in_force if self._manual else None
-        setpoint = succession.shared_setpoint(decision, self._sequence, moment, self._clock.speed)
-        station.seat.hand_over(setpoint, succession.shared_command(in_force))
+        succession.hand_over(decision, self._sequence, moment, self._manual)
         published = station.command(decision, self._sequence, moment, began)
         if self._latest:
             self._metrics.lateness.observe(began - self.schedule.due)
@@ -239,16 +194,6 @@ class Loop:
             command=command,
         )
         self._report(self._latest, before)
-
-    def _continue_from(self, last: LastSetpoint, moment: datetime) -> datetime:
-        """Decide as if another daemon's last setpoint had been ours. Return the time to give."""
-        site, controller, taking_over = self._setup.site, self._controller, self.station.in_control
-        controller.memory = succession.following(
-            site, controller.memory, last, self._clock, taking_over=taking_over
-        )
-        self._sequence, self._afresh = last.sequence, True
-        valid_seconds = site.daemon.valid_seconds(site) / self._clock.speed
-        return succession.later_than(last, moment, valid_seconds) if taking_over else moment
 
     def _report(self, record: Record, before: Memory) -> None:
         self._review_alarms()
@@ -298,9 +243,12 @@ class Loop:
             return sentence
         return " ".join([sentence, *self.station.intake.doubts()])
 
-    def _new_station(self, broker: Broker) -> Station:
+    def _place_on(self, broker: Broker) -> None:
         site = self._setup.site
-        return Station(site, broker, self._options, self._clock, self._metrics, self._ring)
+        self.station: Station = Station(
+            site, broker, self._options, self._clock, self._metrics, self._ring
+        )
+        self._succession: Succession = Succession(self.station.seat, self._commands, self._clock)
 
     def _period(self) -> float:
         return 60 * self._setup.site.control.period_minutes / self._options.speed

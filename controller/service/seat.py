@@ -14,7 +14,7 @@ from controller.mqtt import Link, Message, lease
 from controller.mqtt.lease import Lease
 from controller.mqtt.link import Session
 from controller.mqtt.standbys import Readiness, Standbys, presence
-from controller.mqtt.status import Handover, LastSetpoint, ManualCommand
+from controller.mqtt.status import Handover
 from controller.service.options import Options
 from controller.web.snapshot import Charge
 from policies.errors import WavelessError
@@ -38,7 +38,7 @@ class Seat:
         """What our status tells a standby."""
         self.inherited: Handover | None = None
         """What the holder's last status told us, until we hold the site ourselves."""
-        self.readiness = Readiness()
+        self.readiness = Readiness("it has only just started")
         self.status_topic = site.mqtt.topic(site.name, "status")
         self.standby_topic: str | None = None
         if site.mqtt.has_topic(site.name, "standby"):
@@ -92,20 +92,18 @@ class Seat:
         contradicted, self._contradicted = self._contradicted, False
         if self._session and (contradicted or now - self._spoke_at >= self.lease.heartbeat_seconds):
             self._speak(now)
-        before, self.in_control = (
-            self.in_control,
-            self.lease.confirmed and now < self.commands_until,
-        )
+        before = self.in_control
+        self.in_control = self.lease.confirmed and now < self.commands_until
         if self.in_control != before:
             log.info("control_taken" if self.in_control else "control_lost", site=self._site_name)
         if self.charge(now).standby_ready or not (self.in_control or self.is_standing_by):
             self._covered_at = now
         return self.in_control and (contradicted or not before)
 
-    def hand_over(self, setpoint: LastSetpoint, command: ManualCommand | None) -> None:
+    def hand_over(self, handover: Handover) -> None:
         """Tell a standby of a decision at once, ahead of its setpoint if there is to be one."""
         if self.in_control:
-            self._handover, self.inherited = Handover(setpoint=setpoint, command=command), None
+            self._handover, self.inherited = handover, None
             if self.lease.paired:
                 self._speak(time.monotonic())
 

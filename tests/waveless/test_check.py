@@ -130,10 +130,13 @@ def test_it_shows_each_signal_and_the_command_and_publishes_nothing(files, broke
     [
         ({"in_transit": 1, "incomplete": 2, "complete_chutes": 3}, '"incomplete": 2'),
         (COUNTS | {"in_transit": -1}, "in_transit is unusable: in_transit is -1"),
-        (COUNTS | {"time": "2026-01-05 08:00"}, "has no zone"),
+        (COUNTS | {"time": "2026-01-05 08:00"}, "mqtt.time_zone"),
         (COUNTS | {"time": "2020-01-05T08:00:00Z"}, "counts are stale after"),
         (COUNTS | {"complete_chutes": 5000}, "5,150 orders in 320 chutes"),
         (COUNTS | {"in_transit": 60_000}, "only about 520 orders in transit"),
+        (COUNTS | {"complete_chutes": 65516}, "gone below zero"),
+        ({"sorter": [{"value": 1604}]}, "sorter.0.value"),
+        ({"in_transit": 1604}, "changes_only = true"),
         ("<counts/>", "it is not JSON"),
     ],
 )

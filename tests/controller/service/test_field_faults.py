@@ -303,6 +303,20 @@ def test_a_subscription_that_is_openly_refused_is_named(rig):
     assert COUNTS in rig.daemon(speed=FAST).alarm("subscription_refused")
 
 
+@pytest.mark.parametrize(("left_with", "batch_size"), [(2, 1), (READING["in_transit"], 0)])
+def test_a_restart_beside_a_silent_gateway_wakes_only_an_idle_line(rig, left_with, batch_size):
+    rig.broker()
+    client = rig.client()
+    with rig.new_daemon(speed=FAST) as daemon:
+        daemon.until_ready()
+        client.publish(COUNTS, dict.fromkeys(READING, 0) | {"in_transit": left_with})
+        daemon.sees(in_transit=left_with)
+    daemon = rig.daemon(speed=FAST)
+    snapshots = [daemon.snapshots.next(lambda s: s.in_control) for _ in range(4)]
+    assert max(snapshot.decision.batch_size for snapshot in snapshots) == batch_size
+    assert "send all three counts" in snapshots[-1].alarms["counts_missing"]
+
+
 def test_steady_staffing_is_not_stale(rig):
     rig.broker()
     client = rig.client()

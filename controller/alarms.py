@@ -72,7 +72,7 @@ class Alarm(Enum):
         "Another client keeps connecting under `mqtt.client_id`, and the broker throws one of the "
         "two out each time. This daemon has given way: it uses a name of its own if the broker "
         "admits one, and otherwise stays away for a time that grows with each try.",
-        "Find the other client in the broker's log. Give each its own id, and restart the daemon.",
+        "Find the other client in the broker's log. Give each its own id.",
     )
     STANDBY_NOT_READY = Meaning(
         Severity.WARNING,

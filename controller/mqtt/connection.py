@@ -74,7 +74,7 @@ class Connection:
         """Each passes when the broker answers a ping that was sent after its time."""
         self._tried: set[str] = set()
         self._unacknowledged: dict[int, str] = {}
-        self._ask_since = -math.inf
+        self._ask_since = self._awake = -math.inf
         self._finish_by: float | None = None
         self._abandoned = self._told_to_go = False
         self._ending = failures.HUNG_UP
@@ -129,9 +129,10 @@ class Connection:
     def serve(self) -> str:
         """Move packets until the connection ends, and say why it did."""
         wire = self._client.open()
+        self._awake = time.monotonic()
         if self._client.socket():
             self._pump(wire)
-        return self._ending
+        return failures.FROZEN if self._was_frozen() else self._ending
 
     def close(self) -> None:
         for end in (self._client.socket(), self._bell, self._bell_pull):
@@ -139,17 +140,16 @@ class Connection:
                 end.close()
 
     def _pump(self, wire: Wire) -> None:
-        client, leaving, awake = self._client, False, time.monotonic()
+        client, leaving = self._client, False
         with selectors.DefaultSelector() as selector:
             selector.register(wire, selectors.EVENT_READ)
             selector.register(self._bell, selectors.EVENT_READ)
             while client.loop_misc() == paho.MQTT_ERR_SUCCESS:
                 if not wire.pending():
                     self._wait(selector, wire)
-                if time.monotonic() - awake > self._broker.keepalive_seconds:
-                    self._ending = failures.FROZEN  # what piled up meanwhile would pass for new
-                    return
-                awake = time.monotonic()
+                if self._was_frozen():
+                    return  # what piled up meanwhile would pass for new
+                self._awake = time.monotonic()
                 client.loop_read()
                 finish_by = self._finish_by  # read first, so that all sent before it goes out
                 if self.accepted and not self._abandoned:
@@ -162,6 +162,9 @@ class Connection:
                 if finish_by is not None and not leaving:
                     leaving = True
                     client.disconnect()
+
+    def _was_frozen(self) -> bool:
+        return time.monotonic() - self._awake > self._broker.keepalive_seconds
 
     def _wait(self, selector: selectors.BaseSelector, wire: Wire) -> None:
         writing = selectors.EVENT_WRITE if self._client.want_write() else 0

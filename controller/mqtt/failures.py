@@ -52,8 +52,10 @@ def _cure(code: int) -> str:
     if code not in _EXTENSIONS:
         return _CURES.get(code, "check mqtt.ca_file")
     whose, extension = _EXTENSIONS[code]
-    issue = f"issue it again with the same key and subject, and with the extension {extension}"
-    lead = f"the {whose} certificate lacks a sound {extension.partition('=')[0]}, so {issue}"
+    lead = f"the {whose} certificate lacks the extension {extension}, so"
     if whose == "broker's":
-        return f"{lead} (in the -extfile of openssl x509 -req)"
-    return f"{lead} (openssl req -new -x509 -key ca.key -addext {extension}), for mqtt.ca_file"
+        return f"{lead} issue it again with that line in the -extfile of openssl x509 -req"
+    return (
+        f"{lead} put that line in a file ext, run `openssl x509 -in ca.crt -signkey ca.key -days "
+        "3650 -extfile ext -out new-ca.crt`, and use the result as mqtt.ca_file"
+    )

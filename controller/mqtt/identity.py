@@ -7,6 +7,7 @@ thrown out twice in quick succession gives way.
 """
 
 import secrets
+import time
 
 # Once may be a broker that is restarting.
 _MOST_REFUSALS = _MOST_EVICTIONS = 2
@@ -15,6 +16,8 @@ _BRIEF_SECONDS = 5.0
 # Long enough for the rival to try each of its topics, lest the eviction be put down to one.
 _RETURN_SECONDS = 1.0
 _FIRST_PAUSE_SECONDS, _PAUSE_GROWTH, _LAST_PAUSE_SECONDS = 30.0, 4, 86_400.0
+# Long enough for the alert, which waits five minutes.
+_ALARM_SECONDS = 600.0
 
 
 class Identity:
@@ -25,12 +28,13 @@ class Identity:
         self._own_is_admitted = False
         self._needs_fixed = False
         self._refusals = self._evictions = 0
+        self._contested_until = 0.0
         self.pause_seconds = 0.0
         """How long to stay away before the next connection."""
 
     @property
     def is_contested(self) -> bool:
-        return self._evictions >= _MOST_EVICTIONS
+        return time.monotonic() < self._contested_until
 
     @property
     def has_another(self) -> bool:
@@ -56,8 +60,10 @@ class Identity:
         if client_id != self.fixed:
             return
         self._evictions = self._evictions + 1 if thrown_out and seconds < _BRIEF_SECONDS else 0
-        if thrown_out and self._needs_fixed:
+        if self._evictions >= _MOST_EVICTIONS:
+            growth = _PAUSE_GROWTH ** min(self._evictions - _MOST_EVICTIONS, 10)
+            away = min(_FIRST_PAUSE_SECONDS * growth, _LAST_PAUSE_SECONDS)
+            self._contested_until = time.monotonic() + max(away, _ALARM_SECONDS)
+            self.pause_seconds = away * self._needs_fixed
+        elif thrown_out and self._needs_fixed:
             self.pause_seconds = _RETURN_SECONDS
-            if self.is_contested:
-                growth = _PAUSE_GROWTH ** min(self._evictions - _MOST_EVICTIONS, 10)
-                self.pause_seconds = min(_FIRST_PAUSE_SECONDS * growth, _LAST_PAUSE_SECONDS)

@@ -81,6 +81,10 @@ class Lease:
         self.confirmed = self.ever_confirmed = True
         self.holder = None
 
+    def make_way(self, now: float) -> None:
+        """Another with our client id may have thrown us out as we waited, and be about to claim."""
+        self.quiet_at = max(self.quiet_at, now + self.seconds + self.heartbeat_seconds)
+
     def connection_changed(self) -> None:
         self._follows_unbroken = False
         self._give_up()
@@ -122,11 +126,13 @@ class Lease:
             self._informed_at = now
             return status
         self._departed, self._highest_term = (), max(self._highest_term, status.term or 0)
+        is_ours = status.instance == self.identity["instance"]
+        # A last will, or a status of our own, may have come late and covered a new holder's.
+        if not self.paired or (status.online and not is_ours):
+            self._informed_at = now
         if not status.online:
             self._hear_departure(status, now)
-            return status
-        self._informed_at = now
-        if status.instance == self.identity["instance"]:
+        elif is_ours:
             self._hear_self(message, now)
         elif not (message.retained and (self.confirmed or status == self.holder)):
             self._hear_another(status, message.retained, now)
@@ -144,9 +150,6 @@ class Lease:
         return self.seconds if session.has_will else LISTEN_SECONDS * self.seconds / LEASE_SECONDS
 
     def _hear_departure(self, status: Status, now: float) -> None:
-        """Unless we have followed the holder up to this, it may be a late will after a takeover."""
-        if not self.paired:
-            self._informed_at = now
         if self.holder and _is_the_end_of(self.holder, status):
             self._departed = (self.holder, status) if self._follows_unbroken else ()
             self.holder, self._rival, self.quiet_at = None, None, now

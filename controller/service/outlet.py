@@ -1,6 +1,7 @@
 """All that the daemon publishes while it is in control, and the checks that it gets through."""
 
 import time
+from contextlib import suppress
 from datetime import datetime
 
 from pydantic import JsonValue
@@ -35,6 +36,7 @@ class Outlet:
         self._may_forecast = site.mqtt.has_topic(site.name, "forecast")
         self._read_backs = {topic: ReadBack() for topic in site.mqtt.setpoint_topics(site.name)}
         self._incidents = Incidents()
+        self._last_fields: dict[str, JsonValue] = {}
 
     def connection_changed(self, session: Session | None) -> None:
         self._session = session
@@ -48,6 +50,7 @@ class Outlet:
         if not self._send(Message(self._setpoint_topic, payload), life, optional=False):
             return False
         self._metrics.published.inc()
+        self._last_fields = fields
         try:
             if command := self._intake.device_command(fields):
                 self._send(command, life, optional=True)
@@ -55,6 +58,15 @@ class Outlet:
             sentence = f"No Sparkplug command is sent: {error}. Change its type on the device."
             self._incidents.report(Alarm.SETPOINT_NOT_READ_BACK, sentence)
         return True
+
+    def stop_the_device(self) -> None:
+        """A Sparkplug device does not see our offline status, so it is told the same outright."""
+        nothing = {"batch_size": 0, "orders_per_hour": 0, "time_ms": int(1000 * time.time())}
+        with suppress(JunkError):
+            if self._last_fields and (
+                last := self._intake.device_command(self._last_fields | nothing)
+            ):
+                self._link.publish(last.topic, last.payload, optional=True, session=self._session)
 
     def offer_delays(self, decision: Decision, moment: datetime) -> None:
         if self.site.zones and decision.level is not None:

@@ -68,7 +68,9 @@ class Seat:
         wanted = spare / self._options.speed / 2 if self._options.standby else math.inf
         self.lease.seconds = min(max(wanted, lease.SHORTEST_LEASE_SECONDS), lease.LEASE_SECONDS)
 
-    def connection_changed(self, session: Session | None) -> None:
+    def connection_changed(self, session: Session | None, now: float) -> None:
+        if self._session and self._session.has_will and not self.lease.claimed:
+            self.lease.make_way(now)
         self._session, self._spoke_at = session, -math.inf
         self.lease.connection_changed()
 
@@ -138,6 +140,8 @@ class Seat:
         if self.lease.claimed:
             if self.is_unheard(now) and not self.lease.paired:
                 self.lease.confirm()  # an access rule hides the status, which has its alarm
+            if self.lease.confirmed and now >= self.commands_until:
+                self._link.reconnect(session)  # another may hold the site by now, so listen first
             return
         rival = self.lease.rival(now)
         if rival and not (self.lease.ever_confirmed or self._options.standby):

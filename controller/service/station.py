@@ -87,6 +87,8 @@ class Station:
         self._link.start()
 
     def close(self) -> None:
+        if self.in_control:
+            self._outlet.stop_the_device()
         self.seat.leave()
         self._link.stop()
 
@@ -166,7 +168,7 @@ class Station:
         if session is self._session:
             return
         self._session = session
-        self.seat.connection_changed(session)
+        self.seat.connection_changed(session, time.monotonic())
         self._outlet.connection_changed(session)
         if session:
             if self.intake.orders_topic in self._link.habits.unreadable:

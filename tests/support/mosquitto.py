@@ -39,6 +39,7 @@ def make_certificates(folder, address="127.0.0.1", key_usage=True):
     peer = ["-subj", "/CN=waveless", "-keyout", made.key, "-out", made.cert]
     peer += ["-CA", made.ca, "-CAkey", ca_key, "-addext", f"subjectAltName=IP:{address}"]
     peer += ["-addext", "basicConstraints=CA:FALSE"]
+    peer += ["-addext", "authorityKeyIdentifier=keyid,issuer:always"]
     for arguments in (authority, peer):
         subprocess.run(request + arguments, check=True, capture_output=True)
     return made
@@ -132,12 +133,7 @@ class Mosquitto(LoggingBroker):
             lines.append(f"acl_file {self._write('acl', acl)}")
         if tls:
             lines += [f"cafile {tls.ca}", f"certfile {tls.cert}", f"keyfile {tls.key}"]
-        self._config = self._write("mosquitto.conf", "\n".join(lines))
-        self._command = [program, "-c", self._config]
-
-    def configure(self, line):
-        """Add a line to the configuration, from the next start on."""
-        self._write(self._config.name, self._config.read_text() + line)
+        self._command = [program, "-c", self._write("mosquitto.conf", "\n".join(lines))]
 
     def _write(self, name, text):
         path = self._folder / name

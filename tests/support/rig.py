@@ -162,8 +162,8 @@ class Rig(ExitStack):
     def broker(self, running=True, **options):
         if os.environ.get("WAVELESS_TEST_BROKER") != "rabbitmq":
             self.server = Mosquitto(self.folder, **options)
-        elif options:
-            pytest.skip("it needs Mosquitto's own settings")
+        elif options or load_site(self.site_file).mqtt.protocol == "5":
+            pytest.skip("it needs Mosquitto's own settings, or MQTT 5")
         else:
             self.server = RabbitMq(self.folder)
         self.callback(self.server.stop)

@@ -161,6 +161,29 @@ def test_a_misspelt_tag_is_shown_beside_those_that_came_as_plain_text(files, bro
     assert "incomplete_chutes is unusable: the gateway marks it as bad quality" in said
 
 
+def test_a_time_or_a_quality_under_another_name_is_pointed_out(files, broker, capsys):
+    tags = ", ".join(f'{name} = "{name}"' for name in COUNTS)
+    misspelt = f'\n[[mqtt.inputs]]\ntopic = "plc"\ntime_field = "Stamp"\ntags = {{ {tags} }}\n'
+    message = COUNTS | {"stamp": "2020-01-05T08:00:00Z", "Status": "Bad"}
+    with repeating(broker, message, "plc"), repeating(broker, message):
+        named, standard = (
+            check(capsys, *files(more), "--broker", broker.url) for more in (misspelt, "")
+        )
+    assert (named[0], standard[0]) == (1, 0)
+    assert "a field stamp" in named[1]["problems"][0]
+    assert ["a field Status" in text for text in standard[1]["warnings"]] == [True, False]
+
+
+def test_the_value_shown_is_the_one_that_the_daemon_would_use(files, broker, capsys):
+    now = datetime.now(UTC).timestamp()
+    tags = [{"id": f"S.{tag}", "v": 100, "t": now} for tag in "XYZ"]
+    with repeating(
+        broker, {"values": [*tags, {"id": "S.X", "v": 7, "t": now - 3600}]}, "plant/a/tags"
+    ):
+        _, report = check(capsys, *files(KEPWARE), "--broker", broker.url, "--seconds", 2)
+    assert report["signals"]["in_transit"]["value"] == 100
+
+
 def test_more_packers_than_any_table_is_for_are_questioned(files, broker, capsys):
     broker.gateway.publish("waveless/small/staffing", {"packers": 80}, retain=True)
     broker.gateway.next("waveless/small/staffing", packers=80)

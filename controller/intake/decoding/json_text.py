@@ -23,8 +23,12 @@ _SPACE = re.compile(_BLANK)
 # An S7 string begins with two bytes of length.
 _START = re.compile(rf"{_BLANK}[^\"'{{\[]{{0,2}}{_BLANK}(?=[{{\[])")
 _KEY = re.compile(rf"""(?:"((?:[^"\\]|\\.)*+)"|'([^']*+)'|([^\W\d][\w.$-]*+)){_BLANK}:""", re.S)
-# A quote that no delimiter follows is one that the writer failed to escape.
-_STRING = re.compile(rf"""(["'])((?:\\.|(?!\1).|\1(?!{_BLANK}(?:[,}}\]]|\Z)))*+)\1""", re.S)
+# A quote that no delimiter follows is one that the writer failed to escape. And one that the next
+# key follows ends the string, even after the backslash that ends a Windows path.
+_ENDS_MEMBER = rf"""{_BLANK}(?:,{_BLANK}"[^"\\]*+"{_BLANK}:|}}{_BLANK}\Z)"""
+_STRING = re.compile(
+    rf"""(["'])((?:\\(?!\1{_ENDS_MEMBER}).|(?!\1).|\1(?!{_BLANK}(?:[,}}\]]|\Z)))*+)\1""", re.S
+)
 _BARE = re.compile(r"""[^,{}\[\]"']*+""")
 _ESCAPE = re.compile(r"""\\(?:u[0-9a-fA-F]{4}|["\\/bfnrt])""")
 _MEMBER = re.compile(r"""["']\s*+:""")
@@ -33,6 +37,14 @@ _WORDS = {"true": True, "false": False, "null": None, "none": None}
 
 class Partial(dict[str, Any]):
     """An object that was damaged, so that a key may be missing only by accident."""
+
+    def __init__(self, members: dict[str, Any], text: str | None) -> None:
+        """`text` is that of the payload, or None if its end is missing."""
+        super().__init__(members)
+        self._text = text
+
+    def may_have_lost(self, key: str) -> bool:
+        return self._text is None or bool(re.search(rf"\b{re.escape(key)}\W{{0,3}}:", self._text))
 
 
 def parse_json(payload: bytes, *, whole: bool = False) -> Any:
@@ -83,6 +95,7 @@ class _Reader:
         self._text = text
         self._at = start
         self._values = 0
+        self._is_cut = False
 
     def documents(self) -> Any:
         """Read an object or a list, or several in a row as a list. A NUL after one ends all."""
@@ -92,7 +105,7 @@ class _Reader:
             end = self._at
         if _MEMBER.search(self._text[end:].partition("\0")[0]):  # a stray bracket closed it early
             self.damaged += 1
-            found[-1] = Partial(found[-1]) if isinstance(found[-1], dict) else found[-1]
+            found[-1] = Partial(found[-1], self._text) if isinstance(found[-1], dict) else found[-1]
         return found[0] if len(found) == 1 else found
 
     def _next(self) -> str:
@@ -110,6 +123,7 @@ class _Reader:
         if here not in ("}", "]", ""):
             return False
         self.damaged += here != bracket
+        self._is_cut |= here != bracket
         self._at = self._at + 1 if here == bracket else len(self._text)
         return True
 
@@ -153,7 +167,9 @@ class _Reader:
                 self.damaged += not isinstance(self._value(depth), int | float)
                 if members:
                     members[-1] = members[-1][0], Garbled(self._text[began : self._at][:80].strip())
-        return _object(members) if self.damaged == damaged else Partial(_object(members))
+        if self.damaged == damaged:
+            return _object(members)
+        return Partial(_object(members), None if self._is_cut else self._text)
 
     def _items(self, depth: int) -> list[Any]:
         items = []

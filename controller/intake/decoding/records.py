@@ -16,7 +16,7 @@ from policies.site.signals import OPTIONAL
 
 MISSING = Garbled("missing")
 _ABSENT = object()
-_LOST = Garbled("lost where the message is damaged")
+LOST = Garbled("lost")
 _BRACKETED_INDEX = re.compile(r"\[(\d+)\]")
 
 _Scopes = tuple[Any, ...]
@@ -93,13 +93,15 @@ class RecordDecoder:
         for path, place in found.items():
             if place is not _ABSENT and layout.value:
                 yield self._tag(path, _field(place, layout.value), (place, *scopes))
-            elif place is not _ABSENT or path in self._expected:
+            elif place is not _ABSENT:
                 yield self._tag(path, place, scopes)
+            elif path in self._expected:
+                yield self._tag(path, _nearest(scopes, [path]), scopes)
 
     def _tag(self, name: str, value: object, scopes: _Scopes) -> Tag:
         layout = self._layout
         quality = _nearest(scopes, [layout.quality]) if layout.quality else _ABSENT
-        if quality is _ABSENT:
+        if quality is _ABSENT or (quality is None and layout.codes == "opc-ua"):
             quality = MISSING if self._needs_quality else True
         time = _nearest(scopes, layout.times)
         return Tag(
@@ -151,8 +153,9 @@ def _nearest(scopes: _Scopes, paths: Sequence[str]) -> object:
         for path in paths:
             if (found := _field(scope, path)) is not _ABSENT:
                 return found
-        if isinstance(scope, Partial):
-            return _LOST
+        keys = (path.rpartition(".")[2] for path in paths)
+        if isinstance(scope, Partial) and any(map(scope.may_have_lost, keys)):
+            return LOST
     return _ABSENT
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from controller.core.inputs import RANGES
-from controller.intake.decoding.records import MISSING, Tag
+from controller.intake.decoding.records import LOST, MISSING, Tag
 from controller.intake.decoding.times import epoch_seconds, names_no_time
 from controller.intake.decoding.values import JunkError, whole_number
 from policies.site.gateways import Source
@@ -72,6 +72,8 @@ class Sampler:
         if tag.objection:
             problem = f"{name} is unusable: {tag.objection}"
             return Sample(signal, None, self._any_stamp(tag), problem, tag.withdrawn)
+        if tag.value is LOST or (tag.time is LOST and self._use_timestamps):
+            raise JunkError(f"it is damaged or cut short, and may have lost {name} or its time")
         if tag.value is MISSING:
             raise JunkError(
                 f"{name} is missing. If the gateway sends only the values that have changed, map "

@@ -42,7 +42,7 @@ class Hearing:
         """How long it listened."""
         self.published = False
         self.warnings: list[str] = []
-        """What is worth knowing of the broker, though the daemon would work with it."""
+        """What is worth knowing, though the daemon would work with it."""
         self._site = site
         self._clock = LineClock()
         self._drops = _Drops()
@@ -101,6 +101,8 @@ class Hearing:
                         heard(check)
         if self.connected:
             self.warnings = about_the_broker(self._site, self._link)
+            self.warnings += filter(None, (source.unread_quality() for source in self._sources))
+            self.warnings += self._unread_times(named=False)
         for check in self.signals:
             age = self._clock.now() - self._intake.readings.time_of(check.signal)
             check.age_seconds = age if check.raw is not None and math.isfinite(age) else None
@@ -137,9 +139,19 @@ class Hearing:
         found += [
             f"{check.signal} is unusable: {check.fault}." for check in self.signals if check.fault
         ]
-        found += [*self._incidents.values(), *self._timing_problems()]
+        found += [
+            *self._incidents.values(),
+            *self._timing_problems(),
+            *self._unread_times(named=True),
+        ]
         found += [doubt for doubt in self._intake.doubts() if not self._is_told(doubt)]
         return found + unlikely_values(self._site, tables, self._intake.readings)
+
+    def _unread_times(self, *, named: bool) -> list[str]:
+        """A field that the site file names must be there. Any other may be no timestamp at all."""
+        sources = [s for s in self._sources if (s.feed.source.time_field != "time") == named]
+        sentences = (source.unread_time() for source in sources if self._site.mqtt.use_timestamps)
+        return list(filter(None, sentences))
 
     def _is_told(self, doubt: str) -> bool:
         return any(check.fault and check.fault in doubt for check in self.signals)

@@ -1,6 +1,8 @@
 """What was heard of each signal: where, as the gateway wrote it, and as the daemon reads it."""
 
 import json
+import re
+import time
 from dataclasses import dataclass, field
 
 from controller.intake.decoding.records import MISSING, Tag
@@ -13,6 +15,8 @@ from policies.site.signals import COUNTS, STAFF, Signal
 # Enough of a payload, or of a gateway's tag names, to see a misspelling without a screenful.
 _SHOWN_CHARACTERS = 200
 _SHOWN_TAGS = 12
+_TIME_KEY = re.compile(rb'"(\w{0,30}(?:time|stamp)\w{0,30}|ts)"\s*:', re.IGNORECASE)
+_QUALITY_KEY = re.compile(rb'"(\w{0,30}(?:quality|status)\w{0,30})"\s*:', re.IGNORECASE)
 
 
 @dataclass
@@ -53,6 +57,9 @@ class SourceCheck:
     """By tag; a bare value's is empty."""
     last_payload: str | None = None
     other_tags: set[str] = field(default_factory=set)
+    last_counts: bytes = b""
+    """The last payload that had a count."""
+    stamps: dict[Signal, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, site: Site, feed: Feed) -> "SourceCheck":
@@ -83,6 +90,33 @@ class SourceCheck:
                 "send no retained message to a wildcard."
             )
         return sentence
+
+    def unread_time(self) -> str | None:
+        """Say so if the counts seem to have a time that the daemon does not find."""
+        source, key = self.feed.source, _TIME_KEY.search(self.last_counts)
+        is_named = source.time_field != "time"
+        if not self.last_counts or not self.stamps.keys().isdisjoint(COUNTS):
+            return None
+        if key and key[1].decode() in source.layout.times:
+            return None  # it is found, but blank or unreadable
+        if not (key or is_named):
+            return None
+        return (
+            f"The counts on {source.topic} have no time at {source.layout.times[0]}, so old ones "
+            "would pass for new. Give its path as time_field in [[mqtt.inputs]]"
+            + (f": the messages have a field {key[1].decode()}." if key else ".")
+        )
+
+    def unread_quality(self) -> str | None:
+        source, payload = self.feed.source, self.last_counts
+        own_key = f'"{source.layout.quality.rpartition(".")[2]}"'.encode()
+        key = _QUALITY_KEY.search(payload)
+        if not key or (source.layout.quality and own_key in payload):
+            return None
+        return (
+            f"The counts on {source.topic} have a field {key[1].decode()}, which is not read. If "
+            "it is their quality, give its path as quality_field in [[mqtt.inputs]]."
+        )
 
     def _what_came(self) -> str:
         source = self.feed.source
@@ -115,13 +149,21 @@ class SourceCheck:
     def _hear_tag(self, check: SignalCheck, tag: Tag, message: Message) -> None:
         if tag.value is MISSING and check.raw is None:
             return
-        check.topic, check.retained = _shown(message.topic), message.retained
-        check.raw = _as_written(tag.value)
+        value, fault = None, tag.objection or None
         try:
-            check.value = self.feed.sampler.read(check.signal, tag).value
-            check.fault = tag.objection or None
+            sample = self.feed.sampler.read(check.signal, tag)
         except JunkError as error:
-            check.value, check.fault = None, str(error)
+            fault = str(error)
+        else:
+            value = sample.value
+            if sample.stamp is not None:
+                if sample.stamp < self.stamps.get(check.signal, 0.0):
+                    return  # as the daemon does, which has a later one
+                self.stamps[check.signal] = min(sample.stamp, time.time())
+        if check.signal in COUNTS:
+            self.last_counts = message.payload
+        check.topic, check.retained = _shown(message.topic), message.retained
+        check.raw, check.value, check.fault = _as_written(tag.value), value, fault
 
 
 def _as_written(value: object) -> str:

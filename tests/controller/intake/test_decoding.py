@@ -25,6 +25,7 @@ BERLIN = ZoneInfo("Europe/Berlin")
 STAGES = tuple(READING.values())
 THREE = '"in_transit": 190, "incomplete_chutes": 160, "complete_chutes": 30'
 FAULTY_FIELDS = [
+    '"dir": "C:\\data\\"',
     *(f'"temp": {value}' for value in ("nan", "-nan(ind)", "1.#QNAN", "inf", "21,5", "", "007")),
     *('"ok": True', '"unit": kg', '"note": "5" pipe"', '"path": "C:\\xfer"', '"text": "a\tb\nc"'),
     *('"n": ' + "9" * 5000, '"list": [1, nan,]', "'single': 'quotes'", "bare: 1", '"a": 1, "a": 2'),
@@ -45,7 +46,7 @@ def test_a_fault_in_a_field_that_nobody_reads_costs_nothing(small_site, field):
         *(f'{{{THREE}, "unit": "°C"}}'.encode(code) for code in ("latin-1", "utf-16", "utf-16-be")),
         *(
             f"{{{THREE}}}".encode() + tail
-            for tail in (b"\0\0", b"\xff\xff", b"30}", b'\0, "time": 5}')
+            for tail in (b"\0\0", b"\xff\xff", b"30}", b's":10}', b',"x":1}', b'\0, "time": 5}')
         ),
         *(head + f"{{{THREE}}}".encode() for head in (b"\xef\xbb\xbf", b"\x02", b"\xfeP")),
         json.dumps(json.dumps(READING)).encode(),
@@ -229,6 +230,10 @@ def test_a_batch_is_read_in_order_of_time(small_site):
         *("01/05/2026 1:00:00 PM", "05/01/2026 13:00", "2026/01/05 12:00:00 UTC"),
         *(f"/Date({NOON * 1e3:.0f})/", "Mon, 05 Jan 2026 12:00:00 GMT", "2026-01-05T12:59:60"),
         "2026-01-05T13:00+01:00[Europe/Berlin]",
+        "Mon Jan 05 2026 07:00:00 GMT-0500 (Eastern Standard Time)",
+        *("20260105130000", 20260105130000000),
+        (int(NOON) + 11_644_473_600) * 10**7,  # a Windows file time
+        (int(NOON) + 3600 + 62_135_596_800) * 10**7,  # .NET ticks, of local time
     ],
 )
 def test_times_in_every_usual_spelling(written):

@@ -31,7 +31,7 @@ class Host:
         self.reconnect(None)
 
     def reconnect(self, _session, will=None):
-        self.seat.connection_changed(None)
+        self.seat.connection_changed(None, self.network.now)
         self.up.append(("connect", (will, self.network.now)))
         self.down, self.subscribed = deque(), False
 
@@ -55,7 +55,7 @@ class Host:
             return
         while now >= self.stalled_until and self.down:
             if isinstance(news := self.down.popleft(), Session):
-                self.seat.connection_changed(news)
+                self.seat.connection_changed(news, now)
             else:
                 self.seat.hear_status(news, now)
         self.seat.mind(now)

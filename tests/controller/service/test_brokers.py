@@ -1,8 +1,10 @@
 """Brokers that offer less, or demand more, than Mosquitto does out of the box."""
 
 import json
+import re
 import socket
 import ssl
+import subprocess
 import threading
 import time
 from dataclasses import replace
@@ -18,6 +20,7 @@ from controller.mqtt.wire import Cutter
 from controller.setup import Setup
 from policies import WavelessError, load_site
 from tests.support.mosquitto import PATIENCE_SECONDS, free_port, make_certificates
+from tests.support.paths import DOCS
 from tests.support.relay import CONNECT, PINGREQ, SUBSCRIBE
 from tests.support.rig import (
     COUNTS,
@@ -85,19 +88,28 @@ def test_websockets(rig, scheme, protocol):
         assert "mqtt://" in rig.check(f"ws://127.0.0.1:{rig.server.port}")[0]
 
 
-def test_an_authority_without_key_usage_is_explained_under_strict_checks(rig):
+def test_an_authority_without_key_usage_is_explained_and_the_manuals_cure_works(rig):
+    def strictly(authority):
+        context = ssl.create_default_context(cafile=files.ca.with_name(authority))
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # as from Python 3.13 on
+        return context
+
     files = make_certificates(rig.folder / "tls", key_usage=False)
-    strict = ssl.create_default_context(cafile=files.ca)
-    strict.verify_flags |= ssl.VERIFY_X509_STRICT  # as from Python 3.13 on
     broker = rig.broker(tls=files)
-    link = Link(Broker("127.0.0.1", broker.port, tls=strict), name="test")
-    problem, _ = link._serve(will=None)
-    assert "-addext keyUsage=critical,keyCertSign" in problem
+    problem, _ = Link(Broker("127.0.0.1", broker.port, tls=strictly("ca.crt")), name="a")._serve(
+        None
+    )
+    cure = re.search(r"```sh\n(.*?)```", (DOCS / "brokers.md").read_text(), re.DOTALL)[1]
+    assert cure.split()[1] in problem
+    assert cure.splitlines()[1] in problem
+    subprocess.run(["sh", "-ec", cure], cwd=files.ca.parent, check=True, capture_output=True)
+    assert rig.client(tls=strictly("new-ca.crt")).link.problem is None
 
 
 def test_only_the_commanding_connection_takes_the_fixed_id(rig):
     rig.configure('[mqtt]\nclient_id = "north"')
-    broker, client, daemon = rig.broker(), rig.client(), rig.daemon(speed=FAST).until_ready()
+    broker = rig.broker(extra="connection_messages true")
+    client, daemon = rig.client(), rig.daemon(speed=FAST).until_ready()
     with pytest.raises(WavelessError, match="Another controller"):
         rig.new_daemon().run()
     rig.daemon(shadow=True).until_ready()
@@ -131,6 +143,20 @@ def test_two_daemons_that_must_share_an_id_stop_evicting_each_other(rig):
         )
     pair.remove(gave_way.next())
     assert "client_id_in_use" not in steers(pair[0], client)
+
+
+def test_a_pair_that_starts_together_on_one_site_file_does_not_fight_over_its_id(rig):
+    rig.configure('[mqtt]\nclient_id = "north"')
+    rig.broker()
+    client = rig.client()
+    with feeding(client):
+        pair = [rig.daemon(speed=90, standby=True) for _ in range(2)]
+        for daemon in pair:
+            assert (
+                "client_id_in_use"
+                not in daemon.notices.next(lambda n: n.charge.standby_ready).alarms
+            )
+    assert sum(not json.loads(status.payload)["online"] for status in client.heard[STATUS]) <= 1
 
 
 def test_the_pause_between_evictions_keeps_growing():

@@ -127,7 +127,7 @@ def test_no_setpoint_is_kept_by_the_broker_to_apply_later(rig):
     client = rig.client()
     with rig.new_daemon(speed=FAST):
         client.next(SETPOINT)
-    latecomer = rig.client()
+    latecomer = rig.client([STATUS, SETPOINT, COUNTS])
     latecomer.next(STATUS, online=False)
     latecomer.publish(COUNTS, READING)
     latecomer.next(COUNTS)
@@ -145,14 +145,14 @@ def test_a_retained_setpoint_from_elsewhere_raises_an_alarm(rig):
 @pytest.mark.parametrize("protocol", ["3.1.1", "5"])
 def test_nothing_decided_in_an_outage_is_sent_after_it(rig, protocol):
     rig.configure(f'[mqtt]\nprotocol = "{protocol}"')
-    broker = rig.broker()
+    broker = rig.broker(extra="log_type all")
     daemon = rig.daemon(speed=FAST).until_ready()
     broker.stop()
     for _ in range(3):
         last_offline = daemon.snapshots.next(lambda s: not s.connected)
 
     # The broker's own log sees every publish, however soon after the restart it comes.
-    broker.configure("log_type all")
+    broker.log.clear()
     broker.start()
     client = rig.client()
     setpoint = client.next(SETPOINT)

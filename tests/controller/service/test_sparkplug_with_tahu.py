@@ -44,7 +44,8 @@ def test_a_daemon_that_missed_the_birth_asks_for_it_and_commands_the_device(rig,
     rig.configure(INPUT + COMMAND)
     rig.broker()
     client, node = rig.client(), edge_node(rig, types, **sending)
-    snapshot = rig.daemon().sees(**READING)
+    daemon = rig.daemon()
+    snapshot = daemon.sees(**READING)
     assert snapshot.alarms == {}
     command, batch = node.next("command"), client.next(SETPOINT, mode="optimal")["batch_size"]
     expiry = pytest.approx(1000 * (snapshot.time.timestamp() + 360), abs=1)
@@ -54,6 +55,8 @@ def test_a_daemon_that_missed_the_birth_asks_for_it_and_commands_the_device(rig,
         "values": {"5": batch, "6": expiry},
         "numbered": False,
     }
+    daemon.stop()
+    node.events.next(lambda event: event["event"] == "command" and event["values"]["5"] == 0)
 
 
 def test_exceptions_gaps_history_and_deaths(rig):

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from controller.core import Override, Pause, PlanStep
 from controller.web.page import Button, Page
 from controller.web.server import HttpServer
+from controller.web.snapshot import Charge, Notice
 from tests.support.browser import PHONE, chromium, open_tab
 from tests.support.made_up_deadlines import made_up_forecast
 from tests.support.mosquitto import PATIENCE_SECONDS
@@ -53,7 +54,7 @@ def test_the_page_shows_a_running_line_on_a_wall_and_on_a_phone(browser, referen
         expect(tab.page.locator("#next-change")).to_contain_text("20 packers, 12 fewer.")
         for drawn in ("polygon.incomplete", "polygon.band", "polyline.packed"):
             expect(tab.page.locator(drawn)).to_have_attribute("points", MANY_POINTS)
-        for absent in ("#stale", "#simulated", "#shadow", "#demo"):
+        for absent in ("#stale", "#simulated", "#shadow", "#pair", "#demo"):
             expect(tab.page.locator(absent)).to_be_hidden()
         assert tab.page.locator("html").evaluate("root => root.scrollHeight") == WALL[1]
 
@@ -170,3 +171,12 @@ def test_the_page_of_a_real_line_is_read_only_and_loads_nothing_from_outside():
     routes = Page().routes()
     assert {method for method, _ in routes} == {"GET"}
     assert "default-src 'none'" in routes["GET", "/"]().headers["Content-Security-Policy"]
+
+
+def test_a_standby_names_the_holder_as_text_and_gives_no_warning(browser, reference_site):
+    desk = WatchedDesk(reference_site)
+    desk.flowing(3)
+    desk.page.notice(Notice({}, in_control=False, charge=Charge(True, MARKUP, standby_ready=True)))
+    with serving(desk.page) as server, open_tab(browser, server.url) as tab:
+        expect(tab.page.locator("#pair")).to_contain_text(f"The daemon on {MARKUP} is in charge")
+        expect(tab.page.locator("#stale")).to_be_hidden()

@@ -41,6 +41,11 @@ class Device:
     def forget(self) -> None:
         self.born, self.aliases, self.values = False, {}, {}
 
+    def vouch(self, stamp: int) -> None:
+        """Metrics that are polled apart can be stamped out of order, in messages that are not."""
+        before = min(self.as_of or 0, int(1000 * time.time()))
+        self.as_of = max(stamp, before) if stamp else None
+
     def take(self, name: str, metric: Any, stamp: int | None) -> None:
         declared, before = self.declared.get(name), self.values.get(name)
         datatype = metric.datatype or (declared.datatype if declared else 0)
@@ -138,7 +143,7 @@ class Node:
             self.lacks = self.lacks or doubt
         # A birth stamps each value with its last change. Data that was held up is stamped as old.
         if current := [sent or 0] if birth else stamps[True] or stamps[False]:
-            device.as_of = max(current) or None
+            device.vouch(max(current))
         return bool(current)
 
     def _note_alias(

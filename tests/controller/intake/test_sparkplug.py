@@ -131,6 +131,10 @@ def test_historical_and_replayed_values_are_not_current(node):
     assert node.data("X", 99, is_historical=True) is None
 
 
+def test_a_change_counts_though_another_metrics_stamp_was_later(node):
+    assert node.data("X", 5, timestamp=int(1000 * (time.time() - 5))) == (5, 11, 12)
+
+
 def test_old_and_retained_births_give_no_counts(small_site):
     assert Node(small_site).born(age=3600) is Node(small_site).born(retained=True) is None
 

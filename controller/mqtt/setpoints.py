@@ -77,6 +77,10 @@ class ReadBack:
         if self._waiting_since is None:
             self._waiting_since = now
 
+    def connection_changed(self) -> None:
+        """Those of the last connection are no longer due, but RabbitMQ may yet deliver them."""
+        self._waiting_since = None
+
     def hear(self, payload: bytes) -> bool:
         """Return whether this is a setpoint of ours that had not come back before."""
         if payload not in self._awaited:

@@ -40,7 +40,8 @@ class Outlet:
 
     def connection_changed(self, session: Session | None) -> None:
         self._session = session
-        self._read_backs = {topic: ReadBack() for topic in self._read_backs}
+        for read_back in self._read_backs.values():
+            read_back.connection_changed()
         self._delays.connection_changed()
         self._forecasts.connection_changed()
 

@@ -93,7 +93,8 @@ class Hearing:
             while self.seconds < seconds and not (self._stopping or self._has_an_answer()):
                 self._news.wait(_LOOK_SECONDS)
                 self._news.clear()
-                self._read_mail()
+                if self._link.connections:  # retained messages come before the last subscription
+                    self._read_mail()
                 self.seconds = time.monotonic() - began
                 for check in self.signals:
                     if check.raw is not None and check.signal not in announced:

@@ -156,7 +156,8 @@ def test_a_pair_that_starts_together_on_one_site_file_does_not_fight_over_its_id
                 "client_id_in_use"
                 not in daemon.notices.next(lambda n: n.charge.standby_ready).alarms
             )
-    assert sum(not json.loads(status.payload)["online"] for status in client.heard[STATUS]) <= 1
+    # One that is thrown out before it has subscribed does not know to make way, and so evicts once.
+    assert sum(not json.loads(status.payload)["online"] for status in client.heard[STATUS]) <= 2
 
 
 def test_the_pause_between_evictions_keeps_growing():

@@ -34,13 +34,13 @@ def fallback_batch(
     if (latest := trust.latest or trust.before_restart) is None:
         return NOTHING
     latest_cap = min(allowed[latest].orders_per_hour, site.daemon.fallback_share * open_loop_rate)
-    cap = 0.0
-    if trust.believed:
-        cap = min(allowed_then, allowed[trust.believed].orders_per_hour, latest_cap)
-    left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
     # Pickers may have seemed slow only for want of orders, so that must not enlarge this batch.
     picking = replace(picking, trim=max(picking.trim, 1.0))
-    batch = picking.at_most(left * cap) if trust.believed else NOTHING
+    batch = NOTHING
+    if trust.believed:
+        cap = min(allowed_then, allowed[trust.believed].orders_per_hour, latest_cap)
+        left = max(0.0, 1 - trust.blind_seconds / site.daemon.wind_down_seconds(site))
+        batch = picking.at_most(left * cap)
 
     may_be_idle = trust.fault in _SILENCES and nearly_empty(site, latest)
     probe_rate = _PROBE_SHARE * latest_cap

@@ -114,7 +114,9 @@ class Feed:
         if any(
             why and sample.signal in STAFF for sample, why in zip(samples, refusals, strict=True)
         ):
-            self._complain("its time is before that of the staffing in force")
+            self._incidents.dropped(
+                self.source.topic, "its time is before that of the staffing in force"
+            )
         timed = [sample for sample in samples if sample.stamp and sample.signal not in STAFF]
         newest = ([sample for sample in timed if sample.signal in OF_THE_LINE] or timed)[-1:]
         for sample in newest:
@@ -123,8 +125,4 @@ class Feed:
 
     def _drop_junk(self, cause: str) -> None:
         self._counter.dropped("junk")
-        self._complain(cause)
-
-    def _complain(self, cause: str) -> None:
-        sentence = f"A message on {self.source.topic} was dropped: {cause}."
-        self._incidents.report(Alarm.BAD_PAYLOADS, sentence)
+        self._incidents.dropped(self.source.topic, cause)

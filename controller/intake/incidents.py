@@ -17,6 +17,9 @@ class Incidents:
     def report(self, alarm: Alarm, sentence: str) -> None:
         self._latest[alarm] = sentence, time.monotonic() + LINGER_SECONDS
 
+    def dropped(self, topic: str, cause: str) -> None:
+        self.report(Alarm.BAD_PAYLOADS, f"A message on {topic} was dropped: {cause}.")
+
     def alarms(self) -> Alarms:
         now, latest = time.monotonic(), self._latest.items()
         return {alarm.label: sentence for alarm, (sentence, until) in latest if now < until}

@@ -144,8 +144,7 @@ class Intake:
                 plan = decode_plan(message.payload, self._settings.zone, now)
             except JunkError as error:
                 self._counter.dropped("junk")
-                sentence = f"A message on {self._plan_topic} was dropped: {error}."
-                self._incidents.report(Alarm.BAD_PAYLOADS, sentence)
+                self._incidents.dropped(self._plan_topic, str(error))
                 continue
             if self._settings.use_timestamps and plan.is_older_than(self._plan, now):
                 self._counter.dropped("retained" if message.retained else "late")
@@ -156,11 +155,8 @@ class Intake:
         self._counter.received(len(tray.messages) + tray.too_large + tray.pushed_out)
         if tray.too_large:
             self._counter.dropped("size", tray.too_large)
-            self._incidents.report(
-                Alarm.BAD_PAYLOADS,
-                f"A message on {topic} was dropped: it is larger than mqtt.max_message_bytes "
-                f"({self._settings.max_message_bytes:,}).",
-            )
+            limit = self._settings.max_message_bytes
+            self._incidents.dropped(topic, f"it is larger than mqtt.max_message_bytes ({limit:,})")
         if tray.flooded or tray.pushed_out:
             self._counter.dropped("rate", tray.pushed_out)
             self._incidents.report(

@@ -19,8 +19,6 @@ class SkewWatch:
     """Times are wall-clock seconds."""
 
     def __init__(self, site: Site, source: Source, is_standard: bool) -> None:
-        self.undecided = False
-        """Whether the stamps are out, and it is too soon to say whether they keep step."""
         self._source = source
         self._section = "[mqtt]" if is_standard else "its [[mqtt.inputs]]"
         worrying = min(_ALARM_SECONDS, site.daemon.stale_seconds(site))
@@ -29,17 +27,21 @@ class SkewWatch:
         """The time and the lag of the first of a run of readings that are out."""
         self._steady: bool | None = None
 
+    @property
+    def undecided(self) -> bool:
+        """Whether the stamps are out, and it is too soon to say whether they keep step."""
+        return self._first is not None and self._steady is None
+
     def hear(self, stamp: float, now: float) -> str | None:
         """Take a live reading's stamp. Return a sentence if it is far from our clock."""
         lag = now - stamp
         if abs(lag) <= self._limit:
-            self._first, self._steady, self.undecided = None, None, False
+            self._first = self._steady = None
             return None
         since, first_lag = self._first = self._first or (now, lag)
         if now - since >= _SURE_AFTER_SECONDS:
             self._steady = abs(lag - first_lag) <= _JITTER_SECONDS + _JITTER_SHARE * (now - since)
             self._first = now, lag
-        self.undecided = self._steady is None
         if lag > 0 and self._source.holds_values and not self._steady:
             return None  # a value that has not changed for long may well have an old stamp
         return (

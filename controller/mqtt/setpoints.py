@@ -8,6 +8,7 @@ from pydantic import JsonValue
 
 from controller.core import Decision
 from controller.mqtt.status import timestamp
+from policies.site.mqtt import STANDARD_FIELDS
 
 # Many round trips to a broker, and still a small part of a period.
 READ_BACK_SECONDS = 3.0
@@ -16,18 +17,7 @@ MOST_AWAITED = 1000
 # Copies of a message follow one another closely.
 _MOST_REMEMBERED = 2
 
-_STANDARD: JsonValue = {
-    name: f"${name}"
-    for name in (
-        "batch_size",
-        "orders_per_hour",
-        "mode",
-        "reason",
-        "sequence",
-        "time",
-        "valid_until",
-    )
-}
+_STANDARD: JsonValue = {name: f"${name}" for name in STANDARD_FIELDS}
 
 
 def fields_of(

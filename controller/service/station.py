@@ -54,6 +54,7 @@ class Station:
             on_connect=ring,
         )
         self.seat = Seat(site, options, self._link)
+        self._commanding_topics = self.seat.status_topic, *site.mqtt.setpoint_topics(site.name)
         self._outlet = Outlet(site, self._link, self.intake, metrics)
         self._session: Session | None = None
         """The link's, when we last looked."""
@@ -196,7 +197,7 @@ class Station:
         return [topic for topic in self._link.habits.unreadable if topic not in optional]
 
     def _unheard_topic(self, now: float) -> str | None:
-        own = (self.seat.status_topic, *self.site.mqtt.setpoint_topics(self.site.name))
+        own = self._commanding_topics
         if refused := next((topic for topic in own if topic in self._link.habits.unwritable), None):
             return refused
         if self.in_control and (topic := self._outlet.unheard_topic(now)):

@@ -17,10 +17,16 @@ from policies.site.topics import OUTPUTS, Topic, TopicName, Topics
 _NOT_SIGNALS: tuple[TopicName, ...] = ("plan", "orders", *OUTPUTS)
 # A site file from before these topics may use their standard names for something else.
 _YIELDING: tuple[TopicName, ...] = ("orders", "forecast", "standby")
-SETPOINT_FIELDS = (
-    *("batch_size", "orders_per_hour", "mode", "reason", "sequence", "time", "valid_until"),
-    *("time_ms", "valid_until_ms", "valid_seconds"),
+STANDARD_FIELDS = (
+    "batch_size",
+    "orders_per_hour",
+    "mode",
+    "reason",
+    "sequence",
+    "time",
+    "valid_until",
 )
+SETPOINT_FIELDS = (*STANDARD_FIELDS, "time_ms", "valid_until_ms", "valid_seconds")
 
 
 class Mqtt(Section):

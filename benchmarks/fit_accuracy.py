@@ -35,7 +35,7 @@ def fit_plant(plant: Plant, site_file: Path, extrapolate: bool = False) -> Fit:
     base = BaseFile.read(site_file)
     with tempfile.TemporaryDirectory() as folder:
         write_scans(plant, Path(folder, "scans.csv"))
-        return fit_site(Path(folder, "scans.csv"), base, base.site.scans, None, extrapolate)
+        return fit_site([Path(folder, "scans.csv")], base, base.site.scans, None, extrapolate)
 
 
 def recovery(site: Site, fit: Fit) -> str:

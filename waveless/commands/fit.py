@@ -53,7 +53,7 @@ def command(
         time_zone=time_zone, date_order=date_order, encoding=encoding, decimal_mark=decimal_mark
     )
     with terminal.progress("Fitting") as progress:
-        fit = fit_site(scans, base, settings, picking, extrapolate, progress)
+        fit = fit_site([scans], base, settings, picking, extrapolate, progress)
     write_atomically(out, fit.text)
     if as_json:
         terminal.print_json(fit_summary.as_json(fit))

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from policies.history.fitting.coverage import WorkingLoad
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
@@ -17,10 +15,6 @@ _WORRYING_ERROR = 0.05
 _WORRYING_SHARE = 0.02
 # Enough to show the kind of slip, in a warning of a line or two.
 _MOST_NAMED = 5
-# Double reads are a share of the scans, which a sample shows without sorting a whole long log.
-_SAMPLED_ORDERS = 50_000
-# Longer than an item lingers at a scanner, and far shorter than an order's items lie apart.
-_DOUBLE_READ_SECONDS = 10
 
 
 def about_coverage(
@@ -93,45 +87,8 @@ def about_variation(variation: FittedVariation) -> Iterator[str]:
         )
 
 
-def about_log(log: ScanLog, least_packers: int) -> Iterator[str]:
-    """Warn of signs that the log is not quite what it seems."""
+def about_left_out(log: ScanLog) -> Iterator[str]:
+    """Warn of orders that play no part in the fit, but would have changed it."""
     faulty = sum(entry.count for entry in log.left_out if entry.reason in FAULTS)
     if (share := faulty / (faulty + log.used.sum())) > _WORRYING_SHARE:
         yield f"{share:.0%} of orders have missing or impossible times, and may be the slow ones."
-    if not np.nansum(log.scanned.items.arrived % 60):
-        yield (
-            "Chute times are whole minutes, so some different items look like repeated scans and "
-            "orders seem smaller. Export seconds, or map item_id under [scans.columns]. Excel "
-            "drops the seconds that it does not show when it saves a CSV: give the workbook itself."
-        )
-    packers = log.scanned.orders.packer
-    # Some of the smallest crew may be missing from a log, but hardly half.
-    if 0 < (ids := len(np.unique(packers[packers >= 0]))) < least_packers / 2:
-        yield (
-            f"The log has only {ids} packer ids. If packers share them, the fitted packing cycle "
-            "is too short: remove that column."
-        )
-    spellings: dict[str, str] = {}
-    for name in log.scanned.items.zone_names:
-        if (twin := spellings.setdefault(name.casefold(), name)) != name:
-            yield f"{twin!r} and {name!r} are taken for different zones. Spell them alike if not."
-    # Every double read enlarges an order, so far fewer of them matter.
-    if (share := _double_read_share(log)) > _WORRYING_SHARE / 4:
-        yield (
-            f"{share:.1%} more scans than chance explains come within {_DOUBLE_READ_SECONDS} s of "
-            "another of their order and zone. If those are double reads, set duplicate_seconds = "
-            f"{_DOUBLE_READ_SECONDS} under [scans], or map item_id under [scans.columns]."
-        )
-
-
-def _double_read_share(log: ScanLog) -> float:
-    """Return the share of scans that follow a like one at once, less the share just after that."""
-    items = log.scanned.items
-    sampled = items.order % (1 + len(log.used) // _SAMPLED_ORDERS) == 0
-    order, zone, arrived = items.order[sampled], items.zone[sampled], items.arrived[sampled]
-    turn = np.lexsort((arrived, zone, order))
-    gaps = np.diff(arrived[turn])[(np.diff(order[turn]) == 0) & (np.diff(zone[turn]) == 0)]
-    windows = np.ceil(gaps / _DOUBLE_READ_SECONDS)
-    at_once, by_chance = np.sum(windows == 1), np.sum(windows == 2)
-    # The margins keep chance out, in a long log and in a short one.
-    return float(at_once - by_chance) / len(order) if at_once > 2 * by_chance + 10 else 0.0

@@ -1,5 +1,6 @@
 """The whole fit: from a scan log and a base site file to the fitted file's text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from policies.history.fitting.coverage import WorkingLoad, working_loads
 from policies.history.fitting.measures import Measures, measure, time_orders
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines
+from policies.history.logs.oddities import odd_signs
 from policies.history.logs.scan_log import read_scan_log
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
@@ -31,7 +33,7 @@ class Fit:
 
 
 def fit_site(
-    scan_log: Path,
+    scan_log: Sequence[Path],
     base: BaseFile,
     scans: Scans,
     picking_history: Path | None = None,
@@ -54,7 +56,9 @@ def fit_site(
             "ids to show it. Add it."
         )
     heaviest = measures.heaviest_load_items
-    loads = working_loads(_loaded(base.fitted(measures, curve), scan_log), timed, heaviest)
+    loads = working_loads(
+        _loaded(base.fitted(measures, curve), log.scanned.source), timed, heaviest
+    )
     limited = not extrapolate and any(load.beyond_log for load in loads)
     max_items = heaviest if limited else None
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
@@ -62,16 +66,17 @@ def fit_site(
         *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
         *doubts.about_variation(measures.variation),
-        *doubts.about_log(log, base.site.packing.packers[0]),
+        *doubts.about_left_out(log),
+        *odd_signs(log.scanned, base.site.packing.packers[0]),
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )
     text = f"{_heading(measures, warnings)}\n{base.fitted(measures, curve, max_items)}"
-    site = _loaded(text, scan_log)
+    site = _loaded(text, log.scanned.source)
     return Fit(site, text, measures, curve, loads, (*log.notes, *notes), warnings)
 
 
-def _loaded(text: str, scan_log: Path) -> Site:
-    source = f"the site fitted to {scan_log}"
+def _loaded(text: str, history: str) -> Site:
+    source = f"the site fitted to {history}"
     return check_model(parse_toml(text, source), Site, source)
 
 

@@ -1,5 +1,6 @@
 """From a scan log's rows, one an item, to orders. A time that was not scanned is NaN."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,11 +43,17 @@ class LoggedOrders:
 
 @dataclass(frozen=True)
 class Items:
-    """One entry an item, with the index of its order and that of its zone (or -1)."""
+    """The items of one order and zone that arrived at one instant make one entry.
+
+    Entries go by order, then by arrival with NaN last, then by zone. So they are the same whatever
+    the log's layout.
+    """
 
     order: Ints
     zone: Ints
+    """An index of `zone_names`, or -1."""
     arrived: Floats
+    units: Ints
     zone_names: tuple[str, ...]
 
 
@@ -61,10 +68,17 @@ class Scanned:
     duplicate_rows: int
     repeated_hours: tuple[float, ...]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    """Where the log may have been misread, each with the setting that settles it."""
+    source: str
+    """The log's files, as a message names them."""
+    place: Callable[[int], str]
+    """Says where an order's `line` is, such as "line 7"."""
 
 
-def read_orders(path: Path, scans: Scans, progress: Progress) -> Scanned:
+def read_orders(paths: Sequence[Path], scans: Scans, progress: Progress) -> Scanned:
     """Read a scan log, drop its duplicate scans and gather its items into orders."""
+    (path,) = paths
     # An unmapped item_id may well name the article, of which an order can hold several.
     item_id = (Column("item_id", "text", optional=True),) if scans.columns.item_id else ()
     sheet = read_sheet(path, _COLUMNS + item_id, scans, progress)
@@ -76,7 +90,19 @@ def read_orders(path: Path, scans: Scans, progress: Progress) -> Scanned:
     distinct = _without_duplicates(_part_reused_ids(items), scans.duplicate_seconds)
     duplicate_rows = items.height - distinct.height
     del items
-    return Scanned(*_gather(distinct), rows, bad_rows, duplicate_rows, repeated_hours, notes)
+    orders, gathered = _gather(distinct)
+    return Scanned(
+        orders,
+        gathered,
+        rows,
+        bad_rows,
+        duplicate_rows,
+        repeated_hours,
+        notes,
+        warnings=(),
+        source=str(path),
+        place="line {}".format,
+    )
 
 
 def _keyed(rows: pl.DataFrame, bad: bool) -> pl.DataFrame:
@@ -150,12 +176,13 @@ def _gather(items: pl.DataFrame) -> tuple[LoggedOrders, Items]:
     order = items.select("order_id").join(indices, "order_id", maintain_order="left")["order"]
     names = items["zone"].drop_nulls().unique().cast(pl.String).sort()
     zone = items["zone"].cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1)
+    entries = (
+        pl.DataFrame({"order": order.cast(pl.Int64), "zone": zone, "arrived": items["chute_at"]})
+        .group_by("order", "zone", "arrived")
+        .agg(units=pl.len().cast(pl.Int64))
+        .sort("order", "arrived", "zone", nulls_last=True)
+    )
     return (
         LoggedOrders(**{column.name: column.to_numpy() for column in orders.drop("order_id")}),
-        Items(
-            order.cast(pl.Int64).to_numpy(),
-            zone.to_numpy(),
-            items["chute_at"].to_numpy(),
-            tuple(names),
-        ),
+        Items(**{column.name: column.to_numpy() for column in entries}, zone_names=tuple(names)),
     )

@@ -6,6 +6,7 @@ the working time in which 99% of orders get through. Orders are therefore chosen
 alone, a horizon inside either end, which cannot favour quick ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,10 +104,11 @@ class ScanLog:
         released, _, completed, _ = self._passages
         arrived = np.fmin(items.arrived, completed[items.order])
         arrived[np.isinf(released)[items.order]] = np.inf
-        arrived.sort()
+        by_arrival = np.argsort(arrived)
         by_release = np.argsort(released, kind="stable")
         sent = np.append(0, np.cumsum(self.scanned.orders.size[by_release]))
-        gone = np.searchsorted(arrived, times)
+        delivered = np.append(0, np.cumsum(items.units[by_arrival]))
+        gone = delivered[np.searchsorted(arrived[by_arrival], times)]
         under_way: Ints = sent[np.searchsorted(released[by_release], times)] - gone
         return under_way
 
@@ -132,9 +134,9 @@ def successive_packs(orders: LoggedOrders) -> tuple[Ints, Ints]:
     return turns[:-1][same_packer], turns[1:][same_packer]
 
 
-def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> ScanLog:
+def read_scan_log(paths: Sequence[Path], scans: Scans, progress: Progress = silent) -> ScanLog:
     """Read a scan log and judge its orders. Raise InputError if too few can be trusted."""
-    scanned = read_orders(path, scans, progress)
+    scanned = read_orders(paths, scans, progress)
     orders = scanned.orders
     flaws = {
         "bad_row": orders.has_bad_row,
@@ -143,7 +145,7 @@ def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> Scan
         | (orders.packed < orders.completed - _SKEW_SECONDS),
     }
     unscanned = np.isnan(orders.released + orders.completed)
-    _require_enough(path, scanned, flaws | {"missing_scan": unscanned})
+    _require_enough(scanned, flaws | {"missing_scan": unscanned})
 
     clock = find_breaks(scanned)
     last_scan = np.fmax(np.fmax(orders.released, orders.opened), orders.completed)
@@ -152,7 +154,7 @@ def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> Scan
     duration = clock.minutes(last_scan) - release
     longest = _STRAY_MEDIANS * np.median(duration[_sound(flaws) & ~unscanned])
     flaws["stray"] = (duration > longest) | (orders.size > _LARGEST_ORDER)
-    _require_enough(path, scanned, flaws | {"missing_scan": unscanned})
+    _require_enough(scanned, flaws | {"missing_scan": unscanned})
 
     sound = _sound(flaws) & ~unscanned
     horizon = float(np.quantile(duration[sound], _HORIZON_QUANTILE))
@@ -168,7 +170,7 @@ def read_scan_log(path: Path, scans: Scans, progress: Progress = silent) -> Scan
         "backlog": in_backlog,
         "missing_scan": unscanned,
     }
-    _require_enough(path, scanned, flaws)
+    _require_enough(scanned, flaws)
 
     on_the_line = ~(flaws["single_item"] | flaws["stray"])
     still_under_way = np.isnan(orders.packed) & (release > clock.minutes(np.array(end)) - horizon)
@@ -230,19 +232,20 @@ def _left_out(scanned: Scanned, flaws: dict[str, Flags]) -> tuple[LeftOut, ...]:
     return tuple(entry for entry in entries if entry.count)
 
 
-def _require_enough(path: Path, scanned: Scanned, flaws: dict[str, Flags]) -> None:
+def _require_enough(scanned: Scanned, flaws: dict[str, Flags]) -> None:
     sound, left_out = int(_sound(flaws).sum()), _left_out(scanned, flaws)
     muddled = sum(entry.count for entry in left_out if entry.reason == "out_of_sequence")
     if muddled > _MOST_FAULTY_SHARE * (sound + muddled):
         line = scanned.orders.line[flaws["out_of_sequence"]].min()
         raise InputError(
-            f"{path}: {muddled:,} orders, the first on line {line}, are not released, then in a "
-            "chute, then packed. Check that the columns are the right ones and share a time zone."
+            f"{scanned.source}: {muddled:,} orders, the first on {scanned.place(line)}, are not "
+            "released, then in a chute, then packed. Check that the columns are the right ones "
+            "and share a time zone."
         )
     if sound < LEAST_ORDERS:
         heading = (
-            f"{path}: only {sound} orders can be used, and at least {LEAST_ORDERS} are needed. "
-            "Give a log of a day or more, with a row for each item. Left out:"
+            f"{scanned.source}: only {sound} orders can be used, and at least {LEAST_ORDERS} are "
+            "needed. Give a log of a day or more. Left out:"
         )
         details = [f"{entry.count:,} {entry.explanation}" for entry in left_out]
         raise InputError("\n  ".join([heading, *details, *scanned.notes]))

@@ -77,7 +77,7 @@ def _from_counts(path: Path, site: Site) -> History:
 
 
 def _from_scan_log(path: Path, site: Site) -> History:
-    log = read_scan_log(path, site.scans)
+    log = read_scan_log([path], site.scans)
     seconds = 60 * site.control.period_minutes
     refuse_too_long(path, site, (log.end - log.start) / seconds)
     times = np.arange(np.ceil(log.start / seconds) * seconds, log.end, seconds)

@@ -65,7 +65,7 @@ def fit(folder):
         rows.write_csv(folder / "scans.csv")
         (folder / "site.toml").write_bytes(base.encode() if isinstance(base, str) else base)
         return fit_site(
-            folder / "scans.csv", BaseFile.read(folder / "site.toml"), Scans(**settings)
+            [folder / "scans.csv"], BaseFile.read(folder / "site.toml"), Scans(**settings)
         )
 
     return fit
@@ -131,7 +131,7 @@ def test_orders_caught_in_a_backlog_are_left_out(folder, few):
     wait = into_break.is_between(0, 1800) * (1800 - 0.9 * into_break)
     rows = few.with_columns(pl.col("chute_at") + wait, pl.col("packed_at") + 1800, wait=wait)
     rows.write_csv(folder / "backlog.csv")
-    log = read_scan_log(folder / "backlog.csv", Scans())
+    log = read_scan_log([folder / "backlog.csv"], Scans())
     waited = rows.select(pl.max("wait").over("order_id") > 0).to_series().to_numpy()
     assert log.used.sum() > 500
     assert waited[log.scanned.orders.line[log.used] - 2].sum() <= 1
@@ -153,7 +153,7 @@ def test_no_way_of_cutting_the_log_changes_an_order_that_is_used(folder, scans, 
     else:
         part = scans.filter(pl.col(cut).is_between(first, last))
     part.write_csv(folder / "part.csv")
-    log = read_scan_log(folder / "part.csv", Scans())
+    log = read_scan_log([folder / "part.csv"], Scans())
     orders = scans.group_by("order_id").agg(
         pl.min("released_at"),
         pl.max("packed_at"),
@@ -282,7 +282,7 @@ def test_a_load_beyond_the_log_is_warned_of_and_ruled_out(fit, few, folder, clea
     assert "hardly covers" in result.warnings[0]
     assert result.site.conveyor.max_items == result.measures.heaviest_load_items
     base = BaseFile.read(folder / "site.toml")
-    unbounded = fit_site(folder / "scans.csv", base, Scans(), extrapolate=True)
+    unbounded = fit_site([folder / "scans.csv"], base, Scans(), extrapolate=True)
     assert unbounded.warnings[0] == result.warnings[0]
     assert unbounded.site.conveyor.max_items is clean.site.conveyor.max_items is None
 

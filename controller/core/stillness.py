@@ -92,7 +92,8 @@ class Stillness:
 def _paces(site: Site, counts: Counts, work: Work) -> tuple[float, float, float]:
     """Return the score that each count gains in a minute of standing still."""
     x, y, z = counts.stages
-    level = site.congestion[site.level(x, y)]
+    index = site.level(x, y)
+    level = site.congestion[index]
     to_chute, dwell = level.time_to_chute_minutes, level.chute_dwell_minutes
     period, periods = site.control.period_minutes, site.daemon.frozen_periods
 
@@ -109,8 +110,10 @@ def _paces(site: Site, counts: Counts, work: Work) -> tuple[float, float, float]
     in_transit = pace(x / max(to_chute, period), max(patience, to_chute))
     if x == 0:  # Nothing stands between a release and this count.
         in_transit = pace(releasing, patience * _PATIENCE_WITH_NONE_IN_TRANSIT)
+    # An order that passes through a stage between two readings leaves no mark on its count.
+    dwelling = max(completing, x / to_chute) * min(1, site.travel_dwell(index) / period)
     return (
         in_transit,
-        pace(max(completing, x / to_chute), max(patience, dwell if y else to_chute)),
+        pace(dwelling, max(patience, dwell if y else to_chute)),
         pace(packed * min(1, site.packing.minutes_per_order / period), patience),
     )

@@ -1,5 +1,6 @@
 """The line as a steady flow, by Little's law: a stage holds the rate times its mean time."""
 
+from policies.line.holds import longest_hold
 from policies.line.stocks import Stocks
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
@@ -12,9 +13,11 @@ _LOAD_STEPS = 400
 
 
 def settling_minutes(site: Site) -> float:
-    """Time enough for the line to forget its past: a few of an order's slowest passages."""
+    """Time enough for the line to forget its past: a few slow passages, and the longest hold."""
     slowest = max(g.time_to_chute_minutes + g.chute_dwell_minutes for g in site.congestion)
-    return _PASSAGES_TO_SETTLE * (slowest + site.packing.minutes_per_order)
+    return _PASSAGES_TO_SETTLE * (slowest + site.packing.minutes_per_order) + longest_hold(
+        site.orders
+    )
 
 
 def steady_counts(site: Site, orders_per_hour: float, level: int) -> Stocks:

@@ -3,7 +3,8 @@
 A wave is already picked. Its items pass one induction station in random order at a fixed pace;
 an order holds a chute from its first item until it is packed. Packing times are exponential and
 packers take the older wave first. A wave that is released early queues behind the one at the
-station, so every rule comes down to when, after its induction, the next wave may start.
+station, so every rule comes down to when, after its induction, the next wave may start. Where items
+travel in totes, each tote stands for one item here, and takes as long as the mean tote's items do.
 
 Orders with the same number of items left are interchangeable, so a line is only a few counts and
 is cheap to copy, which rare-event splitting needs.
@@ -61,11 +62,13 @@ class WaveLines:
         if site.waves is None:
             raise InputError("Wave policies need induction_items_per_minute in a [waves] section.")
         pace = 1 / site.waves.induction_items_per_minute
-        self._sorter = _Sorter(site.sorter.chutes, packers, site.packing.minutes_per_order, pace)
+        totes = site.orders.totes
+        tote_pace = pace * (site.mean_items / sum(count * share for count, share in totes.items()))
+        cycle = site.packing.minutes_per_order
+        self._sorter = _Sorter(site.sorter.chutes, packers, cycle, tote_pace)
         self.rule, self._rng, self._waves = rule, rng, 0
         self.induction_orders_per_minute = 1 / (pace * site.mean_items)
-        self._sizes = np.array(list(site.orders.size_shares))
-        self._shares = np.array(list(site.orders.size_shares.values()))
+        self._sizes, self._shares = np.array(list(totes)), np.array(list(totes.values()))
         self.state = np.zeros(count, _LINE)
         # Items to come, by how many their order still lacks and whether it has a chute.
         self._items = np.zeros((count, self._sizes.max() + 1, 2), np.int64)

@@ -15,5 +15,5 @@ def load_site(path: str | PathLike[str]) -> Site:
 
 
 def example_path(name: str) -> Path:
-    """Return a made-up example site's file: "reference", "small", "wall" or "starter"."""
+    """Return a made-up site: "reference", "small", "wall", "retail" or "starter"."""
     return Path(__file__).with_name("examples") / f"{name}.toml"

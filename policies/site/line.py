@@ -17,9 +17,6 @@ MOST_PACE_SD = 0.2
 LEAST_TIME_FACTOR = 0.4
 """No wander makes a stage take less than this share of its mean time, which keeps it positive."""
 
-_SHARE_ROUNDING = 0.02
-"""Shares that were rounded to whole percents seldom add up to exactly 1."""
-
 Rate = Annotated[Number, Field(gt=0, le=1_000_000)]
 StageMinutes = Annotated[Number, Field(gt=0, le=600)]
 Pickers = Annotated[Whole, Field(ge=1, le=50_000)]
@@ -101,33 +98,6 @@ class Picking(Section):
     curve: tuple[CurvePoint, ...] = ()
 
 
-class Orders(Section):
-    """The orders that pass through the sorter. Single-item orders bypass it, so leave them out."""
-
-    size_shares: dict[int, Annotated[Number, Field(ge=0)]]
-    """The share of orders with each number of items, as in `{ 2 = 0.6, 3 = 0.4 }`. Sizes run
-    from 2 to 1,000, and the shares must add up to 1, give or take 0.02."""
-
-    @field_validator("size_shares", mode="before")
-    @classmethod
-    def _sizes_are_item_counts(cls, shares: object) -> object:
-        for size in shares if isinstance(shares, dict) else ():
-            if not (str(size).isdecimal() and 2 <= int(size) <= 1000):
-                raise ValueError(
-                    f"{repr(size)[:20]} is not an order size from 2 to 1000. "
-                    "Leave out single-item orders, which bypass the sorter"
-                )
-        return shares
-
-    @field_validator("size_shares")
-    @classmethod
-    def _shares_sum_to_one(cls, shares: dict[int, float]) -> dict[int, float]:
-        total = sum(shares.values())
-        if abs(total - 1) > _SHARE_ROUNDING:
-            raise ValueError(f"the shares add up to {total:g}. Give fractions that add up to 1")
-        return {size: share / total for size, share in sorted(shares.items())}
-
-
 class Conveyor(Section):
     """A limit on the conveyor load, in the same items as the congestion levels."""
 
@@ -179,7 +149,8 @@ class CongestionLevel(Section):
     time_to_chute_minutes: StageMinutes
     """The mean time from an order's first pick to its first item in a chute."""
     chute_dwell_minutes: StageMinutes
-    """The mean dwell: the time from an order's first item in its chute to its last."""
+    """The mean dwell: the time from an order's first item in its chute to its last. Held orders
+    count, until their missing item comes or is given up."""
 
 
 class Zone(Section):

@@ -11,7 +11,6 @@ from policies.site.line import (
     CongestionLevel,
     Control,
     Conveyor,
-    Orders,
     Packing,
     Picking,
     Sorter,
@@ -20,6 +19,7 @@ from policies.site.line import (
     Zone,
 )
 from policies.site.load import Amount, level_of, load_in_orders
+from policies.site.orders import Orders
 from policies.site.section import Section, Whole, format_versions
 
 FORMAT_VERSION = 1
@@ -54,6 +54,10 @@ class LineDescription(Section):
     def level_starts(self) -> list[float]:
         """The load in items at which each congestion level starts."""
         return [level.from_items for level in self.congestion]
+
+    def travel_dwell(self, level: int) -> float:
+        """Return the mean dwell at this level of the orders that are not held."""
+        return self.congestion[level].chute_dwell_minutes - self.orders.dwell_from_holds
 
     def load(self, in_transit: Amount, incomplete_chutes: Amount) -> Amount:
         """Return the conveyor load in items, E[M]·(X + Y/2)."""
@@ -96,6 +100,13 @@ class LineDescription(Section):
                 raise ValueError(
                     f"congestion[{number}].from_items: {upper.from_items:g} is not above the "
                     f"previous level's {lower.from_items:g}. List the levels by rising load"
+                )
+        for level in range(len(self.congestion)):
+            if self.travel_dwell(level) <= 0:
+                raise ValueError(
+                    f"congestion[{level + 1}].chute_dwell_minutes: it includes the "
+                    f"{self.orders.dwell_from_holds:g} minutes of orders.held_share × "
+                    "orders.held_minutes, so it must be more than that"
                 )
 
     def _check_zones(self) -> None:

@@ -31,7 +31,7 @@ def site_values(site: Site) -> SiteValues:
 def assumptions(site: Site) -> Assumptions:
     """Return the other values that a certificate on the line rests on. Lists get a digest."""
     wanders = site.variation.pace_sd > 0
-    shares = [(size, round(share, 9)) for size, share in site.orders.size_shares.items() if share]
+    orders, holds = site.orders, site.orders.held_share > 0
     return {
         "variation.pace_sd": site.variation.pace_sd,
         "variation.memory_minutes": site.variation.memory_minutes if wanders else None,
@@ -39,7 +39,12 @@ def assumptions(site: Site) -> Assumptions:
         "picking.pickers": site.picking.pickers,
         "picking.seconds_per_item": site.picking.seconds_per_item,
         "picking.curve": _digest(sorted(tuple(dict(p).values()) for p in site.picking.curve)),
-        "orders.size_shares": _digest(shares),
+        "orders.size_shares": _shares_digest(orders.size_shares),
+        "orders.tote_shares": _shares_digest(orders.tote_shares or {}),
+        "orders.same_zone_share": orders.same_zone_share,
+        "orders.held_share": orders.held_share if holds else None,
+        "orders.held_minutes": orders.held_minutes if holds else None,
+        "orders.held_cv": orders.held_cv if holds else None,
         "zones": _digest(
             sorted((z.share, z.location_minutes, z.scale_minutes) for z in site.zones)
         ),
@@ -56,6 +61,10 @@ def differences(built_from: _Values, now: _Values) -> list[str]:
         for key in {**built_from, **now}
         if not _same(built_from.get(key), now.get(key))
     ]
+
+
+def _shares_digest(shares: Mapping[int, float]) -> str | None:
+    return _digest([(count, round(share, 9)) for count, share in shares.items() if share])
 
 
 def _digest(entries: Sequence[object]) -> str | None:

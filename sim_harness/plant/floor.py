@@ -13,9 +13,6 @@ from sim_harness.plant.layout import WANDER, PlantState, Records, WorkArrays, em
 from sim_harness.plant.order_book import Deadline, OrderBook, with_lot
 from sim_harness.plant.physics import physics_of, wheel_slots
 
-HELD_MINUTES = 180.0
-"""Assumed, not measured: about as long as it takes to notice a missing item and pick it again."""
-
 
 class Conditions(NamedTuple):
     """Who is at work, a factor on the time that each stage takes, and what is amiss."""
@@ -29,9 +26,9 @@ class Conditions(NamedTuple):
     chutes_closed: int = 0
     """Those that still hold an order included."""
     cancelled_share: float = 0.0
-    held_share: float = 0.0
-    """Of the orders that are not cancelled."""
-    held_minutes: float = HELD_MINUTES
+    held_share: float | None = None
+    """Of the orders that are not cancelled. This and the next are the site's, if they are None."""
+    held_minutes: float | None = None
 
     @property
     def factors(self) -> tuple[float, ...]:
@@ -82,7 +79,7 @@ class Plant:
         """Let time pass, to the nearest second."""
         chutes = self._physics.chutes
         possible = min(conditions.factors) > 0 and conditions.chutes_closed <= chutes
-        if min(minutes, batch_size, *conditions) < 0 or not possible:
+        if min(minutes, batch_size, *(value or 0 for value in conditions)) < 0 or not possible:
             raise ValueError(f"cannot run {minutes} minutes at batch {batch_size} in {conditions}")
         set_closed(self._state, chutes, conditions.chutes_closed)
         before = round(self._seconds_asked)
@@ -200,6 +197,7 @@ class Plant:
     def _work(self, batch_size: int, conditions: Conditions) -> WorkArrays:
         pickers = conditions.pickers if batch_size > 0 else 0
         pick_seconds = self.site.picking.seconds_per_item * conditions.picking
+        orders, held_share = self.site.orders, conditions.held_share
         return WorkArrays(
             packers=int(conditions.packers),
             pickers=int(pickers),
@@ -211,6 +209,6 @@ class Plant:
             # The batch's orders lie scattered over the floor, and other pickers compete for them.
             lone_walk_seconds=float(pick_seconds * max(pickers - 1, 0)),
             cancelled_share=float(conditions.cancelled_share),
-            held_share=float(conditions.held_share),
-            held_seconds=60.0 * conditions.held_minutes,
+            held_share=float(orders.held_share if held_share is None else held_share),
+            held_seconds=60.0 * (conditions.held_minutes or orders.held_minutes),
         )

@@ -44,12 +44,13 @@ def _record(kind: str, names: str, **others: str) -> np.dtype[Any]:
 # `seconds` runs from the order's release to the item's arrival; `row` is its row in the scans.
 ITEM = _record("i4", "next order seconds row")
 # `seconds` is its first item's. `unsorted` lists its items until then, `circling` those refused.
-# `closing` is 1 if its chute goes out of service once it is empty.
+# `closing` is 1 if its chute goes out of service once it is empty. `awaited_row` is the row in the
+# scans of the item that a held order waits for.
 ORDER = _record(
     "i4",
     """
     next seconds missing unsorted circling has_chute closing packer row
-    lot fate released_at held_until
+    lot fate released_at held_until awaited_row
     """,
 )
 # Orders that arrived together for one deadline. `waiting` are in the backlog, and `pending` are
@@ -110,16 +111,19 @@ class Physics(NamedTuple):
     """The standard deviation of what a step adds to it."""
     sizes: NDArray[np.int64]
     size_cdf: NDArray[np.float64]
+    totes: NDArray[np.int64]
+    tote_cdf: NDArray[np.float64]
     level_starts: NDArray[np.float64]
-    zone_draws: NDArray[np.int32]
+    zone_draws: NDArray[np.int16]
+    """[row, draw]: row 0 for an order's first tote, and row 1 + its zone for the others."""
     transit: NDArray[np.float64]
     """[level, zone, column], the columns being LOCATION, SCALE, EARLIEST and DELAY."""
     draws: NDArray[np.float32]
-    """[row, draw], the rows being GUMBEL, EXPONENTIAL, PACKING_CYCLE and NORMAL."""
+    """[row, draw], the rows being GUMBEL, EXPONENTIAL, PACKING_CYCLE, NORMAL and HOLD."""
 
 
 LOCATION, SCALE, EARLIEST, DELAY = range(4)
-GUMBEL, EXPONENTIAL, PACKING_CYCLE, NORMAL = range(4)
+GUMBEL, EXPONENTIAL, PACKING_CYCLE, NORMAL, HOLD = range(5)
 # 4,096 values a row stay in the processor's cache, and one random word gives several draws.
 DRAW_BITS = 12
 DRAW_MASK = (1 << DRAW_BITS) - 1

@@ -1,13 +1,16 @@
 """From a site file to the arrays that the engine draws from."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaincinv, ndtri
 
 from policies.errors import InputError
+from policies.line.holds import hold_factors
 from policies.line.packing import cycle_variability
+from policies.line.totes import Totes
 from policies.line.transit import Transit, transit_model
 from policies.site import Site
 from policies.site.calendar import DAY_MINUTES
@@ -35,8 +38,7 @@ _QUANTILES = (np.arange(1 << DRAW_BITS) + 0.5) / (1 << DRAW_BITS)
 def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
     """Tabulate a site. `delays` holds minutes by [zone, level]."""
     transit = transit_model(site)
-    size_shares = site.orders.size_shares
-    size_cdf = np.cumsum(list(size_shares.values()))
+    orders = site.orders
     kept = math.exp(-WANDER_SECONDS / (60 * site.variation.memory_minutes))
     return Physics(
         chutes=site.sorter.chutes,
@@ -44,12 +46,14 @@ def physics_of(site: Site, delays: ArrayLike | None) -> Physics:
         delays=delays is not None,
         wander_kept=kept,
         wander_shock=site.variation.pace_sd * math.sqrt(1 - kept**2),
-        sizes=np.array(list(size_shares), np.int64),
-        size_cdf=size_cdf / size_cdf[-1],
+        sizes=np.array(list(orders.size_shares), np.int64),
+        size_cdf=_cdf(orders.size_shares),
+        totes=np.array(list(orders.totes), np.int64),
+        tote_cdf=_cdf(orders.totes),
         level_starts=level_starts(site, transit),
-        zone_draws=np.searchsorted(np.cumsum(transit.shares), _QUANTILES).astype(np.int32),
+        zone_draws=_zone_draws(transit.totes),
         transit=_transit_seconds(transit, delays),
-        draws=_draws(math.sqrt(cycle_variability(site))),
+        draws=_draws(math.sqrt(cycle_variability(site)), orders.held_cv),
     )
 
 
@@ -62,8 +66,9 @@ def level_starts(site: Site, transit: Transit) -> NDArray[np.float64]:
     item_minutes = transit.shares @ transit.mean_minutes
     starts = [0.0]
     for level, start in enumerate(site.level_starts[1:]):
-        means = transit.order_means(site.orders.size_shares, level)
-        starts.append(start * item_minutes[level] / load_in_orders(*means))
+        to_chute, dwell = transit.order_means(level)
+        load = load_in_orders(to_chute, dwell + site.orders.dwell_from_holds)
+        starts.append(start * item_minutes[level] / load)
     return np.sort(starts)
 
 
@@ -82,6 +87,18 @@ def wheel_slots(site: Site, physics: Physics) -> int:
     return 1 << int(max(transit, 4 * packing, 8 * site.picking.seconds_per_item) + 2).bit_length()
 
 
+def _cdf(shares: Mapping[int, float]) -> NDArray[np.float64]:
+    total = np.cumsum(list(shares.values()))
+    return np.asarray(total / total[-1])
+
+
+def _zone_draws(totes: Totes) -> NDArray[np.int16]:
+    first = totes.zone_shares
+    further = [first] * len(first) if totes.further_zones is None else totes.further_zones
+    rows = [np.searchsorted(np.cumsum(shares), _QUANTILES) for shares in (first, *further)]
+    return np.array(rows, np.int16)
+
+
 def _transit_seconds(transit: Transit, delays: ArrayLike | None) -> NDArray[np.float64]:
     shape = transit.location.shape
     held = np.zeros(shape) if delays is None else np.asarray(delays, dtype=float)
@@ -91,7 +108,7 @@ def _transit_seconds(transit: Transit, delays: ArrayLike | None) -> NDArray[np.f
     return np.ascontiguousarray(60 * np.transpose(columns, (2, 1, 0)))
 
 
-def _draws(cycle_cv: float) -> NDArray[np.float32]:
+def _draws(cycle_cv: float, held_cv: float) -> NDArray[np.float32]:
     gumbel = -np.log(-np.log(_QUANTILES))
     exponential = -np.log1p(-_QUANTILES)
     # A gamma with hardly any spread is a fixed time, and its shape would overflow.
@@ -100,4 +117,4 @@ def _draws(cycle_cv: float) -> NDArray[np.float32]:
     # The quantiles miss the far tail, so put each mean, and the normal's spread, back in place.
     gumbel += np.euler_gamma - gumbel.mean()
     rows = [gumbel, exponential / exponential.mean(), cycle / cycle.mean(), normal / normal.std()]
-    return np.array(rows, np.float32)
+    return np.array([*rows, hold_factors(held_cv, len(_QUANTILES))], np.float32)

@@ -6,8 +6,8 @@ moves everything already under way, which is how disruptions and recirculation a
 An order that finds no free chute is a gridlock. Its items circle, and both clocks slow as the
 loop fills. When it is full the line stops, and staff clear every unfinished order at the sorter.
 
-A cancelled order leaves at the end of the stage in which its fate finds it. A held order stays
-incomplete after its last item has come, until the one that is missing turns up.
+A cancelled order leaves at the end of the stage in which its fate finds it. A held order's last
+item goes missing at the chute, and the order stays incomplete until it turns up.
 """
 
 from sim_harness.plant.fates import leave
@@ -17,16 +17,18 @@ from sim_harness.plant.layout import (
     CANCELLED_INCOMPLETE,
     CLEARED,
     DELAYED_ITEMS,
+    DRAW_MASK,
     FATES,
     FIRST_ITEMS,
     HELD,
+    HOLD,
     LATER_ITEMS,
     NONE,
     Pace,
     Physics,
     PlantState,
 )
-from sim_harness.plant.steps import fraction, random_bits, step_kernel, swap
+from sim_harness.plant.steps import random_bits, step_kernel, swap
 
 # These three are assumed, not measured. They matter only once a gridlock has begun.
 CLEARING_SECONDS = 3600
@@ -45,20 +47,20 @@ def convey(state: PlantState, physics: Physics, pace: Pace) -> None:
         line.later_slot += 1
         item = swap(state.wheels, LATER_ITEMS, line.later_slot, NONE)
         while item != NONE:
-            item = _arrive(state, pace, item)
+            item = _arrive(state, physics, pace, item)
     line.first_clock += speed * pace.first_speed
     while line.first_slot + 1 <= line.first_clock:
         line.first_slot += 1
         line.items_delayed -= swap(state.wheels, DELAYED_ITEMS, line.first_slot, 0)
         order = swap(state.wheels, FIRST_ITEMS, line.first_slot, NONE)
         while order != NONE:
-            order = _reach_sorter(state, pace, order)
+            order = _reach_sorter(state, physics, pace, order)
     if line.first_waiting != NONE:
         _hand_out_chutes(state, physics, pace)
 
 
 @step_kernel
-def _reach_sorter(state: PlantState, pace: Pace, index: int) -> int:
+def _reach_sorter(state: PlantState, physics: Physics, pace: Pace, index: int) -> int:
     """Queue an order for a chute as its first item arrives. Return the next order due."""
     line, order = state.line[0], state.orders[index]
     following: int = order.next
@@ -75,7 +77,7 @@ def _reach_sorter(state: PlantState, pace: Pace, index: int) -> int:
     while later != NONE:
         item = state.items[later]
         if item.seconds == order.seconds:
-            later = _arrive(state, pace, later)
+            later = _arrive(state, physics, pace, later)
         else:
             due = line.later_slot + item.seconds - order.seconds
             item.next, later = swap(state.wheels, LATER_ITEMS, due, later), item.next
@@ -97,7 +99,7 @@ def _hand_out_chutes(state: PlantState, physics: Physics, pace: Pace) -> None:
         item = order.circling
         while item != NONE:
             line.items_circling -= 1
-            item = _arrive(state, pace, item)
+            item = _arrive(state, physics, pace, item)
     line.peak_busy = max(line.peak_busy, line.incomplete + line.complete)
     if line.first_waiting != NONE:
         line.gridlocks += line.gridlocks == 0 or line.worked > line.refused_at + _EPISODE_SECONDS
@@ -108,7 +110,7 @@ def _hand_out_chutes(state: PlantState, physics: Physics, pace: Pace) -> None:
 
 
 @step_kernel
-def _arrive(state: PlantState, pace: Pace, index: int) -> int:
+def _arrive(state: PlantState, physics: Physics, pace: Pace, index: int) -> int:
     """Drop an item in its chute, or send it round the loop. Return the next item in its list."""
     line, item = state.line[0], state.items[index]
     order = state.orders[item.order]
@@ -117,16 +119,21 @@ def _arrive(state: PlantState, pace: Pace, index: int) -> int:
         item.next, order.circling = order.circling, index
         line.items_circling += 1
         return following
-    if len(state.item_scans):
-        state.item_scans[item.row].chute_at = line.now
+    _scan(state, item.row, line.now)
     if _take_off(state, index):
         if order.fate == CANCELLED_INCOMPLETE:
             _remove(state, item.order, CANCELLED)
         elif order.fate == HELD:
-            _hold(state, pace, item.order)
+            _hold(state, physics, pace, item.order, item.row)
         else:
             _complete(state, item.order)
     return following
+
+
+@step_kernel
+def _scan(state: PlantState, row: int, second: int) -> None:
+    if len(state.item_scans):
+        state.item_scans[row].chute_at = second
 
 
 @step_kernel
@@ -143,14 +150,15 @@ def _complete(state: PlantState, index: int) -> None:
 
 
 @step_kernel
-def _hold(state: PlantState, pace: Pace, index: int) -> None:
-    """Hold an order for half to one and a half times the mean, in a list sorted by the end.
+def _hold(state: PlantState, physics: Physics, pace: Pace, index: int, row: int) -> None:
+    """Hold an order over the item in this row of the scans, in a list sorted by the end.
 
     Holds last longer than a turn of the wheels, and are few.
     """
     line, order = state.line[0], state.orders[index]
-    length = pace.held_seconds * (0.5 + fraction(random_bits(state.streams, FATES)))
-    order.held_until = line.worked + int(length)
+    length = pace.held_seconds * physics.draws[HOLD, random_bits(state.streams, FATES) & DRAW_MASK]
+    order.held_until, order.awaited_row = line.worked + int(length), row
+    _scan(state, row, NONE)
     before, after = NONE, line.first_held
     while after != NONE and state.orders[after].held_until <= order.held_until:
         before, after = after, state.orders[after].next
@@ -167,6 +175,7 @@ def end_holds(state: PlantState) -> None:
     while line.first_held != NONE and state.orders[line.first_held].held_until <= line.worked:
         index = line.first_held
         line.first_held = state.orders[index].next
+        _scan(state, state.orders[index].awaited_row, line.now)
         _complete(state, index)
 
 

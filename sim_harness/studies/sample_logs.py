@@ -71,9 +71,17 @@ def simulate_logs(
 
 
 def write_scans(plant: Plant, path: Path, start: datetime = DEFAULT_START) -> int:
-    """Write a row for each item, and return how many. What has not happened yet is blank."""
-    _write_csv(_scan_chunks(plant, start), path)
-    return len(plant.scans()[0])
+    """Write a row for each item, and return how many. What has not happened yet is blank.
+
+    Where items travel in totes, a row stands for those that arrived together, and has a quantity.
+    """
+    items = plant.scans()[0]
+    starts_a_row = np.ones(len(items), dtype=bool)
+    if plant.site.orders.tote_shares:
+        starts_a_row[1:] = items[1:] != items[:-1]
+    firsts = np.flatnonzero(starts_a_row)
+    _write_csv(_scan_chunks(plant, firsts, start), path)
+    return len(firsts)
 
 
 def write_history(history: Trace, path: Path) -> None:
@@ -96,16 +104,19 @@ def _by_period(history: Trace, **columns: np.ndarray) -> pl.DataFrame:
     return pl.DataFrame({"time": _times(seconds, history.start), **columns})
 
 
-def _scan_chunks(plant: Plant, start: datetime) -> Iterator[pl.DataFrame]:
+def _scan_chunks(plant: Plant, firsts: np.ndarray, start: datetime) -> Iterator[pl.DataFrame]:
     items, orders = plant.scans()
     zones = _spreadsheet_safe(transit_model(plant.site).zones)
-    for first in range(0, max(len(items), 1), _CHUNK_ROWS):
-        chunk = items[first : first + _CHUNK_ROWS]
+    quantities = np.diff(firsts, append=len(items))
+    for row in range(0, max(len(firsts), 1), _CHUNK_ROWS):
+        rows = slice(row, row + _CHUNK_ROWS)
+        chunk = items[firsts[rows]]
         packing = orders[chunk["order"]]
         yield pl.DataFrame(
             {
                 "order_id": _ids("simulated-", chunk["order"]),
                 "zone": zones.gather(chunk["zone"].copy()),
+                **({"quantity": quantities[rows]} if plant.site.orders.tote_shares else {}),
                 "released_at": _times(chunk["released_at"], start),
                 "chute_at": _times(chunk["chute_at"], start),
                 "packed_at": _times(packing["packed_at"], start),

@@ -33,6 +33,15 @@ def print_summary(fit: Fit) -> None:
         say(f"{entry.count:>11,} {entry.explanation}{where}", soft_wrap=True)
     say(_levels_table(measures))
     say(f"Orders have {measures.mean_items:.2f} items, from {len(measures.zones)} zones.")
+    if totes := measures.tote_shares:
+        mean = sum(count * share for count, share in totes.items())
+        say(f"They arrive in {mean:.2f} totes, and {totes.get(1, 0):.0%} of them in one.")
+    if (holds := measures.holds) and holds.written:
+        say(
+            f"{holds.share:.2%} are held for {holds.minutes:,.0f} minutes over a missing item, "
+            f"which is {_spelt(holds.added_dwell_minutes)} minutes of each level's dwell.",
+            soft_wrap=True,
+        )
     if packing := measures.packing:
         say(f"Packing takes {_spelt(packing.minutes_per_order, 3)} minutes an order.")
     say(_about_wander(measures.variation))
@@ -67,10 +76,12 @@ def _levels_table(measures: Measures) -> Table:
 
 
 def _checks_table(measures: Measures) -> Table:
-    table = _table("level", "dwell that zones predict", "held-out dwell", "error")
+    table = _table("level", "dwell that zones predict", "held-out dwell", "error", "their spreads")
+    table.caption = "Minutes, for orders that were not held."
     for check in measures.dwell_checks:
         dwells = f"{check.predicted_minutes:.1f}", _spelt(check.held_out_minutes)
-        table.add_row(str(check.level), *dwells, f"{check.error:+.1%}")
+        spreads = f"{check.predicted_sd_minutes:.1f}, {check.held_out_sd_minutes:.1f}"
+        table.add_row(str(check.level), *dwells, f"{check.error:+.1%}", spreads)
     return table
 
 

@@ -6,13 +6,12 @@ from policies.history.fitting.coverage import WorkingLoad
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
-from policies.history.logs.scan_log import FAULTS, ScanLog
 from policies.site.line import MOST_PACE_SD
 
 # Half of what `waveless validate` lets pass, so that a warning comes before a failed check.
 _WORRYING_ERROR = 0.05
-# Faulty orders may be the slow ones. Fewer than this share can hardly move a mean.
-_WORRYING_SHARE = 0.02
+# Where orders arrive in one tote, dwell is next to nothing. An error is then set against this.
+_LEAST_MINUTES = 1.0
 # Enough to show the kind of slip, in a warning of a line or two.
 _MOST_NAMED = 5
 
@@ -41,18 +40,16 @@ def about_values(measures: Measures) -> Iterator[str]:
     """Warn of values that are loose, that fail their check, or that the log could not give."""
     for number, level in enumerate(measures.levels):
         times = level.time_to_chute_minutes, level.chute_dwell_minutes
-        if any(time.margin > _WORRYING_ERROR * time.mean for time in times):
+        if any(time.margin > _WORRYING_ERROR * max(time.mean, _LEAST_MINUTES) for time in times):
             yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use a longer log."
     for check in measures.dwell_checks:
         seen = check.held_out_minutes
-        if (
-            abs(check.error) > _WORRYING_ERROR
-            and not seen.low < check.predicted_minutes < seen.high
-        ):
+        allowed = max(_WORRYING_ERROR * max(seen.mean, _LEAST_MINUTES), seen.margin)
+        if abs(check.predicted_minutes - seen.mean) > allowed:
             yield (
                 f"At level {check.level} the zones predict a dwell {check.error:+.0%} off that of "
-                "held-out orders, so an order's items do not travel independently. The levels "
-                "hold, but the simulated plant and the gain from item delays may not."
+                "held-out orders, so totes and zones do not explain how an order's items travel. "
+                "The levels hold, but the simulated plant and the gain from item delays may not."
             )
     if not measures.zones:
         yield f"The log names no zones, or more than {MOST_ZONES}, so the fitted file has none."
@@ -85,10 +82,3 @@ def about_variation(variation: FittedVariation) -> Iterator[str]:
             f"{MOST_PACE_SD:.0%} at most, so certificates will understate the risk. Look for a "
             "breakdown or a change of equipment in the log, and fit a stretch without one."
         )
-
-
-def about_left_out(log: ScanLog) -> Iterator[str]:
-    """Warn of orders that play no part in the fit, but would have changed it."""
-    faulty = sum(entry.count for entry in log.left_out if entry.reason in FAULTS)
-    if (share := faulty / (faulty + log.used.sum())) > _WORRYING_SHARE:
-        yield f"{share:.0%} of orders have missing or impossible times, and may be the slow ones."

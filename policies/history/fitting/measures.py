@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from policies.history.fitting.congestion import Level, TimedOrders, find_levels
+from policies.history.fitting.holds import FittedHolds, fit_holds
+from policies.history.fitting.order_shapes import fit_order_shapes
 from policies.history.fitting.packing_cycle import PackingCycle, fit_packing
 from policies.history.fitting.variation import FittedVariation, fit_variation
-from policies.history.fitting.zones import MOST_ZONES, DwellCheck, FittedZone, ZoneTimes
+from policies.history.fitting.zones import DwellCheck, FittedZone, ZoneTimes, has_zones
 from policies.history.logs.scan_log import LeftOut, ScanLog
 from policies.site.line import Variation
 from policies.site.load import load_in_orders
@@ -30,6 +32,9 @@ class Measures:
     left_out: tuple[LeftOut, ...]
     size_shares: dict[int, float]
     mean_items: float
+    tote_shares: dict[int, float] | None
+    same_zone_share: float | None
+    holds: FittedHolds | None
     lightest_load_items: int
     heaviest_load_items: int
     levels: tuple[Level, ...]
@@ -40,11 +45,11 @@ class Measures:
 
 
 def time_orders(log: ScanLog) -> TimedOrders:
-    """Return the times of the orders that can be trusted, and the load that each met."""
+    """Return the times of the ordinary orders, and the load that each met."""
     orders = log.scanned.orders
-    times = orders.released[log.used]
+    times = orders.released[log.ordinary]
     released, opened, completed = (
-        log.clock.minutes(passage[log.used])
+        log.clock.minutes(passage[log.ordinary])
         for passage in (orders.released, orders.opened, orders.completed)
     )
     in_transit, incomplete_chutes = log.counts(times)[:2].astype(float)
@@ -60,31 +65,32 @@ def time_orders(log: ScanLog) -> TimedOrders:
 
 
 def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
-    """Fit order sizes, levels, zones, the packing cycle, and the wander against that `stated`."""
-    sizes, counts = np.unique(log.scanned.orders.size[log.used], return_counts=True)
-    size_shares = dict(zip(sizes.tolist(), (counts / counts.sum()).tolist(), strict=True))
-    leveling = find_levels(timed)
-    zone_times = ZoneTimes(log, timed, leveling)
-    has_zones = 0 < len(zone_times.names) <= MOST_ZONES
+    """Fit the orders, levels, zones, the packing cycle, and the wander against that `stated`."""
+    zoned, holds, leveling = has_zones(log), fit_holds(log), find_levels(timed)
+    shapes = fit_order_shapes(log, zoned)
+    zone_times = ZoneTimes(log, timed, leveling, shapes) if zoned else None
     lightest, heaviest = np.quantile(timed.load, _COVERED_QUANTILES)
     spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
     if packing := fit_packing(log):
         spells["packing"] = packing.spells
     return Measures(
         rows=log.scanned.rows,
-        orders_used=len(timed.released),
+        orders_used=int(log.used.sum()),
         start=_iso(log.start),
         end=_iso(log.end),
         breaks=len(log.clock.breaks),
         break_minutes=float(np.diff(log.clock.breaks).sum() / 60),
         left_out=log.left_out,
-        size_shares=size_shares,
+        size_shares=shapes.size_shares,
         mean_items=timed.mean_items,
+        tote_shares=shapes.tote_shares,
+        same_zone_share=shapes.same_zone_share,
+        holds=holds,
         lightest_load_items=round(lightest),
         heaviest_load_items=round(heaviest),
-        levels=leveling.levels,
-        zones=zone_times.fit() if has_zones else (),
-        dwell_checks=zone_times.check_dwell(size_shares) if has_zones else (),
+        levels=tuple(map(holds.added_to, leveling.levels)) if holds else leveling.levels,
+        zones=zone_times.fit() if zone_times else (),
+        dwell_checks=zone_times.check_dwell() if zone_times else (),
         packing=packing.cycle if packing else None,
         variation=fit_variation(spells, stated),
     )

@@ -55,7 +55,7 @@ def fit_packing(log: ScanLog) -> FittedPacking | None:
     began, minutes = log.clock.minutes(start), (done - start) / 60
     # Packers may work on for a while after the conveyors stop, so no cycle across a stop counts.
     unbroken = np.isclose(log.clock.minutes(done) - began, minutes, atol=1e-6)
-    counted = log.used[later] & unbroken & (minutes >= 0)
+    counted = log.ordinary[later] & unbroken & (minutes >= 0)
     waiting = counted & (ready < free)
     every, sure = (_cycle(minutes[kind], began[kind], tick / 60) for kind in (counted, waiting))
     if every is None or sure is None:

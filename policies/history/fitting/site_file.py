@@ -24,6 +24,7 @@ from policies.history.fitting.spells import FittedMean
 from policies.history.fitting.zones import FittedZone
 from policies.site import Site
 from policies.site.line import CurvePoint
+from policies.site.orders import Orders
 
 _MARK = "# fit: "
 # The limits of a site file, within which a fitted value must stay for the file to load.
@@ -59,9 +60,7 @@ class BaseFile:
     ) -> str:
         """Return the file's text with the fitted values in place of its own."""
         document = tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
-        shares = ", ".join(f"{size} = {share:.4g}" for size, share in measures.size_shares.items())
-        about = f"{measures.mean_items:.3f} items an order"
-        _put(document, "orders", "size_shares", f"{{ {shares} }}", about)
+        _put_orders(document, measures)
         if packing := measures.packing:
             cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
             _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
@@ -96,6 +95,29 @@ def _areas(zones: object, path: Path) -> dict[str, str]:
         if not (named and isinstance(entry.get("area", ""), str)):
             raise InputError(f'{path}: zones: write each as [[zones]], name = "..", area = "..".')
     return {entry["name"]: entry["area"] for entry in entries if "area" in entry}
+
+
+def _put_orders(document: tomlkit.TOMLDocument, measures: Measures) -> None:
+    """Set each key of [orders] that the log shows, and remove the others."""
+    sizes = _shares(measures.size_shares), f"{measures.mean_items:.3f} items an order"
+    values = {"size_shares": sizes}
+    if totes := measures.tote_shares:
+        values["tote_shares"] = _shares(totes), "items that travel together make one tote"
+    if (same_zone := measures.same_zone_share) is not None:
+        values["same_zone_share"] = f"{same_zone:g}", "of an order's further totes"
+    if (holds := measures.holds) and holds.written:
+        values["held_share"] = f"{holds.share:.4g}", f"{holds.orders:,} waited for a missing item"
+        values["held_minutes"] = f"{holds.minutes:.4g}", "which the levels' dwell includes"
+        values["held_cv"] = f"{holds.cv:.2f}", "standard deviation over mean"
+    for key in Orders.model_fields:
+        if key in values:
+            _put(document, "orders", key, *values[key])
+        else:
+            document["orders"].pop(key, None)
+
+
+def _shares(shares: dict[int, float]) -> str:
+    return f"{{ {', '.join(f'{count} = {share:.4g}' for count, share in shares.items())} }}"
 
 
 def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, comment: str) -> None:

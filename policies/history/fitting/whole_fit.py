@@ -8,6 +8,7 @@ from policies.errors import InputError
 from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting import doubts
 from policies.history.fitting.coverage import WorkingLoad, working_loads
+from policies.history.fitting.left_out import about_left_out
 from policies.history.fitting.measures import Measures, measure, time_orders
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines
@@ -66,7 +67,7 @@ def fit_site(
         *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
         *doubts.about_variation(measures.variation),
-        *doubts.about_left_out(log),
+        *about_left_out(log),
         *odd_signs(log.scanned, base.site.packing.packers[0]),
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )

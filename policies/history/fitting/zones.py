@@ -4,15 +4,16 @@ The fit is by moments, scale = sd · √6 / π and location = mean - γ · scale
 exact whatever the true shape. Item delays rest on those means alone.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from policies.history.fitting.congestion import Leveling, TimedOrders
+from policies.history.fitting.order_shapes import OrderShapes
 from policies.history.fitting.spells import FittedMean
 from policies.history.logs.orders import Flags, Ints
 from policies.history.logs.scan_log import ScanLog
+from policies.line.shapes import travel_times
 from policies.line.transit import Transit
 from policies.tables.grid import Floats
 
@@ -48,20 +49,32 @@ class DwellCheck:
     predicted_minutes: float
     held_out_minutes: FittedMean
     orders: int
+    predicted_sd_minutes: float
+    held_out_sd_minutes: float
 
     @property
     def error(self) -> float:
         """The prediction's relative error."""
-        return self.predicted_minutes / max(self.held_out_minutes.mean, 1e-9) - 1
+        seen = self.held_out_minutes.mean
+        return (self.predicted_minutes - seen) / max(seen, 1e-9)
+
+
+def has_zones(log: ScanLog) -> bool:
+    """Tell whether the ordinary orders come from any zones, and not from too many."""
+    items = log.scanned.items
+    named = np.bincount(items.zone[log.ordinary[items.order]] + 1)[1:]
+    return 0 < int(np.count_nonzero(named)) <= MOST_ZONES
 
 
 class ZoneTimes:
-    """The transit times of the fitted orders' items, with the wandering pace taken out."""
+    """The transit times of the ordinary orders' items, with the wandering pace taken out."""
 
-    def __init__(self, log: ScanLog, timed: TimedOrders, leveling: Leveling) -> None:
+    def __init__(
+        self, log: ScanLog, timed: TimedOrders, leveling: Leveling, shapes: OrderShapes
+    ) -> None:
         items = log.scanned.items
-        known = log.used[items.order] & (items.zone >= 0)
-        self._order: Ints = (np.cumsum(log.used) - 1)[items.order[known]]
+        known = log.ordinary[items.order] & (items.zone >= 0)
+        self._order: Ints = (np.cumsum(log.ordinary) - 1)[items.order[known]]
         minutes = log.clock.minutes(items.arrived[known]) - timed.released[self._order]
         # At a steady pace: the conveyors' applies up to the order's first item, the dwell's after.
         first = timed.time_to_chute[self._order]
@@ -69,7 +82,7 @@ class ZoneTimes:
         self._minutes = first / conveyor + (minutes - first) / dwell
         counts = np.bincount(items.zone[known], minlength=len(items.zone_names))
         self.names = tuple(name for name, n in zip(items.zone_names, counts, strict=True) if n)
-        self._shares = counts[counts > 0] / max(counts.sum(), 1)
+        self._totes = shapes.totes(counts[counts > 0] / counts.sum())
         zone = (np.cumsum(counts > 0) - 1)[items.zone[known]]
         self._cell = zone * len(leveling.levels) + leveling.level_of[self._order]
         self._timed, self._leveling = timed, leveling
@@ -80,11 +93,11 @@ class ZoneTimes:
         return tuple(
             FittedZone(name, float(share), tuple(location.tolist()), tuple(scale.tolist()))
             for name, share, location, scale in zip(
-                self.names, self._shares, transit.location, transit.scale, strict=True
+                self.names, transit.shares, transit.location, transit.scale, strict=True
             )
         )
 
-    def check_dwell(self, size_shares: Mapping[int, float]) -> tuple[DwellCheck, ...]:
+    def check_dwell(self) -> tuple[DwellCheck, ...]:
         """Check each level that has enough orders both in the held-out quarter and outside it."""
         released = self._timed.released
         dwell = self._timed.dwell / self._leveling.slowness[1]
@@ -96,9 +109,12 @@ class ZoneTimes:
             checked = within & held_out
             count = int(checked.sum())
             if min(count, (within & ~held_out).sum()) >= _LEAST_CHECKED_ORDERS:
-                seen = FittedMean.of(dwell[checked].mean(), dwell[checked].std() / np.sqrt(count))
-                _, predicted = transit.order_means(size_shares, level)
-                checks.append(DwellCheck(level, predicted, seen, count))
+                spread = float(dwell[checked].std())
+                seen = FittedMean.of(dwell[checked].mean(), spread / np.sqrt(count))
+                _, outcomes, chances = travel_times(transit, level)
+                predicted = float(chances @ outcomes)
+                deviation = float(np.sqrt(np.abs(chances @ (outcomes - predicted) ** 2)))
+                checks.append(DwellCheck(level, predicted, seen, count, deviation, spread))
         return tuple(checks)
 
     def _transit(self, orders: Flags) -> Transit:
@@ -111,7 +127,7 @@ class ZoneTimes:
         scale = np.maximum(deviation * np.sqrt(6) / np.pi, _LEAST_SCALE)
         location = mean - np.euler_gamma * scale
         areas = (None,) * len(self.names)
-        return Transit(self.names, areas, self._shares, location, scale, np.zeros(shape[1]))
+        return Transit(self.names, areas, self._totes, location, scale, np.zeros(shape[1]))
 
 
 def _moments(count: Floats, total: Floats, squares: Floats) -> tuple[Floats, Floats]:

@@ -3,19 +3,23 @@
 However a log was cut (by release, by packing, or as a snapshot), it lacks orders that were under
 way at its start and shows only the quick ones at its end. Both effects fade within the horizon,
 the working time in which 99% of orders get through. Orders are therefore chosen by their release
-alone, a horizon inside either end, which cannot favour quick ones.
+alone, a horizon inside either end, which cannot favour quick ones. Held orders are set apart, and
+have a longer horizon of their own.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from policies.errors import InputError
 from policies.history.logs.breaks import WorkingClock, find_breaks, with_backlog
+from policies.history.logs.held_orders import Holds, find_holds
 from policies.history.logs.orders import Flags, Ints, LoggedOrders, Scanned, read_orders
 from policies.progress import Progress, silent
+from policies.site.orders import LARGEST_ORDER, MOST_HELD_MINUTES
 from policies.site.scans import Scans
 from policies.tables.grid import Floats
 
@@ -26,10 +30,10 @@ LEAST_ORDERS = 50
 _HORIZON_QUANTILE = 0.99
 # The clocks of picking, sorting and packing may disagree by this much.
 _SKEW_SECONDS = 60
-# An order this many times slower than the median was set aside by hand, or is a typing slip.
+# But for a hold, an order this many times slower than the median is a typing slip.
 _STRAY_MEDIANS = 15
-# The largest order size that a site file can hold.
-_LARGEST_ORDER = 1000
+# So is a hold of twice the longest mean that a site file allows.
+_STRAY_HOLD_MINUTES = 2 * MOST_HELD_MINUTES
 # So many orders from another day do not move the log's ends.
 _ODD_ORDERS = 10
 # When clocks go back, a time in the repeated hour may belong to either of two hours.
@@ -48,9 +52,10 @@ _REASONS = {
     "log_end": "orders near the log's end, where only quick ones are seen to finish",
     "clock_change": "orders under way in the hour that clocks repeated",
     "backlog": "orders under way in a break through which the conveyors ran on",
+    "never_packed": "orders that took a chute, lack an item and were never packed",
     "missing_scan": "orders that lack a scan",
 }
-FAULTS = ("out_of_sequence", "stray", "missing_scan")
+FAULTS = ("out_of_sequence", "stray", "never_packed", "missing_scan")
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,11 @@ class ScanLog:
     end: float
     used: Flags
     """Which of the scanned orders are fit to take means over."""
-    left_out: tuple[LeftOut, ...]
+    flaws: dict[str, Flags]
+    """The other orders, each under the first reason to leave it out."""
+    holds: Holds
+    holds_followed_until: float
+    """An order that was released later may still have been held when the log ended."""
     _passages: Floats
     """When each order was released, opened, completed and packed; infinite if it was not."""
 
@@ -81,6 +90,16 @@ class ScanLog:
     def notes(self) -> tuple[str, ...]:
         """What a user should know about how the file was read."""
         return self.scanned.notes
+
+    @cached_property
+    def ordinary(self) -> Flags:
+        """The used orders that were not held."""
+        ordinary: Flags = self.used & (self.holds.minutes == 0)
+        return ordinary
+
+    @property
+    def left_out(self) -> tuple[LeftOut, ...]:
+        return _left_out(self.scanned, self.flaws)
 
     def is_whole(self, times: Floats) -> Flags:
         """Mark the times at which the counts can be trusted."""
@@ -99,10 +118,11 @@ class ScanLog:
         )
 
     def items_under_way(self, times: Floats) -> Ints:
-        """Return how many items were released and not yet in a chute just before each time."""
+        """Return how many items were on their way to a chute just before each time."""
         items = self.scanned.items
         released, _, completed, _ = self._passages
-        arrived = np.fmin(items.arrived, completed[items.order])
+        off_the_conveyors = np.where(self.holds.minutes > 0, self.holds.travelled, completed)
+        arrived = np.fmin(items.arrived, off_the_conveyors[items.order])
         arrived[np.isinf(released)[items.order]] = np.inf
         by_arrival = np.argsort(arrived)
         by_release = np.argsort(released, kind="stable")
@@ -148,34 +168,47 @@ def read_scan_log(paths: Sequence[Path], scans: Scans, progress: Progress = sile
     _require_enough(scanned, flaws | {"missing_scan": unscanned})
 
     clock = find_breaks(scanned)
-    last_scan = np.fmax(np.fmax(orders.released, orders.opened), orders.completed)
-    last_scan = np.fmax(last_scan, orders.packed)
+    holds = find_holds(scanned, clock)
+    held = holds.minutes > 0
+    completed = np.where(held, holds.ready, orders.completed)
+    unscanned = np.isnan(orders.released + completed)
+    last_scan = np.fmax.reduce([orders.released, holds.travelled, completed, orders.packed])
     release = clock.minutes(orders.released)
-    duration = clock.minutes(last_scan) - release
+    duration = clock.minutes(last_scan) - release - holds.minutes
     longest = _STRAY_MEDIANS * np.median(duration[_sound(flaws) & ~unscanned])
-    flaws["stray"] = (duration > longest) | (orders.size > _LARGEST_ORDER)
-    _require_enough(scanned, flaws | {"missing_scan": unscanned})
+    too_slow = (duration > longest) | (holds.minutes > _STRAY_HOLD_MINUTES)
+    flaws["stray"] = too_slow | (orders.size > LARGEST_ORDER)
+    _require_enough(scanned, flaws | {"missing_scan": unscanned | held})
 
     sound = _sound(flaws) & ~unscanned
     horizon = float(np.quantile(duration[sound], _HORIZON_QUANTILE))
-    start, end = _trusted_span(orders, sound, clock, horizon)
+    start, end = _trusted_span(orders, sound & ~held, clock, horizon)
+    hold_horizon = horizon + holds.minutes[sound].max()
+    followed_until = _followed_until(clock, start, end, completed[sound].max(), hold_horizon)
+    waiting = np.isnan(orders.packed) & np.isnan(completed) & np.isfinite(orders.opened)
+    still_held = waiting & (orders.released > followed_until)
     at_clock_change = _caught_in(_repeated_spans(scanned), orders.released, clock, horizon)
     backlogs = with_backlog(clock.breaks, scanned.items.arrived)
     in_backlog = _caught_in(backlogs, orders.released, clock, horizon)
     flaws |= {
         "out_of_sequence": flaws["out_of_sequence"] & ~at_clock_change,
         "log_start": orders.released < start,
-        "log_end": orders.released > end,
+        "log_end": (orders.released > end) | still_held,
         "clock_change": at_clock_change,
         "backlog": in_backlog,
+        "never_packed": waiting,
         "missing_scan": unscanned,
     }
     _require_enough(scanned, flaws)
 
     on_the_line = ~(flaws["single_item"] | flaws["stray"])
     still_under_way = np.isnan(orders.packed) & (release > clock.minutes(np.array(end)) - horizon)
-    passages = _passages(orders, np.where(still_under_way, np.inf, last_scan), on_the_line)
-    return ScanLog(scanned, clock, start, end, _sound(flaws), _left_out(scanned, flaws), passages)
+    gone = np.where(still_under_way | still_held, np.inf, last_scan)
+    passages = _passages([orders.released, orders.opened, completed, orders.packed], gone)
+    passages[:, ~on_the_line] = np.inf
+    return ScanLog(
+        scanned, clock, start, end, _sound(flaws), _firsts(flaws), holds, followed_until, passages
+    )
 
 
 def _sound(flaws: dict[str, Flags]) -> Flags:
@@ -195,6 +228,14 @@ def _trusted_span(
     return float(start), float(end)
 
 
+def _followed_until(
+    clock: WorkingClock, start: float, end: float, last: float, horizon: float
+) -> float:
+    """Return a horizon before the log's last scan, but within the later half of its span."""
+    start_minutes, end_minutes, last_minutes = clock.minutes(np.array([start, end, last]))
+    return min(clock.time(max(last_minutes - horizon, (start_minutes + end_minutes) / 2)), end)
+
+
 def _repeated_spans(scanned: Scanned) -> Floats:
     return np.reshape(
         [(hour, hour + _BOTH_PASSES_SECONDS) for hour in scanned.repeated_hours], (-1, 2)
@@ -209,31 +250,35 @@ def _caught_in(spans: Floats, released: Floats, clock: WorkingClock, horizon: fl
     return caught
 
 
-def _passages(orders: LoggedOrders, gone: Floats, on_the_line: Flags) -> Floats:
+def _passages(times: list[Floats], gone: Floats) -> Floats:
     """Fill each missing time with the next one known, so that no lost order is counted for ever."""
-    known = np.array([orders.released, orders.opened, orders.completed, orders.packed, gone])
-    passages: Floats = np.fmin.accumulate(known[::-1])[:0:-1]
-    passages[:, ~on_the_line | np.isnan(gone)] = np.inf
+    passages: Floats = np.fmin.accumulate(np.array([*times, gone])[::-1])[:0:-1]
+    passages[:, np.isnan(gone)] = np.inf
     return passages
 
 
+def _firsts(flaws: dict[str, Flags]) -> dict[str, Flags]:
+    """Keep each order under the first of its flaws."""
+    counted, firsts = np.zeros_like(flaws["bad_row"]), {}
+    for reason, flawed in flaws.items():
+        firsts[reason], counted = flawed & ~counted, counted | flawed
+    return firsts
+
+
 def _left_out(scanned: Scanned, flaws: dict[str, Flags]) -> tuple[LeftOut, ...]:
-    """Count each order under the first of its flaws."""
     entries = [
         LeftOut("unreadable", scanned.bad_rows, "bad rows"),
         LeftOut("duplicate", scanned.duplicate_rows, "rows that repeat another's scan"),
     ]
-    counted = np.zeros(len(scanned.orders.size), dtype=bool)
     for reason, flawed in flaws.items():
-        lines = scanned.orders.line[flawed & ~counted]
+        lines = scanned.orders.line[flawed]
         first_line = int(lines.min()) if len(lines) and reason in FAULTS else None
         entries.append(LeftOut(reason, len(lines), _REASONS[reason], first_line))
-        counted |= flawed
     return tuple(entry for entry in entries if entry.count)
 
 
 def _require_enough(scanned: Scanned, flaws: dict[str, Flags]) -> None:
-    sound, left_out = int(_sound(flaws).sum()), _left_out(scanned, flaws)
+    sound, left_out = int(_sound(flaws).sum()), _left_out(scanned, _firsts(flaws))
     muddled = sum(entry.count for entry in left_out if entry.reason == "out_of_sequence")
     if muddled > _MOST_FAULTY_SHARE * (sound + muddled):
         line = scanned.orders.line[flaws["out_of_sequence"]].min()

@@ -1,7 +1,7 @@
 """The time from release to the last item of the slowest among many orders.
 
-With F the distribution of an item's transit time and G the generating function of the order size,
-an order is complete by t with the chance G(F(t)), and n orders are with G(F(t))ⁿ. On the scale
+With F and G as in `transit`, an order is complete by t with the chance G(F(t)), and n orders are
+with G(F(t))ⁿ. Held orders are left aside, since no release rate can hurry them. On the scale
 
     z(t) = −log(−log G(F(t)))
 
@@ -29,17 +29,14 @@ class Slowest:
     """Times are in minutes, and are stretched to the site's own means as in `shapes`."""
 
     def __init__(self, site: Site) -> None:
-        transit, sizes = transit_model(site), site.orders.size_shares
-        unfinished = 1 - sum(share * (1 - _ITEMS_LEFT) ** size for size, share in sizes.items())
-        arrived = 1 - np.interp(_UNFINISHED, unfinished, _ITEMS_LEFT)
-        self._minutes = np.array(
-            [
-                transit.quantiles(arrived, index)
-                * (level.time_to_chute_minutes + level.chute_dwell_minutes)
-                / sum(transit.order_means(sizes, index))
-                for index, level in enumerate(site.congestion)
-            ]
-        )
+        transit, minutes = transit_model(site), []
+        for index, level in enumerate(site.congestion):
+            unfinished = 1 - transit.totes.all_within(transit.by_zone(1 - _ITEMS_LEFT, index))
+            arrived = 1 - np.interp(_UNFINISHED, unfinished, _ITEMS_LEFT)
+            stated = level.time_to_chute_minutes + site.travel_dwell(index)
+            stretch = stated / sum(transit.order_means(index))
+            minutes.append(stretch * transit.quantiles(arrived, index))
+        self._minutes = np.array(minutes)
         self.longest = float(self._minutes.max())
 
     def draw(self, orders: Floats, levels: Whole, gumbel: Floats) -> Floats:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri
 
 from policies.errors import InputError
+from policies.line.holds import hold_factors, longest_hold
+from policies.line.totes import Totes
 from policies.line.transit import Transit, transit_model
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
@@ -24,6 +26,8 @@ _STEPS_A_CYCLE, _STEPS_A_STAGE = 1, 12
 """Finer steps than these move no figure by more than its noise."""
 _MOST_STEPS_A_PASSAGE = 500
 """Bounds a walker's memory where packing takes only seconds."""
+_MOST_STEPS_A_HOLD = 4000
+"""Likewise, where holds last for days."""
 _MOST_SLOTS = 1 << 14
 """Far more than any real site needs: reaching it means that times are in the wrong unit."""
 _ITEM_UNITS = 64
@@ -75,12 +79,15 @@ def model_of(site: Site) -> Model:
     steps = math.ceil(period / _longest_step(site) - 1e-9)
     step_minutes = period / steps
     orders = _pool(site, transit, step_minutes)
-    slots = _power_of_two(_CLOCK_SLACK * orders[..., LAST].max() + steps)
+    drains = np.array([_drains(level[:, LAST] - level[:, FIRST]) for level in orders])
+    holds = _holds(site, orders.shape[1]) / step_minutes
+    slots = _power_of_two(_CLOCK_SLACK * orders[..., LAST].max() + holds.max() + steps)
     if slots > _MOST_SLOTS:
         raise InputError(
             f"Some items would take {orders[..., LAST].max() * step_minutes:,.0f} minutes to reach "
             "the sorter. Check that the zones' times are in minutes."
         )
+    orders[..., LAST] += holds
     draws = _draws(site, step_minutes)
     rates = _batch_rates(site)
     level_starts = np.array(site.level_starts) / site.mean_items
@@ -94,7 +101,7 @@ def model_of(site: Site) -> Model:
         most_load=(site.conveyor.max_items or 1e18) / site.mean_items,
         orders=orders,
         draws=draws,
-        drains=np.array([_drains(level[:, LAST] - level[:, FIRST]) for level in orders]),
+        drains=drains,
         pace_sd=float(site.variation.pace_sd),
         pace_kept=math.exp(-period / site.variation.memory_minutes),
         batch_edges=np.where(np.diff(rates) > 0, (rates[1:] + rates[:-1]) / 2, rates[1:]),
@@ -106,23 +113,28 @@ def model_of(site: Site) -> Model:
 
 
 def _longest_step(site: Site) -> float:
-    stages = [(g.time_to_chute_minutes, g.chute_dwell_minutes) for g in site.congestion]
-    fine = min(site.packing.minutes_per_order / _STEPS_A_CYCLE, np.min(stages) / _STEPS_A_STAGE)
-    return float(max(fine, max(map(sum, stages)) / _MOST_STEPS_A_PASSAGE))
+    cycle = site.packing.minutes_per_order
+    # A chute is busy for a cycle at least, so a shorter dwell needs no finer steps.
+    stages = [(g.time_to_chute_minutes, max(g.chute_dwell_minutes, cycle)) for g in site.congestion]
+    fine = min(cycle / _STEPS_A_CYCLE, np.min(stages) / _STEPS_A_STAGE)
+    passage = max(map(sum, stages)) / _MOST_STEPS_A_PASSAGE
+    return float(max(fine, passage, longest_hold(site.orders) / _MOST_STEPS_A_HOLD))
 
 
 def _pool(site: Site, transit: Transit, step_minutes: float) -> NDArray[np.float32]:
-    """Draw orders item by item, and then put their means exactly where they belong."""
+    """Draw orders tote by tote, and then put their means exactly where they belong."""
     random, count = np.random.default_rng(0), 1 << POOL_BITS
 
     def strata(size: int) -> Floats:
         return (random.permutation(size) + 0.5) / size
 
-    shares = site.orders.size_shares
-    sizes = random.permutation(_repeated(list(shares), list(shares.values()), count))
-    starts, items = np.cumsum(sizes) - sizes, int(sizes.sum())
-    zones = random.permutation(_repeated(list(range(len(transit.shares))), transit.shares, items))
-    gumbel = -np.log(-np.log(strata(items)))
+    rank = random.permutation(count)
+    sizes, totes = (
+        _repeated(list(shares), list(shares.values()), count)[rank]
+        for shares in (site.orders.size_shares, site.orders.totes)
+    )
+    starts, zones = np.cumsum(totes) - totes, _zones(transit.totes, totes, random)
+    gumbel = -np.log(-np.log(strata(len(zones))))
     # Picks come as a Poisson process, and the next order starts once this one's are made.
     picks = gammaincinv(sizes, strata(count))
 
@@ -132,16 +144,38 @@ def _pool(site: Site, transit: Transit, step_minutes: float) -> NDArray[np.float
         times = np.maximum(times, max(transit.earliest[level], 1e-6))
         first = np.minimum.reduceat(times, starts)
         dwell = np.maximum.reduceat(times, starts) - first + 1e-9
-        stated = site.congestion[level]
-        mean_first, mean_dwell = stated.time_to_chute_minutes, stated.chute_dwell_minutes
+        mean_first = site.congestion[level].time_to_chute_minutes
+        mean_dwell = site.travel_dwell(level)
         orders[:, FIRST] = first * mean_first / first.mean() / step_minutes
         orders[:, LAST] = orders[:, FIRST] + dwell * mean_dwell / dwell.mean() / step_minutes
-        along = np.clip((np.add.reduceat(times, starts) / sizes - first) / dwell, 0, 1)
+        along = np.clip((np.add.reduceat(times, starts) / totes - first) / dwell, 0, 1)
         orders[:, MIDDLE] = (1 - along) * orders[:, FIRST] + along * orders[:, LAST]
         orders[:, PICKS] = picks / picks.mean()
         # Real pickers put items on at an even pace, so an order counts by its share of their time.
         orders[:, ITEMS] = np.rint(_ITEM_UNITS * orders[:, PICKS])
     return pool
+
+
+def _zones(totes: Totes, counts: NDArray[np.intp], random: np.random.Generator) -> NDArray[np.intp]:
+    """Return the zone of every tote, for orders that have so many each."""
+    shares = totes.zone_shares
+    zones = random.permutation(_repeated(list(range(len(shares))), shares, int(counts.sum())))
+    if totes.further_zones is not None:
+        starts = np.cumsum(counts) - counts
+        first_zone = np.repeat(zones[starts], counts)
+        first_zone[starts] = -1
+        for zone, chances in enumerate(totes.further_zones):
+            further = first_zone == zone
+            zones[further] = random.choice(len(shares), further.sum(), p=chances)
+    return zones
+
+
+def _holds(site: Site, count: int) -> Floats:
+    """Return the minutes for which each order of the pool is held, with their mean exact."""
+    orders, minutes = site.orders, np.zeros(count)
+    held = max(round(orders.held_share * count), 1)
+    minutes[:held] = hold_factors(orders.held_cv, held) * orders.dwell_from_holds * count / held
+    return minutes
 
 
 def _items_a_load(pool: NDArray[np.float32]) -> Floats:

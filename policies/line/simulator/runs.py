@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from policies.line.holds import longest_hold
 from policies.line.simulator.dynamics import walk
 from policies.line.simulator.parameters import model_of
 from policies.line.simulator.rules import rules_of
@@ -63,7 +64,8 @@ class Line:
         self.passage_periods = (passage + site.packing.minutes_per_order) / self.period
         """From release until packed, at the load at which this crew could pack most."""
         wander = site.variation.memory_minutes / self.period if site.variation.pace_sd else 0.0
-        self.memory_periods = math.ceil(max(self.passage_periods, wander))
+        hold = site.orders.held_minutes / self.period if site.orders.held_share else 0.0
+        self.memory_periods = math.ceil(max(self.passage_periods, wander, hold))
         self.recovery_periods = math.ceil(_PASSAGES_TO_RECOVER * self.passage_periods)
         orders = steady_flow(site, load)[0] * self.period / 60
         self._period_seconds = 1e-9 * (
@@ -114,7 +116,8 @@ class Simulation:
     ) -> None:
         self.line, self.grid, self.seed = line, grid, seed
         self.walkers = Walkers.empty(line.model, WALKERS, (*seed, 1))
-        self._run(self.walkers, line.recovery_periods)
+        holds_gathered = math.ceil(longest_hold(line.site.orders) / line.period)
+        self._run(self.walkers, line.recovery_periods + holds_gathered)
         shoved = WALKERS // 2 if pushed and len(line.site.congestion) > 1 else 0
         push = Disruption("push", line.passage_periods * line.period, _PUSH_TIME_TO_CHUTE)
         self._run(

@@ -110,7 +110,7 @@ def test_delays_shorten_the_dwell_and_keep_items_off_the_conveyors(small_site):
     dwells = [np.diff(order_times(plant)[1:3], axis=0).mean() for plant in (plain, held)]
     scale = transit_model(site).scale[0, 0]
     zone = {"name": "A", "share": 1, "location_minutes": [50], "scale_minutes": [scale]}
-    aligned = transit_model(one_level(site, zones=[zone])).order_means(site.orders.size_shares, 0)
+    aligned = transit_model(one_level(site, zones=[zone])).order_means(0)
     assert dwells == pytest.approx([16, aligned[1]], rel=0.025)
     assert (order_times(held)[0, :1000] == order_times(plain)[0, :1000]).all()
 

@@ -1,0 +1,35 @@
+"""How long a held order keeps its chute, beyond the time that its items would have taken.
+
+Holds are spread evenly about their mean, as widely as `orders.held_cv` says. The widest such spread
+runs from nothing to twice the mean. A wider one is (p + 1)·uᵖ times the mean for a uniform u, whose
+coefficient of variation is p / √(2p + 1). So every hold ends, which keeps the line's memory short.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from policies.site.orders import Orders
+from policies.tables.grid import Floats
+
+_WIDEST_EVEN_CV = 1 / sqrt(3)
+
+
+def hold_factors(cv: float, count: int) -> Floats:
+    """Return so many equally likely lengths of a hold, rising, as shares of their mean."""
+    quantiles = (np.arange(count) + 0.5) / count
+    if cv <= _WIDEST_EVEN_CV:
+        return np.asarray(1 + cv / _WIDEST_EVEN_CV * (2 * quantiles - 1))
+    lengths: Floats = quantiles ** _power(cv)
+    return lengths / lengths.mean()
+
+
+def longest_hold(orders: Orders) -> float:
+    """Return the minutes of the longest hold, or 0 at a site that has none."""
+    cv = orders.held_cv
+    factor = 1 + (cv / _WIDEST_EVEN_CV if cv <= _WIDEST_EVEN_CV else _power(cv))
+    return factor * orders.held_minutes if orders.held_share else 0.0
+
+
+def _power(cv: float) -> float:
+    return cv**2 + cv * sqrt(cv**2 + 1)

@@ -19,9 +19,10 @@ def hold_factors(cv: float, count: int) -> Floats:
     """Return so many equally likely lengths of a hold, rising, as shares of their mean."""
     quantiles = (np.arange(count) + 0.5) / count
     if cv <= _WIDEST_EVEN_CV:
-        return np.asarray(1 + cv / _WIDEST_EVEN_CV * (2 * quantiles - 1))
-    lengths: Floats = quantiles ** _power(cv)
-    return lengths / lengths.mean()
+        lengths = 1 + cv / _WIDEST_EVEN_CV * (2 * quantiles - 1)
+    else:
+        lengths = quantiles ** _power(cv)
+    return np.asarray(lengths / lengths.mean())
 
 
 def longest_hold(orders: Orders) -> float:

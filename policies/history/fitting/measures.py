@@ -66,9 +66,9 @@ def time_orders(log: ScanLog) -> TimedOrders:
 
 def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
     """Fit the orders, levels, zones, the packing cycle, and the wander against that `stated`."""
-    zoned, holds, leveling = has_zones(log), fit_holds(log), find_levels(timed)
-    shapes = fit_order_shapes(log, zoned)
-    zone_times = ZoneTimes(log, timed, leveling, shapes) if zoned else None
+    holds, leveling = fit_holds(log), find_levels(timed)
+    zone_times = ZoneTimes(log, timed, leveling) if has_zones(log) else None
+    shapes = fit_order_shapes(log, zone_times.dwell_error if zone_times else None)
     lightest, heaviest = np.quantile(timed.load, _COVERED_QUANTILES)
     spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
     if packing := fit_packing(log):
@@ -90,7 +90,7 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
         heaviest_load_items=round(heaviest),
         levels=tuple(map(holds.added_to, leveling.levels)) if holds else leveling.levels,
         zones=zone_times.fit() if zone_times else (),
-        dwell_checks=zone_times.check_dwell() if zone_times else (),
+        dwell_checks=zone_times.check_dwell(shapes) if zone_times else (),
         packing=packing.cycle if packing else None,
         variation=fit_variation(spells, stated),
     )

@@ -1,10 +1,12 @@
 """Order sizes, the totes that orders arrive in, and how often an order's totes share a zone.
 
 A log need not name its totes. Items that travel apart are about as likely to arrive a second apart
-as a minute apart, so a surplus of very short gaps within orders shows which travel together, and up
-to what gap. See `policies.line.totes` for the model that is fitted.
+as a minute apart, so a surplus of very short gaps within orders shows that some travel together,
+and up to what gap. The model (see `policies.line.totes`) has a tote arrive at one instant. If real
+ones take a while to empty, they are cut at the gap at which the model's dwell is the log's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
@@ -24,7 +26,7 @@ _ALL_ALONE = 0.98
 _FLAT_SHARE = 0.5
 # A band of gaps holds totes if it is this many times as dense as chance, and by so many deviations.
 _SURPLUS, _BEYOND_CHANCE = 1.5, 4
-# Enough to show a surplus in one pair of a thousand.
+# Enough to give each share to a few thousandths, and few enough to try many cuts.
 _SAMPLED_ORDERS = 50_000
 # A smaller lean towards one zone, or away from it, moves the dwell by well under 1%.
 _LEAST_LEAN = 0.01
@@ -42,30 +44,44 @@ class OrderShapes:
         return Totes.of(self.tote_shares or self.size_shares, zone_shares, self.same_zone_share)
 
 
-def fit_order_shapes(log: ScanLog, has_zones: bool) -> OrderShapes:
-    items = log.scanned.items
-    kept = log.used[items.order] & np.isfinite(items.arrived)
-    order, arrived = items.order[kept], items.arrived[kept]
-    spread = np.nanstd((arrived - log.scanned.orders.released[order])[log.ordinary[order]])
-    window = _tote_seconds(order, arrived, _FLAT_SHARE * float(spread))
-    starts = np.flatnonzero(np.append(True, (np.diff(order) > 0) | (np.diff(arrived) > window)))
-    sizes, totes = log.scanned.orders.size[log.used], np.bincount(order[starts])
-    totes = totes[totes > 0]
-    knots = _knots(sizes)
-    # A tote may hold items of several zones. Taking them in turn favours none.
-    sample = starts + order[starts] % np.diff(starts, append=len(order))
-    return OrderShapes(
-        size_shares=_shares(sizes, knots),
-        tote_shares=_shares(totes, knots) if totes.mean() < _ALL_ALONE * sizes.mean() else None,
-        same_zone_share=_same_zone(order[starts], items.zone[kept][sample]) if has_zones else None,
-    )
+def fit_order_shapes(
+    log: ScanLog, dwell_error: Callable[[OrderShapes], float] | None
+) -> OrderShapes:
+    """`dwell_error` gives the minutes by which the log's zones, if it has any, overstate dwell."""
+    items, sizes = log.scanned.items, log.scanned.orders.size
+    sampled = log.used & (np.cumsum(log.used) % (1 + log.used.sum() // _SAMPLED_ORDERS) == 0)
+    kept = sampled[items.order] & (items.arrived <= log.holds.travelled[items.order])
+    order, zone, arrived = items.order[kept], items.zone[kept], items.arrived[kept]
+    knots = _knots(sizes[log.used])
+    size_shares, all_alone = _shares(sizes[log.used], knots), _ALL_ALONE * sizes[sampled].mean()
+
+    def cut_at(seconds: float) -> OrderShapes:
+        starts = np.flatnonzero(
+            np.append(True, (np.diff(order) > 0) | (np.diff(arrived) > seconds))
+        )
+        totes = np.unique_counts(order[starts]).counts
+        # A tote may hold items of several zones. Taking them in turn favours none.
+        one_each = starts + order[starts] % np.diff(starts, append=len(order))
+        return OrderShapes(
+            size_shares,
+            tote_shares=_shares(totes, knots) if totes.mean() < all_alone else None,
+            same_zone_share=_same_zone(order[starts], zone[one_each]) if dwell_error else None,
+        )
+
+    transit = log.clock.minutes(arrived) - log.clock.minutes(log.scanned.orders.released)[order]
+    longest = _longest_gap_in_a_tote(order, arrived, 60 * transit[log.ordinary[order]].std())
+    if longest < 1 or dwell_error is None or dwell_error(cut_at(longest)) >= 0:
+        return cut_at(longest)
+    if dwell_error(cut_at(0)) <= 0:
+        return cut_at(0)
+    return cut_at(brentq(lambda seconds: dwell_error(cut_at(seconds)), 0, longest, xtol=0.1))
 
 
-def _tote_seconds(order: Ints, arrived: Floats, flat_seconds: float) -> float:
-    """Return the longest gap within a tote, or -1 if no two entries travel together."""
-    sampled = order % (1 + order[-1] // _SAMPLED_ORDERS) == 0
-    gaps = np.sort(_gaps_within(order[sampled], arrived[sampled], flat_seconds))
-    # The first band is for one and the same scan, and each is twice as wide as the one before.
+def _longest_gap_in_a_tote(order: Ints, arrived: Floats, spread_seconds: float) -> float:
+    """Return seconds, or -1 if no two entries travel together."""
+    flat_seconds = _FLAT_SHARE * spread_seconds
+    gaps = np.sort(_gaps_within(order, arrived, flat_seconds))
+    # The first band is for one and the same instant, and each is twice as wide as the one before.
     tick = 1 if np.any(arrived % 60) else 60
     ends = tick * (2.0 ** np.arange(int(np.log2(max(flat_seconds / tick, 1))) + 1) - 0.5)
     if len(ends) < 2:

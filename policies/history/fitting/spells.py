@@ -122,10 +122,10 @@ class Spells:
     ) -> None:
         self._stays = stays
         rows = slice(None) if counted is None else counted
-        minutes, step = stays.minutes[rows], stays.step[rows]
+        minutes, step = np.maximum(stays.minutes[rows], _TINY), stays.step[rows]
         group = np.zeros(len(step), np.int64) if groups is None else groups[rows]
         sizes, steps = np.bincount(group), stays.shares.shape[1]
-        self._plain_means = np.maximum(np.bincount(group, minutes) / sizes, _TINY)
+        self._plain_means = np.bincount(group, minutes) / sizes
         excess = minutes / self._plain_means[group] - 1
         trend = np.zeros(len(step)) if load is None else np.log1p(np.maximum(load[rows], 0))
         trend -= (np.bincount(group, trend) / sizes)[group]

@@ -5,6 +5,7 @@ exact whatever the true shape. Item delays rest on those means alone.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -69,9 +70,7 @@ def has_zones(log: ScanLog) -> bool:
 class ZoneTimes:
     """The transit times of the ordinary orders' items, with the wandering pace taken out."""
 
-    def __init__(
-        self, log: ScanLog, timed: TimedOrders, leveling: Leveling, shapes: OrderShapes
-    ) -> None:
+    def __init__(self, log: ScanLog, timed: TimedOrders, leveling: Leveling) -> None:
         items = log.scanned.items
         known = log.ordinary[items.order] & (items.zone >= 0)
         self._order: Ints = (np.cumsum(log.ordinary) - 1)[items.order[known]]
@@ -82,28 +81,34 @@ class ZoneTimes:
         self._minutes = first / conveyor + (minutes - first) / dwell
         counts = np.bincount(items.zone[known], minlength=len(items.zone_names))
         self.names = tuple(name for name, n in zip(items.zone_names, counts, strict=True) if n)
-        self._totes = shapes.totes(counts[counts > 0] / counts.sum())
+        self._shares = counts[counts > 0] / counts.sum()
         zone = (np.cumsum(counts > 0) - 1)[items.zone[known]]
         self._cell = zone * len(leveling.levels) + leveling.level_of[self._order]
         self._timed, self._leveling = timed, leveling
+        self._dwell = timed.dwell / leveling.slowness[1]
 
     def fit(self) -> tuple[FittedZone, ...]:
         """Return the zones, fitted to the whole log."""
-        transit = self._transit(self._leveling.clear)
         return tuple(
             FittedZone(name, float(share), tuple(location.tolist()), tuple(scale.tolist()))
             for name, share, location, scale in zip(
-                self.names, transit.shares, transit.location, transit.scale, strict=True
+                self.names, self._shares, *self._whole, strict=True
             )
         )
 
-    def check_dwell(self) -> tuple[DwellCheck, ...]:
+    def dwell_error(self, shapes: OrderShapes) -> float:
+        """Return the minutes by which the zones overstate the mean dwell of such orders."""
+        transit, clear = self._transit(shapes, *self._whole), self._leveling.clear
+        dwells = np.array([transit.order_means(g)[1] for g in range(len(self._leveling.levels))])
+        return float(np.mean(dwells[self._leveling.level_of[clear]] - self._dwell[clear]))
+
+    def check_dwell(self, shapes: OrderShapes) -> tuple[DwellCheck, ...]:
         """Check each level that has enough orders both in the held-out quarter and outside it."""
-        released = self._timed.released
-        dwell = self._timed.dwell / self._leveling.slowness[1]
+        released, dwell = self._timed.released, self._dwell
         stretch = (released - released[0]) // _STRETCH_MINUTES
         held_out = stretch % _HOLD_OUT_EVERY == _HOLD_OUT_EVERY - 1
-        transit, checks = self._transit(self._leveling.clear & ~held_out), []
+        transit = self._transit(shapes, *self._gumbels(self._leveling.clear & ~held_out))
+        checks = []
         for level in range(len(self._leveling.levels)):
             within = self._leveling.clear & (self._leveling.level_of == level)
             checked = within & held_out
@@ -117,7 +122,16 @@ class ZoneTimes:
                 checks.append(DwellCheck(level, predicted, seen, count, deviation, spread))
         return tuple(checks)
 
-    def _transit(self, orders: Flags) -> Transit:
+    @cached_property
+    def _whole(self) -> tuple[Floats, Floats]:
+        return self._gumbels(self._leveling.clear)
+
+    def _transit(self, shapes: OrderShapes, location: Floats, scale: Floats) -> Transit:
+        areas, earliest = (None,) * len(self.names), np.zeros(len(self._leveling.levels))
+        return Transit(self.names, areas, shapes.totes(self._shares), location, scale, earliest)
+
+    def _gumbels(self, orders: Flags) -> tuple[Floats, Floats]:
+        """Return locations and scales by [zone, level], fitted to these orders."""
         shape, weights = (len(self.names), len(self._leveling.levels)), orders[self._order]
         sums = [
             np.bincount(self._cell, weights * self._minutes**power, np.prod(shape))
@@ -125,9 +139,7 @@ class ZoneTimes:
         ]
         mean, deviation = _moments(*np.array(sums, dtype=float).reshape(3, *shape))
         scale = np.maximum(deviation * np.sqrt(6) / np.pi, _LEAST_SCALE)
-        location = mean - np.euler_gamma * scale
-        areas = (None,) * len(self.names)
-        return Transit(self.names, areas, self._totes, location, scale, np.zeros(shape[1]))
+        return mean - np.euler_gamma * scale, scale
 
 
 def _moments(count: Floats, total: Floats, squares: Floats) -> tuple[Floats, Floats]:

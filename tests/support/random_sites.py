@@ -57,3 +57,32 @@ def random_site(seed: int) -> Site:
 def named_site(name: str) -> Site:
     """An example site by its name, or a random one by its seed."""
     return random_site(int(name)) if name.isdecimal() else load_site(example_path(name))
+
+
+def with_real_orders(site: Site, seed: int) -> Site:
+    """The site with long-tailed orders that travel in totes, some held, and a 5% wander."""
+    random = np.random.default_rng((seed, 1))
+    sizes = np.array([2, 3, 4, 5, 7, 10, 16, 30, 100])
+    shares = np.gradient(sizes) * sizes ** -random.uniform(2.2, 2.8)
+    shares /= shares.sum()
+    # Orders of one size have from one tote up to a power of that size.
+    most = np.ceil(sizes ** random.uniform(0.5, 0.9)).astype(int)
+    counts = np.arange(1, most.max() + 1)
+    weights = counts**2 * (counts <= most[:, None])
+    totes = shares @ (weights / weights.sum(axis=1, keepdims=True))
+    held_minutes, dwell = random.uniform(150, 400), site.congestion[0].chute_dwell_minutes
+    orders = {
+        "size_shares": dict(zip(sizes.tolist(), shares.tolist(), strict=True)),
+        "tote_shares": dict(enumerate(totes.tolist(), start=1)),
+        "same_zone_share": random.uniform(0.1, 0.7),
+        "held_share": random.uniform(0.05, 0.2) * dwell / held_minutes,
+        "held_minutes": held_minutes,
+    }
+    values = site.model_dump(mode="json", exclude_unset=True)
+    values |= {"orders": orders, "variation": {"pace_sd": 0.05}}
+    # The loads and the pickers go with the size of an order.
+    larger = float(shares @ sizes) / site.mean_items
+    values["picking"]["pickers"] = round(larger * site.picking.pickers)
+    for level in values["congestion"]:
+        level["from_items"] *= larger
+    return Site.model_validate(values)

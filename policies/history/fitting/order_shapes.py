@@ -26,6 +26,8 @@ _ALL_ALONE = 0.98
 _FLAT_SHARE = 0.5
 # A band of gaps holds totes if it is this many times as dense as chance, and by so many deviations.
 _SURPLUS, _BEYOND_CHANCE = 1.5, 4
+# A gap that leaves every entry a tote of its own, even those of one instant.
+_APART = -1.0
 # Enough to give each share to a few thousandths, and few enough to try many cuts.
 _SAMPLED_ORDERS = 50_000
 # A smaller lean towards one zone, or away from it, moves the dwell by well under 1%.
@@ -70,15 +72,16 @@ def fit_order_shapes(
 
     transit = log.clock.minutes(arrived) - log.clock.minutes(log.scanned.orders.released)[order]
     longest = _longest_gap_in_a_tote(order, arrived, 60 * transit[log.ordinary[order]].std())
-    if longest < 1 or dwell_error is None or dwell_error(cut_at(longest)) >= 0:
+    if longest < 0 or dwell_error is None:
         return cut_at(longest)
-    if dwell_error(cut_at(0)) <= 0:
-        return cut_at(0)
-    return cut_at(brentq(lambda seconds: dwell_error(cut_at(seconds)), 0, longest, xtol=0.1))
+    errors = {seconds: dwell_error(cut_at(seconds)) for seconds in (longest, 0.0, _APART)}
+    if errors[longest] < 0 < errors[0.0]:
+        return cut_at(brentq(lambda seconds: dwell_error(cut_at(seconds)), 0, longest, xtol=0.1))
+    return cut_at(min(errors, key=lambda seconds: abs(errors[seconds])))
 
 
 def _longest_gap_in_a_tote(order: Ints, arrived: Floats, spread_seconds: float) -> float:
-    """Return seconds, or -1 if no two entries travel together."""
+    """Return seconds, or `_APART` if no two entries travel together."""
     flat_seconds = _FLAT_SHARE * spread_seconds
     gaps = np.sort(_gaps_within(order, arrived, flat_seconds))
     # The first band is for one and the same instant, and each is twice as wide as the one before.
@@ -89,7 +92,7 @@ def _longest_gap_in_a_tote(order: Ints, arrived: Floats, spread_seconds: float) 
     pairs, widths = np.diff(np.searchsorted(gaps, ends), prepend=0), np.diff(ends, prepend=0)
     by_chance = widths * pairs[-1] / widths[-1]
     dense = np.flatnonzero(pairs > _SURPLUS * by_chance + _BEYOND_CHANCE * np.sqrt(by_chance + 1))
-    return float(ends[dense[-1]]) if len(dense) else -1.0
+    return float(ends[dense[-1]]) if len(dense) else _APART
 
 
 def _gaps_within(order: Ints, arrived: Floats, longest: float) -> Floats:

@@ -60,7 +60,7 @@ def open_loop_rate(site: Site, packers: int) -> float:
         time_to_chute=max(each.in_transit for each in times),
         capacity=site.packing_capacity(packers) / 60,
         budget=site.control.gridlock_risk,
-        variation=site.variation,
+        variation=site.variation.model_copy(update={"pace_sd": site.variation.certified_sd}),
     )
     rate = 60 * _rate_within_budget(sorter)
     return min(rate, _conveyor_rate(site), site.control.max_orders_per_hour)

@@ -110,7 +110,7 @@ class Variation(Section):
     """How the pace wanders: the slow and fast spells that every real line has.
 
     The times of picking, travel to the chute, dwell and packing each wander independently around
-    their means, as first-order autoregressions. `waveless fit` estimates both keys.
+    their means, as first-order autoregressions. `waveless fit` sets all three keys.
     """
 
     pace_sd: Number = Field(default=0, ge=0, le=MOST_PACE_SD)
@@ -119,6 +119,15 @@ class Variation(Section):
     memory_minutes: Number = Field(default=120, ge=5, le=1440)
     """About how long a slow or fast spell lasts: the time over which the correlation of the pace
     falls to 1/e."""
+    pace_margin: Number = Field(default=0, ge=0, le=MOST_PACE_SD)
+    """What is added to `pace_sd` for tuning and certifying tables, and for the open-loop rate. It
+    keeps room for the errors in a fit, so a longer history makes it smaller. The plant, the alarms
+    and the forecasts ignore it."""
+
+    @property
+    def certified_sd(self) -> float:
+        """The wander that whatever must be safe allows for."""
+        return float(min(self.pace_sd + self.pace_margin, MOST_PACE_SD))
 
 
 class Waves(Section):

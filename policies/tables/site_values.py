@@ -30,10 +30,11 @@ def site_values(site: Site) -> SiteValues:
 
 def assumptions(site: Site) -> Assumptions:
     """Return the other values that a certificate on the line rests on. Lists get a digest."""
-    wanders = site.variation.pace_sd > 0
+    wanders = site.variation.certified_sd > 0
     orders, holds = site.orders, site.orders.held_share > 0
     return {
         "variation.pace_sd": site.variation.pace_sd,
+        "variation.pace_margin": site.variation.pace_margin or None,
         "variation.memory_minutes": site.variation.memory_minutes if wanders else None,
         "packing.cycle_cv": site.packing.cycle_cv,
         "picking.pickers": site.picking.pickers,

@@ -45,6 +45,8 @@ def print_summary(fit: Fit) -> None:
     if packing := measures.packing:
         say(f"Packing takes {_spelt(packing.minutes_per_order, 3)} minutes an order.")
     say(_about_wander(measures.variation))
+    if margin := measures.pace_margin:
+        say(f"Tables will allow for {margin:.1%} more, to cover the errors in these estimates.")
     if fit.curve:
         say(f"The batch-size curve has {len(fit.curve)} points.")
     if measures.dwell_checks:

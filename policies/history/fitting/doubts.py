@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from policies.history.fitting.coverage import WorkingLoad
+from policies.history.fitting.margin import LEAST_DWELL_MINUTES
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
@@ -10,8 +11,6 @@ from policies.site.line import MOST_PACE_SD
 
 # Half of what `waveless validate` lets pass, so that a warning comes before a failed check.
 _WORRYING_ERROR = 0.05
-# Where orders arrive in one tote, dwell is next to nothing. An error is then set against this.
-_LEAST_MINUTES = 1.0
 # Enough to show the kind of slip, in a warning of a line or two.
 _MOST_NAMED = 5
 
@@ -40,11 +39,13 @@ def about_values(measures: Measures) -> Iterator[str]:
     """Warn of values that are loose, that fail their check, or that the log could not give."""
     for number, level in enumerate(measures.levels):
         times = level.time_to_chute_minutes, level.chute_dwell_minutes
-        if any(time.margin > _WORRYING_ERROR * max(time.mean, _LEAST_MINUTES) for time in times):
+        if any(
+            time.margin > _WORRYING_ERROR * max(time.mean, LEAST_DWELL_MINUTES) for time in times
+        ):
             yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use a longer log."
     for check in measures.dwell_checks:
         seen = check.held_out_minutes
-        allowed = max(_WORRYING_ERROR * max(seen.mean, _LEAST_MINUTES), seen.margin)
+        allowed = max(_WORRYING_ERROR * max(seen.mean, LEAST_DWELL_MINUTES), seen.margin)
         if abs(check.predicted_minutes - seen.mean) > allowed:
             yield (
                 f"At level {check.level} the zones predict a dwell {check.error:+.0%} off that of "

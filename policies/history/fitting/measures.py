@@ -7,6 +7,7 @@ import numpy as np
 
 from policies.history.fitting.congestion import Level, TimedOrders, find_levels
 from policies.history.fitting.holds import FittedHolds, fit_holds
+from policies.history.fitting.margin import pace_margin
 from policies.history.fitting.order_shapes import fit_order_shapes
 from policies.history.fitting.packing_cycle import PackingCycle, fit_packing
 from policies.history.fitting.variation import FittedVariation, fit_variation
@@ -42,6 +43,7 @@ class Measures:
     dwell_checks: tuple[DwellCheck, ...]
     packing: PackingCycle | None
     variation: FittedVariation
+    pace_margin: float
 
 
 def time_orders(log: ScanLog) -> TimedOrders:
@@ -73,6 +75,8 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
     spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
     if packing := fit_packing(log):
         spells["packing"] = packing.spells
+    levels = tuple(map(holds.added_to, leveling.levels)) if holds else leveling.levels
+    variation = fit_variation(spells, stated)
     return Measures(
         rows=log.scanned.rows,
         orders_used=int(log.used.sum()),
@@ -88,11 +92,12 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
         holds=holds,
         lightest_load_items=round(lightest),
         heaviest_load_items=round(heaviest),
-        levels=tuple(map(holds.added_to, leveling.levels)) if holds else leveling.levels,
+        levels=levels,
         zones=zone_times.fit() if zone_times else (),
         dwell_checks=zone_times.check_dwell(shapes) if zone_times else (),
         packing=packing.cycle if packing else None,
-        variation=fit_variation(spells, stated),
+        variation=variation,
+        pace_margin=pace_margin(variation, levels, stated),
     )
 
 

@@ -72,6 +72,11 @@ class BaseFile:
             if variation.shown:
                 memory = f"{section.memory_minutes:g}"
                 _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
+        if measures.pace_margin:
+            about = "room for what the history leaves unknown"
+            _put(document, "variation", "pace_margin", f"{measures.pace_margin:g}", about)
+        else:
+            document.get("variation", {}).pop("pace_margin", None)
         if curve:
             _put(document, "picking", "curve", _curve(curve), "from the history of picking")
         if max_items:

@@ -186,4 +186,4 @@ def _ceiling(line: Line, chutes: int, risk: float) -> float:
         60 * chutes / (1 - risk) / (dwell + site.packing.minutes_per_order),
     )
     # Times that wander about their mean let a little more through: E[1/(1 + x)] < 1 + 2σ².
-    return min(limits) * (1 + 2 * site.variation.pace_sd**2)
+    return min(limits) * (1 + 2 * site.variation.certified_sd**2)

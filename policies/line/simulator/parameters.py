@@ -102,7 +102,7 @@ def model_of(site: Site) -> Model:
         orders=orders,
         draws=draws,
         drains=drains,
-        pace_sd=float(site.variation.pace_sd),
+        pace_sd=site.variation.certified_sd,
         pace_kept=math.exp(-period / site.variation.memory_minutes),
         batch_edges=np.where(np.diff(rates) > 0, (rates[1:] + rates[:-1]) / 2, rates[1:]),
         batch_releases=rates * step_minutes / 60,

@@ -63,7 +63,7 @@ class Line:
         passage = level.time_to_chute_minutes + level.chute_dwell_minutes
         self.passage_periods = (passage + site.packing.minutes_per_order) / self.period
         """From release until packed, at the load at which this crew could pack most."""
-        wander = site.variation.memory_minutes / self.period if site.variation.pace_sd else 0.0
+        wander = site.variation.memory_minutes / self.period if site.variation.certified_sd else 0.0
         hold = site.orders.held_minutes / self.period if site.orders.held_share else 0.0
         self.memory_periods = math.ceil(max(self.passage_periods, wander, hold))
         self.recovery_periods = math.ceil(_PASSAGES_TO_RECOVER * self.passage_periods)

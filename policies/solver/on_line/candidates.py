@@ -67,7 +67,7 @@ class Candidate:
     def noise(self, site: Site) -> float:
         """Return about the share by which the line's counts swing: the search's unit of length."""
         orders = sum(steady_counts(site, self.flow, self.level))
-        return min(math.hypot(1 / math.sqrt(orders), site.variation.pace_sd / 2), _MOST_NOISE)
+        return min(math.hypot(1 / math.sqrt(orders), site.variation.certified_sd / 2), _MOST_NOISE)
 
     def grid(self, site: Site) -> RateGrid:
         top_rate = min(self.flow * (1 + self.headroom), site.control.max_orders_per_hour)

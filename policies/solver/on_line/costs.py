@@ -31,7 +31,7 @@ def with_costs(search: Search, solved: Solved) -> Table:
     if budgets.disruption is not None:
         unguarded = replace(search, budgets=replace(budgets, disruption=None))
         guard = gain(unguarded) if binding - {STEADY, START} else 0.0
-    if line.site.variation.pace_sd:
+    if line.site.variation.certified_sd:
         steady_site = line.site.model_copy(update={"variation": Variation()})
         wander = gain(replace(search, line=Line(steady_site, line.packers)))
     looser = replace(budgets, gridlock=min(_LOOSER * budgets.gridlock, MOST_GRIDLOCK_RISK))

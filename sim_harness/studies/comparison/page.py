@@ -109,7 +109,11 @@ def _headline_figures(comparison: Comparison) -> list[tuple[str, str]]:
 def _policies(comparison: Comparison) -> Html:
     site = comparison.site
     policies = _WAVELESS_POLICIES | (_WAVE_POLICIES if site.waves else {})
-    pace = f"a pace that wanders by {sd:.0%}" if (sd := site.variation.pace_sd) else "a steady pace"
+    pace = (
+        f"a pace that wanders by {sd:.0%}"
+        if (sd := site.variation.certified_sd)
+        else "a steady pace"
+    )
     guard = site.control.disruption_risk
     return section(
         "The policies on the line",

@@ -2,13 +2,18 @@
 
 Outside every shift, and in a break that names no packers, the whole line stands still. That is
 written as zero packers.
+
+When the clocks change, a skipped time falls later by the length of the skip, and a repeated one is
+its first occurrence. Shifts and breaks can then overlap or change places, and the fewest packers of
+any that is on are the ones who count.
 """
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -21,6 +26,14 @@ DAY_MINUTES = 24 * 60
 
 Step = tuple[float, int]
 """From this many seconds since the Unix epoch, this many packers."""
+
+
+class Span(NamedTuple):
+    """One occurrence of a shift or a break, in seconds since the Unix epoch."""
+
+    start: float
+    end: float
+    packers: int
 
 
 def _clock_time(value: object) -> time:
@@ -88,32 +101,29 @@ class Shift(Section):
         """The length by the clock on the wall."""
         return self._minutes_in(self.end) or DAY_MINUTES
 
-    def steps(self, day: date, zone: ZoneInfo) -> Iterator[Step]:
-        """Yield the staffing from the shift's start on `day` to its end."""
-        start = datetime.combine(day, self.start, zone)
+    def span(self, day: date, zone: ZoneInfo) -> Span:
+        """Return the shift that starts on `day`. It is empty if the clocks skip it."""
+        return Span(self._after(0, day, zone), self._after(self.minutes, day, zone), self.packers)
 
-        def after(minutes: float) -> float:
-            # Aware datetimes add by the wall clock, so a shift keeps its times when clocks change.
-            return (start + timedelta(minutes=minutes)).timestamp()
+    def break_spans(self, day: date, zone: ZoneInfo) -> Iterator[Span]:
+        """Yield that shift's breaks, which keep their length as far as they are within it."""
+        shift = self.span(day, zone)
+        for rest in self.breaks:
+            begins = self._after(self._minutes_in(rest.start), day, zone)
+            ends = begins + 60 * rest.minutes
+            yield Span(max(begins, shift.start), min(ends, shift.end), rest.packers)
 
-        end = after(self.minutes)
-        yield min(after(0), end), self.packers
-        for rest in self._breaks_in_order():
-            begins = after(self._minutes_in(rest.start))
-            yield min(begins, end), rest.packers
-            yield min(begins + 60 * rest.minutes, end), self.packers
-        yield end, 0
+    def _after(self, minutes: float, day: date, zone: ZoneInfo) -> float:
+        # Aware datetimes add by the wall clock, so a shift keeps its times when clocks change.
+        return (datetime.combine(day, self.start, zone) + timedelta(minutes=minutes)).timestamp()
 
     def _minutes_in(self, clock: time) -> float:
         return (_minute_of_day(clock) - _minute_of_day(self.start)) % DAY_MINUTES
 
-    def _breaks_in_order(self) -> list[Break]:
-        return sorted(self.breaks, key=lambda rest: self._minutes_in(rest.start))
-
     @model_validator(mode="after")
     def _breaks_fit(self) -> Self:
         free_from = 0.0
-        for rest in self._breaks_in_order():
+        for rest in sorted(self.breaks, key=lambda rest: self._minutes_in(rest.start)):
             begins, label = self._minutes_in(rest.start), f"the break at {rest.start:%H:%M}"
             if begins + rest.minutes > self.minutes:
                 raise ValueError(
@@ -154,25 +164,29 @@ class Calendar(Section):
 
     def steps(self, start: float, end: float) -> list[Step]:
         """Return the staffing at `start`, then each change before `end`."""
-        steps = [(start, 0)]
-        for when, packers in self._shift_steps(start, end):
-            if when >= end:
-                break
-            # A later step replaces one at the same time, or in an hour that the clocks skip.
-            if when <= steps[-1][0]:
-                when = steps.pop()[0]
-            if not steps or packers != steps[-1][1]:
+        changes: dict[float, Counter[int]] = defaultdict(Counter, {start: Counter()})
+        for span in self._spans_around(start, end):
+            if (begins := max(span.start, start)) < span.end:
+                changes[begins][span.packers] += 1
+                changes[span.end][span.packers] -= 1
+        steps: list[Step] = []
+        crews: Counter[int] = Counter()
+        for when in sorted(changes):
+            crews += changes[when]
+            packers = min(crews, default=0)
+            if not steps or (when < end and packers != steps[-1][1]):
                 steps.append((when, packers))
         return steps
 
-    def _shift_steps(self, start: float, end: float) -> Iterator[Step]:
+    def _spans_around(self, start: float, end: float) -> Iterator[Span]:
         zone = self.zone
-        shifts = sorted(self.shifts, key=lambda shift: shift.start)
-        day = datetime.fromtimestamp(start, zone).date() - timedelta(days=1)
-        while day <= datetime.fromtimestamp(end, zone).date():
-            for shift in shifts:
+        # A shift may start the day before, and a change of the clocks can move it over midnight.
+        day = datetime.fromtimestamp(start, zone).date() - timedelta(days=2)
+        while day <= datetime.fromtimestamp(end, zone).date() + timedelta(days=1):
+            for shift in self.shifts:
                 if day not in self.closed and WEEKDAYS[day.weekday()] in shift.days:
-                    yield from shift.steps(day, zone)
+                    yield shift.span(day, zone)
+                    yield from shift.break_spans(day, zone)
             day += timedelta(days=1)
 
     @model_validator(mode="after")

@@ -105,7 +105,7 @@ def _shift_start(calendar: Calendar, now: float) -> float | None:
     today = datetime.fromtimestamp(now, calendar.zone).date()
     for day in {today, today - timedelta(days=1)} - calendar.closed:
         for shift in calendar.shifts:
-            (start, _), *_, (end, _) = shift.steps(day, calendar.zone)
+            start, end, _ = shift.span(day, calendar.zone)
             if WEEKDAYS[day.weekday()] in shift.days and start <= now < end:
                 return start
     return None

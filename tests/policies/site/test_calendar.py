@@ -1,8 +1,8 @@
-from datetime import datetime, time
-from itertools import pairwise
+from datetime import datetime, time, timedelta
+from itertools import groupby, pairwise
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policies.errors import InputError
@@ -57,6 +57,85 @@ def test_a_break_in_a_skipped_or_repeated_hour_happens_once_for_its_length(day, 
     stop = utc(f"{day}T{begins}")
     steps = nights.steps(utc(f"{day}T00:00"), utc(f"{day}T03:30"))
     assert steps[1:] == [(stop, 0), (stop + 45 * 60, 20)]
+
+
+def test_a_break_in_the_skipped_hour_leaves_the_next_break_alone():
+    breaks = [{"start": "02:30", "minutes": 15}, {"start": "03:00", "minutes": 10, "packers": 8}]
+    steps = calendar(NIGHT | {"breaks": breaks}).steps(utc("03-29T00:00"), utc("03-29T03:00"))
+    assert steps[1:] == at(
+        ("03-29T01:00", 8), ("03-29T01:10", 20), ("03-29T01:30", 0), ("03-29T01:45", 20)
+    )
+
+
+# The local time at which each change of the clocks begins to skip or repeat.
+CHANGES = [
+    ("Europe/Berlin", "2026-03-29T02:00"),
+    ("Europe/Berlin", "2026-10-25T02:00"),
+    ("America/Santiago", "2026-09-06T00:00"),
+    ("America/Santiago", "2026-04-04T23:00"),
+    ("America/Nuuk", "2026-03-28T23:00"),
+    ("Australia/Lord_Howe", "2026-10-04T02:00"),
+    ("Australia/Lord_Howe", "2026-04-05T01:30"),
+    ("Antarctica/Troll", "2026-03-29T01:00"),
+]
+
+
+@st.composite
+def shifts_around(draw, change):
+    """Up to three shifts, whose edges and breaks crowd the hours around a change of the clocks."""
+
+    def edges(most):
+        chosen = draw(st.permutations(range(-30, 130, 10)))
+        return chosen[: draw(st.integers(0, most))]
+
+    def breaks(start, end):
+        return pairwise(sorted(edge for edge in edges(8) if start <= edge <= end))
+
+    def clock(minutes):
+        return (change + timedelta(minutes=minutes)).time()
+
+    return [
+        {
+            "start": clock(start),
+            "end": clock(end),
+            "packers": draw(st.integers(5, 9)),
+            "breaks": [
+                {"start": clock(begins), "minutes": ends - begins, "packers": number % 4}
+                for number, (begins, ends) in enumerate(breaks(start, end))
+            ],
+        }
+        for start, end in pairwise(sorted([-60, *edges(2), 180]))
+    ]
+
+
+def minute_by_minute(week, day, moments):
+    """At each moment, the fewest packers of any shift that is on, or of a break in that shift."""
+
+    def when(first, shift, clock, is_end=False):
+        next_day = clock < shift.start or (is_end and clock == shift.start)
+        return datetime.combine(first + timedelta(next_day), clock, week.zone).timestamp()
+
+    def crews(now):
+        for first in (day + timedelta(days) for days in range(-2, 2)):
+            for shift in week.shifts:
+                if when(first, shift, shift.start) <= now < when(first, shift, shift.end, True):
+                    yield shift.packers
+                    for rest in shift.breaks:
+                        if 0 <= now - when(first, shift, rest.start) < 60 * rest.minutes:
+                            yield rest.packers
+
+    return [(now, min(crews(now), default=0)) for now in moments]
+
+
+@settings(max_examples=80)
+@given(st.sampled_from(CHANGES), st.integers(-90, 90), st.data())
+def test_the_steps_agree_with_a_minute_by_minute_reading(change, minutes_after, data):
+    zone, local = change[0], datetime.fromisoformat(change[1])
+    week = calendar(*data.draw(shifts_around(local)), time_zone=zone)
+    start = int(local.replace(tzinfo=week.zone).timestamp()) + 60 * minutes_after
+    end = start + 5 * 3600
+    minutes = minute_by_minute(week, local.date(), range(start, end, 60))
+    assert week.steps(start, end) == [next(run) for _, run in groupby(minutes, lambda m: m[1])]
 
 
 def test_no_shift_starts_on_a_closed_date():

@@ -8,7 +8,7 @@ from controller.alarms import Alarm, Alarms
 from controller.core import PlanStep
 from controller.core.plausibility import counter_fault
 from controller.intake.decoding.values import JunkError
-from controller.intake.feed import Feed
+from controller.intake.feed import MOST_SECONDS, Feed
 from controller.intake.incidents import Incidents
 from controller.intake.mailbox import Message, Tray
 from controller.intake.orders import OrdersInbox
@@ -18,9 +18,6 @@ from controller.intake.readings import UNKNOWN, Readings
 from policies.site import Site
 from policies.site.gateways import Source
 from policies.site.signals import COUNTS, Signal
-
-# An older plan that was replaced in the same moment is of no interest, and a flood must be cheap.
-_MOST_PLANS_READ = 4
 
 
 class Intake:
@@ -139,17 +136,25 @@ class Intake:
 
     def _read_plan(self, tray: Tray) -> None:
         now = time.time()
-        for message in list(tray.messages)[-_MOST_PLANS_READ:]:
+        for plan, retained in reversed(self._newest_plans(tray, now)):
+            if self._settings.use_timestamps and plan.is_older_than(self._plan, now):
+                self._counter.dropped("retained" if retained else "late")
+            else:
+                self._plan = plan
+
+    def _newest_plans(self, tray: Tray, now: float) -> list[tuple[WallPlan, bool]]:
+        """Decode from the newest back, as a feed does: in a flood, only as far as a good one."""
+        plans: list[tuple[WallPlan, bool]] = []
+        unread, deadline = list(tray.messages), time.thread_time() + MOST_SECONDS
+        while unread and not (tray.flooded and plans) and time.thread_time() <= deadline:
+            _, payload, retained = unread.pop()
             try:
-                plan = decode_plan(message.payload, self._settings.zone, now)
+                plans.append((decode_plan(payload, self._settings.zone, now), retained))
             except JunkError as error:
                 self._counter.dropped("junk")
                 self._incidents.dropped(self._plan_topic, str(error))
-                continue
-            if self._settings.use_timestamps and plan.is_older_than(self._plan, now):
-                self._counter.dropped("retained" if message.retained else "late")
-            else:
-                self._plan = plan
+        self._counter.dropped("rate", len(unread))
+        return plans
 
     def _count_limits(self, topic: str, tray: Tray) -> None:
         self._counter.received(len(tray.messages) + tray.too_large + tray.pushed_out)

@@ -274,6 +274,15 @@ def test_older_staffing_and_plans_do_not_replace_newer(small_site, retained):
     assert intake.readings.staffing().packers == 12
 
 
+@pytest.mark.parametrize(("flooded", "unread"), [(False, 0), (True, 2)])
+def test_junk_does_not_hide_the_last_good_plan(small_site, flooded, unread):
+    intake = Listening(small_site)
+    plans = [{"steps": [{"time": NOON, "packers": packers}]} for packers in (8, 9, 10)]
+    intake.hear(PLAN, *plans, *[b"junk"] * 50, flooded=flooded)
+    assert [step.packers for step in intake.plan()] == [10]
+    intake.counter.dropped.assert_any_call("rate", unread)
+
+
 def test_a_plan_is_sorted_and_bounded():
     steps = [{"time": NOON + 60, "packers": 0}, {"time": NOON, "packers": 20}]
     assert decode_plan(json.dumps({"steps": steps}).encode()).steps == ((NOON, 20), (NOON + 60, 0))
@@ -288,6 +297,8 @@ def test_a_tray_is_read_only_for_as_long_as_its_budget_lasts(small_site, monkeyp
     intake.hear(COUNTS, *[b"junk"] * 9, READING)
     assert intake.stages == STAGES
     intake.counter.dropped.assert_any_call("rate", 7)
+    intake.hear(PLAN, *[b"junk"] * 20)
+    intake.counter.dropped.assert_called_with("rate", 17)
 
 
 @given(any_json)

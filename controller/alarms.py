@@ -28,7 +28,10 @@ class Meaning:
     remedy: str
 
 
-_REFIT = "If the change is here to stay, fit the site to recent scans, solve again and reload."
+_REFIT = (
+    "If the change is here to stay, refit the site from the journal with `waveless fit STATE_DIR "
+    "--site site.toml --out site.toml --since TIME`, solve again and reload."
+)
 _FIND_THE_SILENCE = (
     "Run `waveless check` with `--broker`, as a broker user who may read every topic. If it hears "
     "the counts, the daemon's access rule is wrong. If not, it says what came in their place."
@@ -198,6 +201,24 @@ class Alarm(Enum):
         "no more than would be safe without any counts.",
         "If more than half the chutes are out, put some back in service. Otherwise run "
         "`waveless solve` and reload: only tables for the line cover closures.",
+    )
+
+    RECORDING_INCOMPLETE = Meaning(
+        Severity.WARNING,
+        "The recording lacks a signal",
+        "The daemon is only recording, and does not hear something that `waveless fit` needs. "
+        "Without a running total nothing can be fitted, and without the packers the packing cycle "
+        "cannot.",
+        "Have the control system publish what the alarm names, or map it in `[mqtt]`. The days "
+        "that were recorded without it do not count towards that fit.",
+    )
+    SITE_FILE_CONTRADICTED = Meaning(
+        Severity.WARNING,
+        "The line is larger than its site file",
+        "The daemon is only recording, and has seen more busy chutes, more packers or a higher "
+        "rate than the site file allows for. The recording is not harmed.",
+        "Put your line's own value in the key that the alarm names, and reload. If the key is "
+        "right, check that the gateway counts orders and not items, and restart the daemon.",
     )
 
     DRIFT_CONVEYORS = Meaning(

@@ -11,6 +11,8 @@ from controller.core.decider import Decider
 from controller.core.decision import Decision, Limit, Mode
 from controller.core.inputs import Inputs
 from controller.core.memory import Memory
+from controller.core.policy import lacks_tables
+from controller.core.recorder import Recorder
 from policies.site import Site
 from policies.tables import Tables
 
@@ -39,11 +41,17 @@ class Controller:
 
     It raises InputError for tables that the daemon would refuse: those of other site values and,
     unless `require_budget` is off for a trial, those that miss the site's risk budget. A site that
-    runs a constant or CONWIP rule needs no tables. `copy.copy` gives an independent controller.
+    runs a constant or CONWIP rule needs no tables. Any other needs them unless `may_record` is on,
+    and then only judges the counts. `copy.copy` gives an independent controller.
     """
 
     def __init__(
-        self, site: Site, tables: Tables | None = None, *, require_budget: bool = True
+        self,
+        site: Site,
+        tables: Tables | None = None,
+        *,
+        require_budget: bool = True,
+        may_record: bool = False,
     ) -> None:
         self.site = site
         self.tables = tables if site.daemon.policy == "optimal" else None
@@ -58,7 +66,9 @@ class Controller:
         self.memory = Memory()
         self.decision: Decision | None = None
         """The latest."""
-        self._decider = Decider(site, self.tables)
+        self.is_recording = may_record and lacks_tables(site, tables)
+        """Whether it advises nothing, for want of tables."""
+        self._decider = Recorder(site) if self.is_recording else Decider(site, self.tables)
         self._inputs = Inputs(0.0)
 
     @property

@@ -18,7 +18,7 @@ from controller.core.decision import Commanded, Decision, Limit, Mode
 from controller.core.fallback import fallback_batch
 from controller.core.inputs import Counts, Inputs, Override
 from controller.core.limits import running_limit
-from controller.core.memory import Memory, Stop
+from controller.core.memory import Memory, Stop, track_stop, working_seconds
 from controller.core.outlook import Outlook, Planner
 from controller.core.policy import Policy
 from controller.core.reports import believed_backlog, believed_closure
@@ -56,8 +56,8 @@ class Decider:
         """Return the setpoint for these inputs, and the memory for the next decision."""
         site, now = self._site, inputs.now
         outlook = self._planner.outlook(inputs)
-        stop = _track_stop(memory, now, outlook.stopped)
-        age = partial(_working_seconds, stop, now)
+        stop = track_stop(memory, now, outlook.stopped)
+        age = partial(working_seconds, stop, now)
         backlog, about_backlog = believed_backlog(site, inputs, age)
         closure, about_closure = believed_closure(site, memory.closure, inputs, age)
         outlook = replace(outlook, chutes_out=closure.chutes)
@@ -179,12 +179,12 @@ class Decider:
         self, memory: Memory, inputs: Inputs, outlook: Outlook, stop: Stop | None
     ) -> CountsEvidence:
         site, now, last = self._site, inputs.now, memory.command
-        elapsed = max(0.0, _working_seconds(stop, now, last.time)) if last else 0.0
+        elapsed = max(0.0, working_seconds(stop, now, last.time)) if last else 0.0
         # The staffing may be what is wrong, so allow for the largest crews the site has.
         pickers = max(outlook.pickers, site.picking.pickers)
         packers = max(outlook.reported or 0, site.packing.packers[-1])
         return CountsEvidence(
-            age_seconds=_working_seconds(stop, now, inputs.counts.time) if inputs.counts else 0.0,
+            age_seconds=working_seconds(stop, now, inputs.counts.time) if inputs.counts else 0.0,
             elapsed_seconds=elapsed,
             orders_per_hour=last.orders_per_hour if last else 0.0,
             open_loop_rate=self._policy.open_loop_rate(outlook.packers, outlook.chutes_out),
@@ -220,16 +220,3 @@ class Decider:
                 asked = memory.monitor.trim * self._curve.rate(size, outlook.pickers)
             supply = memory.supply.after(self._site, memory.trust.counts, counts, asked)
         return self._monitor.observe(memory.monitor, observation), supply
-
-
-def _working_seconds(stop: Stop | None, now: float, since: float) -> float:
-    return now - since - (stop.seconds_since(since, now) if stop else 0.0)
-
-
-def _track_stop(memory: Memory, now: float, stopped: bool) -> Stop | None:
-    stop = memory.stop
-    if stop is not None and stop.ended is None:
-        return stop if stopped else replace(stop, ended=now)
-    if stopped:
-        return Stop(now, memory.command.orders_per_hour if memory.command else 0.0)
-    return stop

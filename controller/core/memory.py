@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from controller.core.decision import Commanded
+from controller.core.extremes import Extremes
 from controller.core.reports import Closure
+from controller.core.soundness import Soundness
 from controller.core.supply import Supply
 from controller.core.trust import Trust
 from controller.monitor import MonitorState
@@ -42,6 +44,9 @@ class Memory:
     monitor: MonitorState = field(default_factory=MonitorState)
     supply: Supply = field(default_factory=Supply)
     closure: Closure = field(default_factory=Closure)
+    soundness: Soundness = field(default_factory=Soundness)
+    """It is only kept while the line is being recorded, as is the next."""
+    extremes: Extremes = field(default_factory=Extremes)
 
     def after_restart(self) -> "Memory":
         """Return what is worth keeping when the daemon starts again. Counts are not."""
@@ -54,3 +59,16 @@ class Memory:
     def for_a_new_model(self) -> "Memory":
         """Drop the curve correction and the drift, which were measured against the old one."""
         return replace(self, monitor=MonitorState())
+
+
+def working_seconds(stop: Stop | None, now: float, since: float) -> float:
+    return now - since - (stop.seconds_since(since, now) if stop else 0.0)
+
+
+def track_stop(memory: Memory, now: float, stopped: bool) -> Stop | None:
+    stop = memory.stop
+    if stop is not None and stop.ended is None:
+        return stop if stopped else replace(stop, ended=now)
+    if stopped:
+        return Stop(now, memory.command.orders_per_hour if memory.command else 0.0)
+    return stop

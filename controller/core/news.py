@@ -32,6 +32,16 @@ def has_news(site: Site, before: Inputs, decided: Decision, inputs: Inputs) -> b
     )
 
 
+def has_next_reading(site: Site, before: Inputs, inputs: Inputs) -> bool:
+    """Tell whether the counts are a period newer than at the last decision.
+
+    A reading that comes just after its tick would be replaced before the next, and go unrecorded.
+    """
+    if before.counts is None or inputs.counts is None:
+        return False
+    return inputs.counts.time - before.counts.time >= 60 * site.control.period_minutes
+
+
 def is_news(site: Site, last: Decision, backlog: int | None, chutes_out: int | None) -> bool:
     """Tell whether a period's work has come to a line that lacked orders, or chutes have closed.
 

@@ -17,7 +17,7 @@ from policies.site.signals import COUNTS
 _FLOW_SLACK = 1.5
 _FLOW_SIGMAS = 5
 # Of the chutes. Low enough that one smallest batch is safe, high enough to cover stragglers.
-_NEARLY_EMPTY_SHARE = 0.1
+NEARLY_EMPTY_SHARE = 0.1
 # A queue this long does not go to exactly none while this many orders complete in a cycle.
 _QUEUE = 25
 _COMPLETING = 5
@@ -73,7 +73,7 @@ def counter_fault(site: Site, counts: Counts) -> str | None:
 
 def nearly_empty(site: Site, counts: Counts) -> bool:
     """Tell whether the line holds so little that it may simply have no work."""
-    return sum(counts.stages) <= _NEARLY_EMPTY_SHARE * site.sorter.chutes
+    return sum(counts.stages) <= NEARLY_EMPTY_SHARE * site.sorter.chutes
 
 
 def _most_orders(mean_flow: float) -> float:

@@ -46,6 +46,10 @@ class Capacity(NamedTuple):
     """Whether it was solved for a sorter with as few chutes."""
 
 
+def lacks_tables(site: Site, tables: Tables | None) -> bool:
+    return site.daemon.policy == "optimal" and tables is None
+
+
 class Policy:
     """The policy that the site file chooses. Line tables are looked up as they were certified."""
 

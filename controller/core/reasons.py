@@ -111,17 +111,20 @@ def manual(override: Override, seconds_left: float) -> str:
     )
 
 
+def about_counts(trust: Trust, backlog: int | None) -> Alarms:
+    if trust.fault is None:
+        return {}
+    check = _CHECKS[trust.fault]
+    none_in_transit = trust.latest is not None and trust.latest.in_transit == 0
+    if trust.fault is Fault.FROZEN and none_in_transit and backlog is None:
+        check = _CHECK_WITHOUT_BACKLOG
+    sentence = f"{_FAULTS[trust.fault].capitalize()}: check {check}."
+    return Alarm.labelled(trust.fault).saying(sentence)
+
+
 def alarms(trust: Trust, outlook: Outlook, backlog: int | None) -> Alarms:
     """Return the alarms about counts and staffing."""
-    found: Alarms = {}
-    if trust.fault is not None:
-        check = _CHECKS[trust.fault]
-        none_in_transit = trust.latest is not None and trust.latest.in_transit == 0
-        if trust.fault is Fault.FROZEN and none_in_transit and backlog is None:
-            check = _CHECK_WITHOUT_BACKLOG
-        found |= Alarm.labelled(trust.fault).saying(
-            f"{_FAULTS[trust.fault].capitalize()}: check {check}."
-        )
+    found = about_counts(trust, backlog)
     if outlook.reported is None:
         found |= Alarm.STAFFING_MISSING.saying(
             f"Assuming {_count(outlook.packers, 'packer')}, as no staffing has been reported: "

@@ -91,18 +91,31 @@ def judge(site: Site, trust: Trust, counts: Counts | None, evidence: CountsEvide
         blind_seconds=trust.blind_seconds + evidence.elapsed_seconds,
     )
     if counts is None:
-        return _blinded(trust, Fault.MISSING)
-    if abs(evidence.age_seconds) >= site.daemon.stale_seconds(site):
-        return _blinded(trust, Fault.STALE, evidence.age_seconds)
-    if counts.withdrawn:
-        return _blinded(trust, Fault.STALE)
-    if not counts.good or min(counts.stages) < 0 or counter_fault(site, counts):
-        return _blinded(trust, Fault.BAD_QUALITY)
+        return blinded(trust, Fault.MISSING)
+    if distrust := refused(site, trust, counts, evidence.age_seconds):
+        return distrust
     if trust.latest is None:
         return _trusted(counts, trust.stillness)
     if counts == trust.latest:
         return trust
     return _judge_new(site, trust, trust.latest, counts, evidence)
+
+
+def refused(site: Site, trust: Trust, counts: Counts, age_seconds: float) -> Trust | None:
+    """Return the trust after a reading that is old or bad, whatever the line has been doing."""
+    if abs(age_seconds) >= site.daemon.stale_seconds(site):
+        return blinded(trust, Fault.STALE, age_seconds)
+    if counts.withdrawn:
+        return blinded(trust, Fault.STALE)
+    if not counts.good or min(counts.stages) < 0 or counter_fault(site, counts):
+        return blinded(trust, Fault.BAD_QUALITY)
+    return None
+
+
+def has_recovered(site: Site, counts: Counts, sound_since: float) -> bool:
+    # Half a period's grace, so that jitter does not cost a whole one.
+    periods = site.daemon.recover_periods - 0.5
+    return abs(counts.time - sound_since) > periods * 60 * site.control.period_minutes
 
 
 def _judge_new(
@@ -121,9 +134,7 @@ def _judge_new(
 
     sound = not (jumped or dropouts or stillness.frozen)
     sound_since = counts.time if trust.sound_since is None else trust.sound_since
-    # Half a period's grace, so that jitter does not cost a whole one.
-    recovered = abs(counts.time - sound_since) > (site.daemon.recover_periods - 0.5) * period
-    if sound and (trust.state is State.TRUSTED or recovered):
+    if sound and (trust.state is State.TRUSTED or has_recovered(site, counts, sound_since)):
         return _trusted(counts, stillness)
 
     trust = replace(
@@ -133,10 +144,10 @@ def _judge_new(
         return replace(trust, state=State.RECOVERING, sound_since=sound_since)
     if jumped or dropouts:
         # A jump may be real, so it is the first reading of the run that would confirm it.
-        return replace(_blinded(trust, Fault.IMPLAUSIBLE), sound_since=counts.time)
+        return replace(blinded(trust, Fault.IMPLAUSIBLE), sound_since=counts.time)
     # The fault began when the counts stuck, not when that became certain.
     stuck_seconds = stillness.seconds or site.daemon.frozen_periods * period
-    return _blinded(trust, Fault.FROZEN, stuck_seconds)
+    return blinded(trust, Fault.FROZEN, stuck_seconds)
 
 
 def _dropouts(
@@ -156,7 +167,7 @@ def _trusted(counts: Counts, stillness: Stillness) -> Trust:
     return Trust(State.TRUSTED, None, believed=counts, latest=counts, stillness=stillness)
 
 
-def _blinded(trust: Trust, fault: Fault, at_least_seconds: float = 0.0) -> Trust:
+def blinded(trust: Trust, fault: Fault, at_least_seconds: float = 0.0) -> Trust:
     blind_seconds = max(trust.blind_seconds, at_least_seconds)
     return replace(
         trust, state=State.BLIND, fault=fault, sound_since=None, blind_seconds=blind_seconds

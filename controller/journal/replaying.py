@@ -14,7 +14,7 @@ from controller.core.decision import Commanded
 from controller.journal import Record
 from controller.journal.checkpoint import recall
 from controller.release import RELEASE
-from controller.setup import Setup
+from controller.setup import NEEDS_TABLES, Setup
 from policies.errors import InputError
 
 MOST_EXAMPLES = 10
@@ -111,6 +111,8 @@ def replay(setup: Setup, records: Iterable[Record]) -> Replay:
             # The next counts are the line's answer to the recorded setpoint, not to this one.
             sent = Commanded.of(record.decision, record.inputs.now)
             controller.memory = replace(controller.memory, command=sent)
+    if setup.is_recording and outcome.tables not in outcome.recorded_tables:
+        raise InputError(NEEDS_TABLES)
     return outcome
 
 

@@ -128,7 +128,9 @@ class Daemon:
             self._reloader.hand_over(self._loop.replace_setup)
             self._loop.turn(self._reloader.alarms)
             station = self._loop.station
-            self._health.report(ready=station.ready, connected=station.connected)
+            self._health.report(
+                ready=station.ready, connected=station.connected, recording=self._loop.is_recording
+            )
             if (now := time.monotonic()) - fed_at >= WATCHDOG_SECONDS:
                 fed_at = now
                 systemd.notify("WATCHDOG=1")

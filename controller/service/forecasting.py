@@ -79,8 +79,10 @@ class Forecasting:
             for _ in range(len(self._waiting)):
                 latest = self._waiting[0]
                 forecaster = self._forecaster_for(latest.setup)
-                forecaster.observe(self._waiting.popleft().seen)
-            self._deliver(forecaster.forecast(), latest)
+                self._waiting.popleft()
+                if forecaster:
+                    forecaster.observe(latest.seen)
+            self._deliver(forecaster.forecast() if forecaster else None, latest)
         except _StoppingError:
             raise
         except Exception:
@@ -91,7 +93,9 @@ class Forecasting:
             with suppress(Exception):  # the failure may have been in the delivery
                 self._deliver(DeadlineForecast(now, notes=(wording.FAILED,)), latest)
 
-    def _forecaster_for(self, setup: Setup) -> Forecaster:
+    def _forecaster_for(self, setup: Setup) -> Forecaster | None:
+        if setup.is_recording:
+            return None
         if self._forecaster is None or setup is not self._setup:
             fresh = Forecaster(setup.site, setup.tables, self._breathe)
             if self._forecaster:

@@ -8,7 +8,8 @@ import structlog
 
 from controller.alarms import Alarms
 from controller.core import Controller, Inputs, Memory
-from controller.core.news import has_news, has_sight
+from controller.core.news import has_news, has_next_reading, has_sight
+from controller.core.recorder import NEXT_STEPS, REASON
 from controller.core.trust import Fault
 from controller.deadlines import Sighting
 from controller.intake.manual import Command, CommandFile
@@ -21,7 +22,7 @@ from controller.release import RELEASE
 from controller.service.alarm_log import AlarmLog
 from controller.service.clock import LineClock
 from controller.service.forecasting import Forecasting
-from controller.service.options import Options
+from controller.service.options import Options, state_directory
 from controller.service.schedule import Schedule
 from controller.service.station import Station
 from controller.service.succession import Succession
@@ -120,6 +121,10 @@ class Loop:
         self._serve_forecast(inputs, decided=deciding)
 
     @property
+    def is_recording(self) -> bool:
+        return self._setup.is_recording
+
+    @property
     def _controller(self) -> Controller:
         return self._setup.controller
 
@@ -127,6 +132,9 @@ class Loop:
         self._metrics.describe(self._setup, self._options.speed, self._options.shadow)
         if notice := self._controller.notice:
             log.warning("solve_again", tables=self._setup.policy_id, notice=notice)
+        if self.is_recording:
+            state = state_directory(self._setup.site, self._options.state_dir)
+            log.warning("only_recording", notice=f"{REASON} {NEXT_STEPS}", state=str(state))
 
     def _inputs(self) -> Inputs:
         intake = self.station.intake
@@ -161,6 +169,8 @@ class Loop:
         site, last = self._setup.site, self._latest
         if last is None:
             return has_sight(site, inputs) or bool(inputs.pause or inputs.override)
+        if self.is_recording and has_next_reading(site, last.inputs, inputs):
+            return True
         return command != last.command or has_news(site, last.inputs, last.decision, inputs)
 
     def _decide(self, inputs: Inputs, command: Command | None, began: float) -> None:

@@ -96,7 +96,9 @@ class Metrics:
         self._info.labels(site.name, setup.policy_id, RELEASE, role).set(1)
         self._period.set(60 * site.control.period_minutes / speed)
         self._chutes.set(site.sorter.chutes)
-        self._policy = Policy(site, setup.tables)
+        self._policy = None if setup.is_recording else Policy(site, setup.tables)
+        if setup.is_recording:
+            self._capacity.clear()
 
     def show(self, notice: Notice) -> None:
         for alarm in Alarm:
@@ -115,8 +117,13 @@ class Metrics:
             self._mode.labels(mode).set(mode is decision.mode)
         self._stopped.set(decision.line_stopped)
         self._decided.set(snapshot.time.timestamp())
-        self._batch.set(decision.batch_size)
-        self._rate.set(decision.orders_per_hour)
+        advice = {
+            self._batch: decision.batch_size,
+            self._rate: decision.orders_per_hour,
+            self._allowed: decision.allowed_orders_per_hour or 0,
+        }
+        for gauge, value in advice.items():
+            gauge.set(math.nan if snapshot.is_recording else value)
         self._staff.labels("packers").set(decision.packers)
         self._staff.labels("pickers").set(decision.pickers)
         self._observe_limits(snapshot)
@@ -139,7 +146,6 @@ class Metrics:
         if last:
             lasted = min(snapshot.inputs.now - last.inputs.now, last.decision.valid_seconds)
             self._limited.labels(last.decision.limit).inc(max(lasted, 0) / snapshot.speed)
-        self._allowed.set(decision.allowed_orders_per_hour or 0)
         self._backlog.set(math.nan if decision.backlog is None else decision.backlog)
         self._chutes_out.set(decision.chutes_out)
         if self._policy:

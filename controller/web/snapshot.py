@@ -6,6 +6,7 @@ from typing import Protocol
 
 from controller.alarms import Alarms
 from controller.core import Decision, Inputs, Memory
+from controller.core.policy import lacks_tables
 from controller.deadlines import DeadlineForecast
 from controller.web.server import Routes
 from policies.site import Site
@@ -41,6 +42,10 @@ class Snapshot:
     state: Memory
     """The core's memory after the decision."""
     charge: Charge = field(default_factory=Charge)
+
+    @property
+    def is_recording(self) -> bool:
+        return lacks_tables(self.site, self.tables)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ services:
     build:
       context: ../..
       dockerfile: deploy/docker/Dockerfile
-    # Remove --shadow to go live.
+    # Remove --shadow to go live. Until then, an empty tables/ means that it only records.
     command: run /site/site.toml --tables /site/tables --http 0.0.0.0:9470 --shadow
     volumes:
       - ${SITE_DIR:?set SITE_DIR to the folder that holds site.toml and tables/}:/site:ro

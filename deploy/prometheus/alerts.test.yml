@@ -149,6 +149,16 @@ tests:
     alert_rule_test:
       - {alertname: WavelessHeldByOperator, eval_time: 2h}
 
+  - name: a line is only recorded, under a site file with too few chutes
+    interval: 1m
+    input_series:
+      - {series: 'waveless_info{tables="none"}', values: 1x70}
+      - {series: 'waveless_mode{mode="paused"}', values: 1x70}
+      - {series: waveless_sorter_fill_ratio, values: 2x70}
+    alert_rule_test:
+      - {alertname: WavelessHeldByOperator, eval_time: 70m}
+      - {alertname: WavelessSorterNearlyFull, eval_time: 70m}
+
   - name: a pause is forgotten
     interval: 1m
     input_series:

@@ -81,7 +81,7 @@ groups:
           runbook: "docs/runbook.md#wavelessinfallback"
 
       - alert: WavelessSorterNearlyFull
-        expr: waveless_sorter_fill_ratio > 0.97 unless on (job, instance) waveless:standby
+        expr: waveless_sorter_fill_ratio > 0.97 unless on (job, instance) waveless:standby unless on (job, instance) waveless_info{tables="none"}
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -89,7 +89,7 @@ groups:
           runbook: "docs/runbook.md#wavelesssorternearlyfull"
 
       - alert: WavelessHeldByOperator
-        expr: waveless_mode{mode=~"manual|paused"} == 1 unless ignoring(mode) waveless_line_stopped == 1 unless on (job, instance) waveless:standby
+        expr: waveless_mode{mode=~"manual|paused"} == 1 unless ignoring(mode) waveless_line_stopped == 1 unless on (job, instance) waveless:standby unless on (job, instance) waveless_info{tables="none"}
         for: 1h
         labels: {severity: warning}
         annotations:

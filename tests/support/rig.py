@@ -8,6 +8,7 @@ import threading
 import urllib.error
 import urllib.request
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pytest
 
@@ -178,7 +179,8 @@ class Rig(ExitStack):
     def new_daemon(self, **options):
         defaults = {"broker": self.server.url, "http": "127.0.0.1:0"}
         options = Options(**defaults | {"state_dir": self.state_dir} | options)
-        return Running(lambda: Setup.load(self.site_file, self.tables_dir), options)
+        load = partial(Setup.load, self.site_file, self.tables_dir, may_record=options.shadow)
+        return Running(load, options)
 
     def daemon(self, **options):
         return self.enter_context(self.new_daemon(**options))

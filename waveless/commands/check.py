@@ -41,7 +41,8 @@ def command(
     """Check a site file, its tables and its signals, and publish nothing.
 
     With --broker it shows each signal's topic, raw value, decoded value and age, and what the
-    daemon would command. It exits with 1 if a signal is missing or unusable.
+    daemon would command or, without --tables, what a recording would lack. It exits with 1 if a
+    signal is missing or unusable.
     """
     from controller.mqtt import Broker
     from controller.service.check import Hearing, check_files
@@ -55,13 +56,13 @@ def command(
     if listening:
         hearing = Hearing(files.site, Broker.from_site(files.site, broker, site.parent, client_id))
         _listen(hearing, seconds or hearing.usual_seconds)
-        if files.controller and hearing.connected:
+        if hearing.connected:
             decision = hearing.decision(files.controller)
         problems = hearing.problems(files.tables)
     if as_json:
         print_json(check_report.as_json(files, hearing, decision, problems))
     elif hearing:
-        check_report.print_hearing(hearing, decision, problems)
+        check_report.print_hearing(files, hearing, decision, problems)
     if problems:
         raise typer.Exit(1)
 

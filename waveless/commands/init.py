@@ -10,6 +10,16 @@ from policies.files.access import check_writable, write_atomically
 from policies.site import example_path
 from waveless.output.terminal import out
 
+_NEXT_STEPS = """\
+Wrote {file}. Its values are made up. Put in your own name, chutes, packers and highest rate.
+Then fit the rest, either to a scan log:
+  waveless fit scans.csv --site {file} --out {file}
+or to about three days of the line's counts, which shadow mode records:
+  waveless run {file} --shadow --broker mqtt://HOST:1883 --state state
+  waveless fit state --site {file} --out {file}
+Then build the tables:
+  waveless solve {file} --out tables"""
+
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path(
@@ -27,5 +37,4 @@ def command(
     if file.exists():
         raise InputError(f"{file}: already exists. Name another file, or move this one away.")
     write_atomically(file, example_path(example or "starter").read_bytes())
-    out.print(f"Wrote {file}. Its values are made up: put in your own, then run", soft_wrap=True)
-    out.print(f"  waveless solve {file} --out tables", soft_wrap=True)
+    out.print(_NEXT_STEPS.format(file=file), soft_wrap=True)

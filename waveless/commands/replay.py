@@ -24,6 +24,7 @@ def command(
     """Make a journal's decisions again, or see what other tables would have done.
 
     It exits with 1 if the journal's own tables and release give other decisions than it holds.
+    A journal that was recorded without tables needs none.
     """
     from pydantic import TypeAdapter
 
@@ -34,7 +35,7 @@ def command(
     from waveless.output.notices import print_notices
     from waveless.output.replay_summary import print_summary
 
-    setup = Setup.load(site, tables)
+    setup = Setup.load(site, tables, may_record=True)
     print_notices(setup.tables, setup.site)
     records = JournalReader(journal)
     with log_to(err.file):

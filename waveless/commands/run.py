@@ -37,6 +37,9 @@ def command(
 ) -> None:
     """Control a line: read its counts from MQTT, and publish a batch size every period.
 
+    With --shadow and no tables, or an empty folder for them, it only records the line for
+    `waveless fit`.
+
     SIGHUP reloads the site file and the tables. SIGTERM or Ctrl-C stops it, with status 0. It
     exits with 2 if the tables do not fit the site file, and with 1 if the HTTP port is taken or
     if, without --standby, another controller holds the site.
@@ -48,7 +51,7 @@ def command(
 
     options = Options(broker, http, speed, shadow, state, standby, client_id)
     with log_to(sys.stderr):
-        daemon = Daemon(lambda: Setup.load(site, tables), options, Page())
+        daemon = Daemon(lambda: Setup.load(site, tables, may_record=shadow), options, Page())
         on_stop(daemon.stop)
         on_reload(daemon.reload)
         daemon.run()

@@ -15,11 +15,14 @@ _COMMANDED = ("mode", "batch_size", "orders_per_hour", "reason", "alarms")
 def as_json(
     files: FilesCheck, hearing: Hearing | None, decision: Decision | None, problems: list[str]
 ) -> dict[str, object]:
+    warnings = [*files.warnings, *(hearing.warnings if hearing else ())]
+    if decision and files.controller.is_recording:
+        warnings, decision = [*warnings, *decision.alarms.values()], None
     return {
         "format_version": JSON_VERSION,
         "site": files.site.name,
         "tables": files.tables.id if files.tables else None,
-        "warnings": [*files.warnings, *(hearing.warnings if hearing else ())],
+        "warnings": warnings,
         "broker": hearing.broker.url if hearing else None,
         "signals": [asdict(check) for check in hearing.signals] if hearing else [],
         "orders": asdict(hearing.orders) if hearing and hearing.orders else None,
@@ -34,8 +37,11 @@ def print_files(files: FilesCheck) -> None:
         f"The site file is valid: {site.name}, with {site.sorter.chutes:,} chutes and a "
         f"{site.control.period_minutes:g}-minute period."
     )
-    if controller is None:
-        _say("No tables were checked. Build them with `waveless solve`, and add --tables DIR.")
+    if controller.is_recording:
+        _say(
+            "No tables were checked. Without them, `waveless run --shadow` records the line for "
+            "`waveless fit`. Build them with `waveless solve`, and add --tables DIR."
+        )
     elif tables := controller.tables:
         _say(
             f"The tables {tables.id} match it, for {', '.join(map(str, tables.certified))} "
@@ -47,19 +53,23 @@ def print_files(files: FilesCheck) -> None:
         _say(f"warning: {warning}")
 
 
-def print_hearing(hearing: Hearing, decision: Decision | None, problems: list[str]) -> None:
+def print_hearing(
+    files: FilesCheck, hearing: Hearing, decision: Decision | None, problems: list[str]
+) -> None:
     if hearing.connected:
         _print_signals(hearing)
     for warning in hearing.warnings:
         _say(f"warning: {warning}")
-    if decision:
+    if decision and files.controller.is_recording:
+        _say("\nIn shadow mode the daemon would record the line, and advise no rate.")
+    elif decision:
         _say(
             f"\nThe daemon would command a batch size of {decision.batch_size:,} "
             f"({decision.orders_per_hour:,.0f} orders an hour), in mode {decision.mode.value}. "
             f"{decision.reason}"
         )
-        for name, sentence in decision.alarms.items():
-            _say(f"It would raise the alarm {name}. {sentence}")
+    for name, sentence in decision.alarms.items() if decision else ():
+        _say(f"It would raise the alarm {name}. {sentence}")
     _say("\nNot ready:" if problems else "\nEvery signal that the daemon needs is arriving.")
     for problem in problems:
         _say(f"  - {problem}")

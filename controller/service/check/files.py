@@ -11,25 +11,23 @@ from policies import InputError, Site, Tables, load_site, load_tables
 @dataclass(frozen=True)
 class FilesCheck:
     site: Site
-    controller: Controller | None
-    """None if the site's policy needs tables and none were given."""
+    controller: Controller
     warnings: tuple[str, ...]
 
     @property
     def tables(self) -> Tables | None:
         """Those that the daemon would use."""
-        return self.controller.tables if self.controller else None
+        return self.controller.tables
 
 
 def check_files(site_file: Path, tables_dir: Path | None, connecting: bool) -> FilesCheck:
     """Raise InputError for files that the daemon would refuse."""
     site = load_site(site_file)
     tables = load_tables(tables_dir) if tables_dir else None
-    can_decide = tables is not None or site.daemon.policy != "optimal"
-    controller = Controller(site, tables) if can_decide else None
+    controller = Controller(site, tables, may_record=True)
 
-    warnings = _about_tables(controller) if controller else []
-    if tables and controller and not controller.tables:
+    warnings = _about_tables(controller)
+    if tables and not controller.tables:
         warnings.append(f"The tables go unused, since daemon.policy is {site.daemon.policy!r}.")
     if not connecting:
         try:

@@ -22,7 +22,8 @@ def unlikely_values(site: Site, tables: Tables | None, readings: Readings) -> li
             found.append(
                 f"in_transit is {counts.in_transit:,}, but even the highest release rate would "
                 f"leave only about {most:,.0f} orders in transit. Check that the gateway counts "
-                "orders from their first pick, and neither items nor the backlog."
+                "orders from their first pick, and neither items nor the backlog. If it does, "
+                "raise control.max_orders_per_hour or time_to_chute_minutes to suit the line."
             )
     closure = readings.report("chutes_out_of_service")
     if closure and (closure.value or 0) > site.sorter.chutes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from controller.alarms import Alarm, Alarms, Severity
 from controller.core import Counts, Mode, StaffingChange, chain_tables
 from controller.core.policy import Policy
+from controller.core.recorder import NEXT_STEPS
 from controller.web.page.ahead import FORECAST_MINUTES, Expectation, forecast, one_more_packer
 from controller.web.page.closure import Closure, closure_of
 from controller.web.page.deadlines import Deadlines
@@ -19,6 +20,7 @@ _SMOOTHING_MINUTES = 15
 _OVERDUE_PERIODS = 1.5
 # At a high --speed, a period is shorter than the delays of a busy host.
 _GRACE_WALL_SECONDS = 2.0
+_UNKNOWN = Expectation("Not known.", "It takes tables to tell.")
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class View:
     period_seconds: float
     speed: float
     shadow: bool
+    recording: bool
+    """Whether there are no tables yet. The mode, the setpoint and the limits then say nothing."""
 
     mode: Mode
     batch_size: int
@@ -122,7 +126,7 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
     # The orders that were packed in this hour were released a passage through the line earlier.
     passage = max(g.time_to_chute_minutes + g.chute_dwell_minutes for g in site.congestion)
     short = ran_short(history, _THROUGHPUT_MINUTES + passage)
-    policy = Policy(site, snapshot.tables)
+    policy = None if snapshot.is_recording else Policy(site, snapshot.tables)
     return View(
         site=site.name,
         chutes=site.sorter.chutes,
@@ -130,17 +134,18 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
         period_seconds=60 * site.control.period_minutes,
         speed=snapshot.speed,
         shadow=snapshot.shadow,
+        recording=snapshot.is_recording,
         mode=decision.mode,
         batch_size=decision.batch_size,
         orders_per_hour=decision.orders_per_hour,
         allowed_orders_per_hour=history[-1].asked_per_hour,
         reason=decision.reason,
         limits=limits_of(spells, snapshot.inputs.now, decision, site.calendar),
-        closure=closure_of(policy, decision),
+        closure=closure_of(policy, decision) if policy else None,
         curve_correction=decision.trim,
         alarms=list(snapshot.alarms.values()),
         advice=advice_on(snapshot.alarms),
-        tables_notice=chain_tables.notice(snapshot.tables),
+        tables_notice=chain_tables.notice(snapshot.tables) if policy else NEXT_STEPS,
         counts=counts,
         counts_age_seconds=max(0, snapshot.inputs.now - counts.time) if counts else None,
         counts_trusted=history[-1].counts is not None,
@@ -151,9 +156,9 @@ def view_of(snapshot: Snapshot, history: History, spells: Spells) -> View:
         packers=decision.packers,
         pickers=decision.pickers,
         next_change=decision.next_change,
-        one_more_packer=one_more_packer(snapshot.tables, policy, decision),
+        one_more_packer=one_more_packer(snapshot.tables, policy, decision) if policy else _UNKNOWN,
         history=[_past(history, index) for index in range(len(history))],
-        forecast=[Band(*point) for point in forecast(snapshot, history, policy)],
+        forecast=[Band(*point) for point in forecast(snapshot, history, policy)] if policy else [],
     )
 
 

@@ -101,8 +101,10 @@ const stepped = (points) =>
 
 export function drawBusyChutes(svg, view) {
   const { history, forecast, chutes } = view;
-  const plot = new Plot(svg, view, 1.14 * chutes);
-  for (const run of runs(history, (point) => point.mode !== "optimal")) {
+  // A site file that is not yet fitted may state fewer chutes than are busy.
+  const busiest = Math.max(...history.map((point) => point.incomplete_chutes + point.complete_chutes));
+  const plot = new Plot(svg, view, 1.14 * Math.max(chutes, busiest));
+  for (const run of runs(history, (point) => !view.recording && point.mode !== "optimal")) {
     const next = history[history.indexOf(run.at(-1)) + 1];
     plot.shade(run[0].minute, next?.minute ?? 0, "not-optimal");
   }
@@ -125,7 +127,7 @@ export function drawFlow(svg, view) {
   const { history, baseline } = view;
   const rates = history.flatMap((point) => [point.asked_per_hour, point.packed_per_hour ?? 0]);
   const plot = new Plot(svg, view, 1.2 * Math.max(10, baseline ?? 0, ...rates));
-  plot.line(history, (point) => point.asked_per_hour, "asked");
+  if (!view.recording) plot.line(history, (point) => point.asked_per_hour, "asked");
   plot.line(history, (point) => point.packed_per_hour, "packed");
   if (baseline !== null) plot.rule(baseline, "baseline");
 }

@@ -9,6 +9,7 @@ const ANSWER_WITHIN_MS = 4000;
 const MODES = { optimal: "Optimal", fallback: "Fallback", manual: "Manual", paused: "Paused" };
 const SEVERITIES = { critical: "Critical", warning: "Warning" };
 const STANDINGS = { on_time: "On time", at_risk: "At risk", late: "Late", unknown: "Not known" };
+const UNKNOWN_LIMITS = { name: "Not known", sentence: "It takes tables to tell.", span: "", shares: [] };
 
 let view = null;
 let shownAdvice = "";
@@ -47,7 +48,8 @@ function showHeader() {
   sayOrHide("simulated", [origin, pace].filter(Boolean).join(" · "));
   element("shadow").hidden = !view.shadow;
   sayOrHide("pair", view.pair);
-  showMode(view.mode, MODES[view.mode]);
+  if (view.recording) showMode("recording", "Recording");
+  else showMode(view.mode, MODES[view.mode]);
   const age = view.counts_age_seconds;
   say("age", age === null ? "No counts yet" : `Counts ${duration(age)} old`);
 }
@@ -123,7 +125,8 @@ function showClosure({ closure, chutes }) {
   say("closure-cost", closure.sentence);
 }
 
-function showLimits({ limits: { name, sentence, backlog, span, shares } }) {
+function showLimits({ limits, recording }) {
+  const { name, sentence, backlog, span, shares } = recording ? { ...limits, ...UNKNOWN_LIMITS } : limits;
   say("limit", name);
   say("limit-sentence", sentence);
   say("backlog", backlog ? `The backlog is ${counted(backlog, "order")}.` : "");
@@ -164,12 +167,19 @@ function showDeadlines({ deadlines }) {
 }
 
 // In optimal mode the reason itself sets the two flows side by side.
-function showSetpoint({ mode, batch_size, reason, orders_per_hour, allowed_orders_per_hour }) {
+function showSetpoint({ recording, mode, batch_size, reason, orders_per_hour, allowed_orders_per_hour }) {
   const [expected, allowed] = [orders_per_hour, allowed_orders_per_hour].map(whole);
   const flows = `Expect about ${expected} orders an hour, of the ${allowed} that this batch allows.`;
   sayOrHide("expected", mode === "optimal" || expected === allowed ? "" : flows);
-  say("batch-size", whole(batch_size));
+  say("batch-size", recording ? NOTHING : whole(batch_size));
   say("reason", reason);
+}
+
+// An unchanged notice is left alone, so that a command in it can be selected and copied.
+function showTablesNotice({ tables_notice }) {
+  const [note, parts] = [element("tables-notice"), withCode(tables_notice ?? "")];
+  note.hidden = !tables_notice;
+  if (note.textContent !== make("p", ...parts).textContent) note.replaceChildren(...parts);
 }
 
 function showCurveCorrection({ batch_size, curve_correction }) {
@@ -209,9 +219,11 @@ function nextChange(change, packers) {
   return `${when}: ${counted(change.packers, "packer")}${difference}.`;
 }
 
-function showStaffing({ packers, pickers, next_change, one_more_packer }) {
-  say("packers", whole(packers));
-  say("pickers", `${packers === 1 ? "packer" : "packers"}, ${counted(pickers, "picker")}`);
+// A recording assumes no staffing, so it has a zero for whatever was not reported.
+function showStaffing({ recording, packers, pickers, next_change, one_more_packer }) {
+  say("packers", recording && !packers ? NOTHING : whole(packers));
+  const picking = recording && !pickers ? "" : `, ${counted(pickers, "picker")}`;
+  say("pickers", `${packers === 1 ? "packer" : "packers"}${picking}`);
   say("next-change", nextChange(next_change, packers));
   say("one-more", one_more_packer.sentence);
   say("one-more-source", one_more_packer.source);
@@ -238,7 +250,8 @@ function showDisruptions({ disruptions }) {
 
 function drawCharts() {
   if (!view) return;
-  element("not-optimal-key").hidden = view.history.every((point) => point.mode === "optimal");
+  element("not-optimal-key").hidden = view.recording || view.history.every((point) => point.mode === "optimal");
+  element("asked-key").hidden = view.recording;
   element("closed-key").hidden = !view.history.some((point) => point.chutes_out);
   element("baseline-key").hidden = view.baseline === null;
   drawBusyChutes(element("busy-chart"), view);
@@ -254,7 +267,7 @@ function show() {
   showLimits(view);
   showDeadlines(view);
   showSetpoint(view);
-  sayOrHide("tables-notice", view.tables_notice);
+  showTablesNotice(view);
   showThroughput(view);
   showCurveCorrection(view);
   showStaffing(view);

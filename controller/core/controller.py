@@ -1,6 +1,6 @@
 """The decision function with its memory: what the daemon, replay and simulations all drive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import SupportsFloat
 
@@ -148,6 +148,20 @@ class Controller:
 
     def take_over_from(self, other: "Controller") -> None:
         """Carry on between two decisions of a controller with other settings or tables."""
-        same_curve = self.site.picking == other.site.picking
-        self.memory = other.memory if same_curve else other.memory.for_a_new_model()
+        self.memory = other.memory
+        if _curve_of(self.site) != _curve_of(other.site):
+            self.memory = self.memory.for_a_new_model()
+        elif _times_of(self.site) != _times_of(other.site):
+            self.memory = replace(self.memory, monitor=self.memory.monitor.for_new_times())
         self.decision, self._inputs = other.decision, other._inputs
+
+
+def _curve_of(site: Site) -> tuple[object, ...]:
+    """Return all that the batch-size curve is made from."""
+    return site.picking, None if site.picking.curve else site.mean_items
+
+
+def _times_of(site: Site) -> tuple[object, ...]:
+    """Return all that the stages after picking are checked against for drift."""
+    cycle = site.packing.minutes_per_order, site.packing.cycle_cv
+    return site.congestion, site.zones, site.orders, site.variation, cycle

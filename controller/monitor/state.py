@@ -92,3 +92,9 @@ class MonitorState:
     def after_restart(self) -> "MonitorState":
         """What is still true after the daemon was down for an unknown time."""
         return MonitorState(pick_rate=self.pick_rate, continuous=self.continuous, held=self.held)
+
+    def for_new_times(self) -> "MonitorState":
+        """What is still true once the site file has other times, but the same batch-size curve."""
+        pairs = zip(STAGES, self.watches, strict=True)
+        watches = tuple(watch if stage == "picking" else Watch() for stage, watch in pairs)
+        return MonitorState(watches=watches, pick_rate=self.pick_rate, continuous=self.continuous)

@@ -85,6 +85,13 @@ def test_a_site_file_alone_is_checked(files, capsys):
     assert "No tables were checked" in capsys.readouterr().out
 
 
+def test_without_tables_it_says_what_a_recording_would_lack(files, broker, capsys):
+    with repeating(broker, COUNTS):
+        status, report = check(capsys, files()[0], "--broker", broker.url)
+    assert (status, report["would_command"]) == (0, None)
+    assert ["neither `released_total`" in text for text in report["warnings"]] == [True]
+
+
 def test_tables_that_the_daemon_would_refuse_are_refused(files, capsys):
     site_file, *tables = files()
     site_file.write_text(site_file.read_text().replace("chutes = 320", "chutes = 300"))

@@ -14,6 +14,7 @@ from controller.journal.replaying import replay
 from controller.journal.writer import CHECKPOINT_EVERY
 from controller.release import RELEASE
 from controller.setup import Setup
+from policies import InputError
 from policies.tables import Table
 from tests.support.decisions import slow_pickers
 from tests.support.paths import FIXTURES
@@ -63,6 +64,11 @@ def replayed(small_site, tables, tmp_path):
         return replay(Setup.of(small_site, tables), JournalReader(journal))
 
     return run
+
+
+def test_decisions_that_were_made_with_tables_need_tables(small_site, entries):
+    with pytest.raises(InputError, match="needs --tables"):
+        replay(Setup.of(small_site, None, may_record=True), (record for record, _ in entries))
 
 
 def test_the_inputs_alone_replay_a_run_exactly(lines, replayed):

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.core import Override, Pause, PlanStep
+from controller.core.recorder import Recorder
 from controller.web.page import Button, Page
 from controller.web.server import HttpServer
 from controller.web.snapshot import Charge, Notice
@@ -61,6 +62,25 @@ def test_the_page_shows_a_running_line_on_a_wall_and_on_a_phone(browser, referen
         tab.page.set_viewport_size({"width": PHONE[0], "height": PHONE[1]})
         assert not tab.overflows_sideways()
         assert tab.errors == tab.outside_requests == []
+
+
+def test_a_recording_shows_the_line_and_no_advice(browser, reference_site):
+    desk = WatchedDesk(reference_site.with_chutes(600))
+    desk.tables, desk.decider, desk.shell["shadow"] = None, Recorder(desk.site), True
+    assert desk.flowing(5).forecast == []
+    with serving(desk.page) as server, open_tab(browser, server.url) as tab:
+        shown = {
+            "#mode": "Recording",
+            "#batch-size": "\N{EN DASH}",
+            "#limit": "Not known",
+            "#packed": "1,920",
+            "#tables-notice": "waveless fit STATE_DIR --site site.toml --out site.toml",
+            "#alarms": "sorter.chutes allows for 600, but 932",
+        }
+        for selector, text in shown.items():
+            expect(tab.page.locator(selector)).to_contain_text(text)
+        expect(tab.page.locator("polyline.asked")).to_have_count(0)
+        assert tab.errors == []
 
 
 def test_the_page_says_plainly_when_it_is_not_live(browser, reference_site):

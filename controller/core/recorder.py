@@ -22,9 +22,9 @@ NO_TABLES = "none"
 """In place of the tables' id."""
 REASON = "Only recording the line: there are no tables yet, so no rate is advised."
 NEXT_STEPS = (
-    "After about three days of work, run `waveless fit STATE_DIR --site site.toml --out "
-    "site.toml` and `waveless solve site.toml --out tables`. Then reload the daemon, or start it "
-    "again with `--tables tables` if it has no such flag."
+    "See that `sorter.chutes` is right. After about three days of work, run `waveless fit "
+    "STATE_DIR --site site.toml --out site.toml` and `waveless solve site.toml --out tables`. Then "
+    "reload the daemon or, if it runs without `--tables`, restart it with that flag."
 )
 
 # A line in a full stop need not send counts, nor move them.

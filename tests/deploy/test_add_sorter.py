@@ -135,6 +135,11 @@ def test_what_is_malformed_or_another_sorters_is_refused(etc, arguments, complai
     assert contents(etc) == before
 
 
+def test_a_new_sorter_has_the_empty_tables_folder_that_means_recording(etc):
+    add_sorter("service", "south", "9471")
+    assert list((etc / "waveless/south/tables").iterdir()) == []
+
+
 def test_a_live_sorter_is_not_put_back_in_shadow_mode(etc):
     add_sorter("service", "south", "9471")
     environment = etc / "waveless/south/environment"

@@ -1,6 +1,6 @@
 """The decision function with its memory: what the daemon, replay and simulations all drive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import SupportsFloat
 
@@ -11,6 +11,8 @@ from controller.core.decider import Decider
 from controller.core.decision import Decision, Limit, Mode
 from controller.core.inputs import Inputs
 from controller.core.memory import Memory
+from controller.core.policy import lacks_tables
+from controller.core.recorder import Recorder
 from policies.site import Site
 from policies.tables import Tables
 
@@ -39,11 +41,17 @@ class Controller:
 
     It raises InputError for tables that the daemon would refuse: those of other site values and,
     unless `require_budget` is off for a trial, those that miss the site's risk budget. A site that
-    runs a constant or CONWIP rule needs no tables. `copy.copy` gives an independent controller.
+    runs a constant or CONWIP rule needs no tables. Any other needs them unless `may_record` is on,
+    and then only judges the counts. `copy.copy` gives an independent controller.
     """
 
     def __init__(
-        self, site: Site, tables: Tables | None = None, *, require_budget: bool = True
+        self,
+        site: Site,
+        tables: Tables | None = None,
+        *,
+        require_budget: bool = True,
+        may_record: bool = False,
     ) -> None:
         self.site = site
         self.tables = tables if site.daemon.policy == "optimal" else None
@@ -58,7 +66,9 @@ class Controller:
         self.memory = Memory()
         self.decision: Decision | None = None
         """The latest."""
-        self._decider = Decider(site, self.tables)
+        self.is_recording = may_record and lacks_tables(site, tables)
+        """Whether it advises nothing, for want of tables."""
+        self._decider = Recorder(site) if self.is_recording else Decider(site, self.tables)
         self._inputs = Inputs(0.0)
 
     @property
@@ -138,6 +148,20 @@ class Controller:
 
     def take_over_from(self, other: "Controller") -> None:
         """Carry on between two decisions of a controller with other settings or tables."""
-        same_curve = self.site.picking == other.site.picking
-        self.memory = other.memory if same_curve else other.memory.for_a_new_model()
+        self.memory = other.memory
+        if _curve_of(self.site) != _curve_of(other.site):
+            self.memory = self.memory.for_a_new_model()
+        elif _times_of(self.site) != _times_of(other.site):
+            self.memory = replace(self.memory, monitor=self.memory.monitor.for_new_times())
         self.decision, self._inputs = other.decision, other._inputs
+
+
+def _curve_of(site: Site) -> tuple[object, ...]:
+    """Return all that the batch-size curve is made from."""
+    return site.picking, None if site.picking.curve else site.mean_items
+
+
+def _times_of(site: Site) -> tuple[object, ...]:
+    """Return all that the stages after picking are checked against for drift."""
+    cycle = site.packing.minutes_per_order, site.packing.cycle_cv
+    return site.congestion, site.zones, site.orders, site.variation, cycle

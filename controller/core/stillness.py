@@ -14,6 +14,7 @@ Should that be a frozen message, the open-loop rate still keeps the line safe.
 from dataclasses import dataclass
 
 from controller.core.inputs import NEARLY_A_PERIOD, Counts
+from policies.line.levels import LEAST_DWELL_MINUTES
 from policies.site import Site
 
 # A count through which this many orders pass repeats itself in at most one period of five.
@@ -111,9 +112,11 @@ def _paces(site: Site, counts: Counts, work: Work) -> tuple[float, float, float]
     if x == 0:  # Nothing stands between a release and this count.
         in_transit = pace(releasing, patience * _PATIENCE_WITH_NONE_IN_TRANSIT)
     # An order that passes through a stage between two readings leaves no mark on its count.
-    dwelling = max(completing, x / to_chute) * min(1, site.travel_dwell(index) / period)
+    seen_dwelling = min(max(site.travel_dwell(index) - LEAST_DWELL_MINUTES, 0) / period, 1)
     return (
         in_transit,
-        pace(dwelling, max(patience, dwell if y else to_chute)),
+        pace(
+            seen_dwelling * max(completing, x / to_chute), max(patience, dwell if y else to_chute)
+        ),
         pace(packed * min(1, site.packing.minutes_per_order / period), patience),
     )

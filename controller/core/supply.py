@@ -80,9 +80,8 @@ class Supply:
     def falls_short(self, site: Site) -> bool:
         """Tell whether fewer orders have been starting than were asked for."""
         share = max(_DEVIATIONS * site.variation.pace_sd, _LEAST_SHORTFALL)
-        return self.asked - self.released > hypot(
-            _DEVIATIONS * sqrt(self.asked), share * self.asked
-        )
+        chance = _DEVIATIONS * sqrt(self.asked * max(site.pick_dispersion, 1))
+        return self.asked - self.released > hypot(chance, share * self.asked)
 
 
 def _guessed(site: Site, last: Counts, counts: Counts, minutes: float) -> float:

@@ -149,12 +149,16 @@ class Bracket:
         """
         predicted = self.under_way.in_transit, self.under_way.incomplete_chutes
         leeways = self.conveyors, self.dwell
+        judged, padding = means.padded(predicted[0])
         evidence = []
         for stage, mean in enumerate(means):
             least, most = leeways[stage].range(predicted[stage], leeways[1 - stage], pace_sd)
-            turnover, most = minutes / mean, most * longest[stage] / mean + (0, held_orders)[stage]
-            orders = stocks[stage], predicted[stage], least, most
-            held, expected, least, most = (count * turnover for count in orders)
+            most = most * longest[stage] / mean + (0, held_orders)[stage]
+            turnover, orders = (
+                minutes / judged[stage],
+                (stocks[stage], predicted[stage], least, most),
+            )
+            held, expected, least, most = ((n + (0, padding)[stage]) * turnover for n in orders)
             # Readings further apart than the stage is long are separate samples of a Poisson count.
             dispersion = max(_DISPERSION, turnover)
             evidence.append(Evidence(minutes, held, expected, least, most, dispersion))

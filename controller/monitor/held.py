@@ -56,12 +56,12 @@ class Held:
 
 
 def share_to_allow_for(site: Site, dwell_minutes: float) -> float:
-    """Return the site's share of held orders, less those that its wander hides already.
+    """Return the site's share of held orders, less those that are predicted, or hidden by wander.
 
     Wander also hides how suddenly an excess came, so whatever is allowed for then masks real drift.
     """
     hidden = site.variation.pace_sd * dwell_minutes / (_CATCHING_UP * _STAY_MINUTES)
-    return max(site.daemon.drift.held_share - hidden, 0.0)
+    return max(site.daemon.drift.held_share - site.orders.held_share - hidden, 0.0)
 
 
 def is_sudden(slower: Suspicion, sought: Sought) -> bool:

@@ -66,4 +66,4 @@ class Interval(NamedTuple):
             return None
         if now.backlog is not None and now.backlog < now.batch_size:
             return None
-        return Evidence.of_counts(minutes, promised, flows.released)
+        return Evidence.of_counts(minutes, promised, flows.released, max(site.pick_dispersion, 1))

@@ -13,6 +13,7 @@ from controller.monitor.watch import Sought
 from policies.chain.moments import chain_stay
 from policies.line.flows import flows_between, running_share
 from policies.line.forecast import Forecast, ForecastPoint
+from policies.line.holds import wander_of_dwell
 from policies.line.levels import Levels, Means
 from policies.line.mean import MeanLine
 from policies.line.stocks import Stocks
@@ -139,9 +140,12 @@ class Monitor:
             # A simulator built on the chain is right, too, with stays half a period longer.
             longest = Means(*(chain_stay(mean, site.control.period_minutes) for mean in means))
         picking, held = interval.picking(site, self._curve), state.held
-        dwell = STAGES.index("dwell")
-        if not is_sudden(state.watches[dwell].slower, self._sought[dwell]):
-            excess = now.incomplete_chutes - bracket.under_way.incomplete_chutes
+        dwell, all_sought = STAGES.index("dwell"), list(self._sought)
+        incomplete = bracket.under_way.incomplete_chutes
+        wander = wander_of_dwell(site, means.dwell, incomplete)
+        all_sought[dwell] = all_sought[dwell]._replace(variation=wander)
+        if not is_sudden(state.watches[dwell].slower, all_sought[dwell]):
+            excess = now.incomplete_chutes - incomplete
             held = held.after(
                 minutes, excess, share_to_allow_for(site, means.dwell) * max(flows.opened, 0)
             )
@@ -152,14 +156,15 @@ class Monitor:
             interval.packing(site, state.idle_share, continuous=continuous),
             picking,
         )
-        watches = zip(state.watches, evidence, self._sought, strict=True)
+        watches = zip(state.watches, evidence, all_sought, strict=True)
         pick_rate = state.pick_rate
         if picking is not None:
             limit = site.daemon.drift.trim_limit
+            # Counted in lots of this many, orders of any sizes start as at random.
             pick_rate = pick_rate.plus(
                 minutes,
-                flows.released,
-                picking.held,
+                flows.released / picking.dispersion,
+                picking.held / picking.dispersion,
                 limit,
                 site.variation,
                 plentiful=interval.has_a_live_backlog,

@@ -5,10 +5,12 @@ runs from nothing to twice the mean. A wider one is (p + 1)·uᵖ times the mean
 coefficient of variation is p / √(2p + 1). So every hold ends, which keeps the line's memory short.
 """
 
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 
+from policies.site import Site
+from policies.site.line import Variation
 from policies.site.orders import Orders
 from policies.tables.grid import Floats
 
@@ -30,6 +32,25 @@ def longest_hold(orders: Orders) -> float:
     cv = orders.held_cv
     factor = 1 + (cv / _WIDEST_EVEN_CV if cv <= _WIDEST_EVEN_CV else _power(cv))
     return factor * orders.held_minutes if orders.held_share else 0.0
+
+
+def hold_variance(orders: Orders) -> float:
+    """Return what holds add to the variance of an order's dwell."""
+    squares = orders.held_share * orders.held_minutes**2 * (1 + orders.held_cv**2)
+    return squares - orders.dwell_from_holds**2
+
+
+def wander_of_dwell(site: Site, dwell_minutes: float, incomplete_chutes: float) -> Variation:
+    """Return the wander that the incomplete chutes show, with that of the orders held among them.
+
+    Their number is Poisson, and changes as slowly as a hold is long.
+    """
+    orders, pace = site.orders, site.variation
+    if not orders.held_share:
+        return pace
+    by_holds = sqrt(orders.dwell_from_holds / dwell_minutes / max(incomplete_chutes, 1))
+    memory = max(pace.memory_minutes, orders.held_minutes)
+    return Variation.model_construct(pace_sd=hypot(pace.pace_sd, by_holds), memory_minutes=memory)
 
 
 def _power(cv: float) -> float:

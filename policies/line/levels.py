@@ -15,12 +15,21 @@ from policies.site.load import level_of
 # Many orders do not remove the error of the formula itself, and few do not span several levels.
 _LEAST_LOAD_ERROR, _MOST_LOAD_ERROR = 0.03, 0.2
 
+LEAST_DWELL_MINUTES = 1.0
+"""Where orders arrive in one tote, dwell is next to nothing and any share of it is no matter. A
+shorter dwell than this is therefore judged as a part of this."""
+
 
 class Means(NamedTuple):
     """Mean minutes from release to a chute, and from a chute's first item to its last."""
 
     time_to_chute: float
     dwell: float
+
+    def padded(self, in_transit: float) -> tuple["Means", float]:
+        """The means with a dwell long enough to judge, and the chutes that this adds."""
+        dwell = max(self.dwell, LEAST_DWELL_MINUTES)
+        return self._replace(dwell=dwell), in_transit * (dwell - self.dwell) / self.time_to_chute
 
 
 class Blend(NamedTuple):

@@ -47,14 +47,20 @@ def predict(
     pace_sd = mean_pace_sd(site.variation, minutes)
     opened = _leaving(moves[0], x + released.mean, x * minutes / means.time_to_chute, pace_sd)
     completed = _leaving(moves[1], y + opened.mean, y * minutes / means.dwell, pace_sd)
-    incomplete = Estimate.balance(y, opened, completed)
+    # An order that opens and completes within the period passes its chance on from Y to Z.
+    at_once = max(site.orders.totes.get(1, 0), 1 - means.dwell / minutes)
+    staying = opened._replace(variance=(1 - at_once) ** 2 * opened.variance)
+    incomplete = Estimate.balance(y, staying, completed)
+    y_with_completed = at_once * (1 - at_once) * opened.variance - completed.variance
+    completed = completed._replace(variance=completed.variance + at_once**2 * opened.variance)
     queue = queue_after(site, minutes, z, packers, *completed)
     slower = (
         queue_after(site, minutes / (1 + pace_sd), z, packers, *completed) if pace_sd else queue
     )
     complete = Estimate(queue.mean, queue.variance + (slower.mean - queue.mean) ** 2)
     # An order that completes leaves Y for Z, so their errors partly cancel in the sum.
-    busy_variance = incomplete.variance + complete.variance - 2 * queue.covariance_with_arrivals
+    kept_in_z = queue.covariance_with_arrivals / completed.variance if completed.variance else 0.0
+    busy_variance = incomplete.variance + complete.variance + 2 * y_with_completed * kept_in_z
     return Prediction(
         Estimate.balance(x, released, opened),
         incomplete,

@@ -28,6 +28,8 @@ _HOLDS = 16
 _TAIL_POINTS = 1024
 # A time is followed until only this share of its mean is left.
 _NEGLIGIBLE_TAIL = 5e-4
+# In minutes. Rounding leaves a mean this small where every order is one tote.
+_NEXT_TO_NOTHING = 1e-6
 
 
 class Shape:
@@ -110,4 +112,4 @@ def _with_holds(site: Site, minutes: Floats, chances: Floats) -> Shape:
 def _with_mean(mean: float, minutes: Floats, chances: Floats) -> Floats:
     """The outcomes stretched to this mean. If they are all zero, the time is taken as fixed."""
     own = float(np.sum(minutes * chances))
-    return minutes * (mean / own) if own > 0 else np.full_like(minutes, mean)
+    return minutes * (mean / own) if own > _NEXT_TO_NOTHING else np.full_like(minutes, mean)

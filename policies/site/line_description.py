@@ -50,6 +50,12 @@ class LineDescription(Section):
         """The mean number of items in an order, E[M]."""
         return sum(size * share for size, share in self.orders.size_shares.items())
 
+    @cached_property
+    def pick_dispersion(self) -> float:
+        """The variance, for each order, of the number that random picks start in a given time."""
+        squares = sum(share * size**2 for size, share in self.orders.size_shares.items())
+        return squares / self.mean_items**2 - 1 + 1 / self.mean_items
+
     @property
     def level_starts(self) -> list[float]:
         """The load in items at which each congestion level starts."""

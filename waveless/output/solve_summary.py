@@ -158,17 +158,17 @@ def _notes(site: Site, tables: Tables, fastest: Certificate) -> Iterator[str]:
 
 
 def _what_is_assumed(site: Site) -> Iterator[str]:
-    variation = site.variation
+    spread, memory = site.variation.certified_sd, site.variation.memory_minutes
     pace = (
-        f"a pace that wanders by {variation.certified_sd:.1%} over {variation.memory_minutes:g} minutes"
-        if variation.certified_sd
+        f"a pace that wanders by {spread:.1%} over {memory:g} minutes"
+        if spread
         else "a pace that never wanders"
     )
     yield (
         f"The figures assume {pace}, the site's pickers and batch-size curve, the daemon's batch "
         "limits, and orders that never run out."
     )
-    if not variation.certified_sd:
+    if not spread:
         yield "A real line's pace does wander. Set [variation], or let `waveless fit` estimate it."
     yield "The rivals get a short search, and must start safely too. `waveless compare` tunes them."
     yield (

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from policies.history.fitting.coverage import WorkingLoad
-from policies.history.fitting.margin import LEAST_DWELL_MINUTES
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
+from policies.line.levels import LEAST_DWELL_MINUTES
 from policies.site.line import MOST_PACE_SD
 
 # Half of what `waveless validate` lets pass, so that a warning comes before a failed check.

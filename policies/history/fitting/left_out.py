@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from policies.history.logs.scan_log import FAULTS, ScanLog
+from policies.line.levels import LEAST_DWELL_MINUTES
 from policies.tables.grid import Floats
 
 # About what a few days of log leave uncertain anyway.
@@ -32,9 +33,8 @@ def about_left_out(log: ScanLog) -> Iterator[str]:
         for name, values in results.items():
             without = float(np.nanmean(values[log.used]))
             within = float(np.nanmean(values[log.used | flawed]))
-            # A time of next to nothing moves by any share at all.
-            if abs(within - without) > _WORRYING_SHARE * max(without, 1):
-                change = f" ({within / without - 1:+.0%})" if without >= 1 else ""
+            if abs(within - without) > _WORRYING_SHARE * max(without, LEAST_DWELL_MINUTES):
+                change = f" ({within / without - 1:+.0%})" if without >= LEAST_DWELL_MINUTES else ""
                 moves.append(f"{name} would be {within:.1f} and not {without:.1f}{change}")
         if moves:
             yield (

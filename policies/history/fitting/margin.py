@@ -14,10 +14,8 @@ import numpy as np
 
 from policies.history.fitting.congestion import Level
 from policies.history.fitting.variation import FittedVariation
+from policies.line.levels import LEAST_DWELL_MINUTES
 from policies.site.line import MOST_PACE_SD, Variation
-
-# Where orders arrive in one tote, dwell is next to nothing. An error is then set against this.
-LEAST_DWELL_MINUTES = 1.0
 
 # A 95% interval reaches about so many standard errors to either side.
 _ERRORS_IN_A_MARGIN = 2

@@ -18,6 +18,7 @@ from typing import NamedTuple
 from policies.chain.moments import capped_poisson, chain_stay
 from policies.history.validation.following import Step
 from policies.history.validation.periods import Period
+from policies.line.holds import hold_variance
 from policies.line.levels import Levels
 from policies.line.packing import packers_work, work_dispersion
 from policies.line.wander import mean_pace_sd
@@ -73,10 +74,13 @@ def on_line(site: Site, periods: Sequence[Period], steps: Sequence[Step]) -> lis
     for index, level, settled in _running(site, periods):
         period, step = periods[index], steps[index]
         minutes = period.minutes
-        stages = zip(STAGES, period.after, step.held, step.means, strict=False)
-        for stage, stock, predicted, mean in stages if settled else ():
+        means, padding = step.means.padded(step.held[0])
+        extras = (0.0, 0.0), (padding, hold_variance(site.orders))
+        stages = zip(STAGES, period.after, step.held, means, extras, strict=False)
+        for stage, stock, predicted, mean, (added, variance) in stages if settled else ():
             turnover = minutes / mean
-            held, expected, dispersion = stock * turnover, predicted * turnover, max(1.0, turnover)
+            held, expected = (stock + added) * turnover, (predicted + added) * turnover
+            dispersion = max(1.0, turnover) + variance / mean**2
             samples.append(
                 _Sample(stage, level, minutes, held, expected, expected, mean, dispersion)
             )

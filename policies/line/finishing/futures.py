@@ -137,9 +137,6 @@ class Futures:
         self._step, self._random = line.step, random
         self._factors = np.array(factors)[:, None]
         self._wander = site.variation.pace_sd * random.standard_normal((len(factors), FUTURES))
-        items = site.mean_items
-        squares = sum(share * size**2 for size, share in site.orders.size_shares.items())
-        self._pick_dispersion = squares / items**2 - 1 + 1 / items
 
         level = site.level(stocks.in_transit, stocks.incomplete_chutes)
         self._transit, self._dwell = _Stage(line.transit), _Stage(line.dwell)
@@ -158,8 +155,8 @@ class Futures:
     def picked(self, orders_per_hour: Floats) -> Floats:
         """The orders that this step would release at these rates, if there were plenty."""
         mean = orders_per_hour * self._step / 60 / self.picking
-        picked: Floats = self._random.standard_gamma(mean / self._pick_dispersion)
-        return self._pick_dispersion * picked
+        picked: Floats = self._random.standard_gamma(mean / self._site.pick_dispersion)
+        return self._site.pick_dispersion * picked
 
     def packing_minutes(self, packers: int) -> Floats:
         """The mean time from a chute's completion now to the end of its packing."""

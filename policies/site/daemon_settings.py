@@ -41,7 +41,8 @@ class Drift(Section):
     curve to the pick rate that it observes. With 0 it leaves the curve as it is."""
     held_share: Number = Field(default=0.01, ge=0, le=0.05)
     """The share of orders that may keep a chute for hours over a missing item without raising
-    `drift_dwell`. With 0, a dwell that creeps up slowly is flagged sooner."""
+    `drift_dwell`, `orders.held_share` included. With 0, a dwell that creeps up slowly is flagged
+    sooner."""
 
 
 class DaemonSettings(Section):

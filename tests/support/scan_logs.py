@@ -14,6 +14,25 @@ PACKING_MINUTES = 0.8
 TWO_LEVELS = ((0, 12.0, 3.0), (600, 16.0, 5.0))
 ONE_LEVEL = TWO_LEVELS[:1]
 TIMES = ("released_at", "chute_at", "packed_at")
+# A site file with only what a log cannot tell.
+BASE = """\
+name = "made-up"
+
+[sorter]
+chutes = 300
+
+[control]
+period_minutes = 2
+max_orders_per_hour = 1500
+gridlock_risk = 1e-6
+
+[packing]
+packers = [10]  # the day shift
+
+[picking]
+pickers = 40
+seconds_per_item = 20
+"""
 
 
 def made_up_scans(levels=TWO_LEVELS, hours=20, seed=0, packers=16):

@@ -24,8 +24,8 @@ _INTRODUCTION = """
 
 One [TOML](https://toml.io) file describes a sorter and the line around it. This page lists every
 setting, and [the glossary](glossary.md) explains the terms. `waveless init` writes a commented file
-to start from, and `waveless init --example NAME` copies a made-up site: `reference`, `small` or
-`wall`. `waveless check` tells you whether a file is valid.
+to start from, and `waveless init --example NAME` copies a made-up site: `reference`, `small`,
+`wall` or `retail`. `waveless check` tells you whether a file is valid.
 
 The unit of a value is in its key's name, so write numbers bare, with no quotes, units or commas. An
 unknown key is an error, and every error names the file, the key and the likely fix.
@@ -57,6 +57,7 @@ was solved. Until you do, the daemon steers as if that largest count were at wor
 _FURTHER_READING = {
     "control": "[choosing a risk budget and a period](solving.md#choosing-a-risk-budget)",
     "picking.curve": "[how measured points are used](models.md#measured-points)",
+    "orders": "[how totes and holds are modelled](models.md#totes-and-holds)",
     "congestion": "[fitting the levels to a scan log](fitting.md#congestion-levels)",
     "variation": "[how the wander is modelled](models.md#the-wander)",
     "waves": "[comparing policies](solving.md#compare)",
@@ -68,7 +69,7 @@ _FURTHER_READING = {
     "mqtt": "[the topics and their payloads](mqtt.md)",
     "mqtt.inputs": "[mapping a gateway](gateways.md#mapping-a-gateway)",
     "mqtt.sparkplug_command": "[sending the setpoint](sparkplug.md#sending-the-setpoint)",
-    "scans": "[how files are read](fitting.md#how-files-are-read)",
+    "scans": "[how files are read](scan-logs.md#how-files-are-read)",
 }
 
 _NOUNS = {

@@ -10,6 +10,7 @@ from policies.files.access import check_writable, write_atomically
 from policies.site import example_path
 from waveless.output.terminal import out
 
+_EXAMPLES = ("reference", "small", "wall", "retail")
 _NEXT_STEPS = """\
 Wrote {file}. Its values are made up. Put in your own name, chutes, packers and highest rate.
 Then fit the rest, either to a scan log:
@@ -27,12 +28,12 @@ def command(
     ),
     example: Annotated[
         str | None,
-        typer.Option(metavar="reference|small|wall", help="Copy a made-up example site instead."),
+        typer.Option(metavar="|".join(_EXAMPLES), help="Copy a made-up example site instead."),
     ] = None,
 ) -> None:
     """Write a commented site file. An existing file is never replaced."""
-    if example not in (None, "reference", "small", "wall"):
-        raise InputError(f"--example should be reference, small or wall, but is {example!r}.")
+    if example not in (None, *_EXAMPLES):
+        raise InputError(f"--example should be one of {', '.join(_EXAMPLES)}, but is {example!r}.")
     check_writable(file)
     if file.exists():
         raise InputError(f"{file}: already exists. Name another file, or move this one away.")

@@ -2,7 +2,7 @@
 
 Such an item either comes at last, long after its order's others and far later than its zone's items
 do, or it never comes, and the order is packed without it. Packers take complete orders roughly in
-turn, so such an order was given up when those that were packed around it became complete.
+turn, so such an order then waited as long to be packed as those around it did.
 """
 
 from typing import NamedTuple
@@ -66,6 +66,7 @@ def _given_up(orders: LoggedOrders, last_scan: Floats) -> Floats:
     if not len(whole):
         return np.maximum(orders.packed, last_scan)
     whole = whole[np.argsort(orders.packed[whole], kind="stable")]
-    in_turn = np.interp(orders.packed, orders.packed[whole], orders.completed[whole])
-    ready: Floats = np.maximum(np.minimum(in_turn, orders.packed), last_scan)
+    waits = orders.packed[whole] - orders.completed[whole]
+    in_turn = orders.packed - np.interp(orders.packed, orders.packed[whole], waits)
+    ready: Floats = np.maximum(in_turn, last_scan)
     return ready

@@ -7,6 +7,8 @@ from sim_harness.live.scenario import Event, Scenario
 from tests.support import wander
 from tests.support.drifting import DAY, TARGET_MINUTES, Line, minutes_to_flag, with_shifts
 from tests.support.lines import wandering
+from tests.support.plants import changed, one_level
+from tests.support.random_sites import named_site
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +62,24 @@ def test_wander_raises_nothing_and_trims_nothing_if_it_is_declared(reference_sit
 @pytest.mark.parametrize("stage", STAGES)
 def test_a_drift_of_a_fifth_is_told_from_wander_within_a_day(wandering_loop, stage, factor):
     assert wander.minutes_to_flag(wandering_loop, stage, factor, seed=1) <= DAY
+
+
+ONE_TOTE = {"tote_shares": {1: 1}}
+
+
+@pytest.mark.parametrize(
+    ("dwell", "orders"),
+    [
+        (13, {"size_shares": {2: 0.7, 6: 0.28, 100: 0.02}, "held_minutes": 480, "held_cv": 0.8}),
+        (2.41, ONE_TOTE),
+        (0.01, ONE_TOTE | {"held_share": 0}),
+    ],
+    ids=["long tails", "one tote or held", "no dwell"],
+)
+def test_real_shaped_orders_raise_nothing_and_a_drift_still_shows(dwell, orders):
+    rule = {"policy": "constant", "rules": [{"packers": 14, "orders_per_hour": 400}]}
+    orders = {"tote_shares": {1: 0.3, 2: 0.7}} | orders
+    site = one_level(named_site("retail"), 20, dwell, orders=orders, daemon=rule)
+    line = Line.empty(changed(site, variation={"pace_sd": 0}), None, Scenario(packers=14), seed=0)
+    assert list(line.alarms(4 * DAY)) == []
+    assert minutes_to_flag(line, "conveyors", 1.2, seed=1)[0] <= 2 * TARGET_MINUTES

@@ -15,6 +15,7 @@ from policies.history.fitting.whole_fit import fit_site
 from policies.history.logs.scan_log import read_scan_log
 from policies.site.scans import Scans
 from tests.support.scan_logs import (
+    BASE,
     MEAN_ITEMS,
     ONE_LEVEL,
     PACKING_MINUTES,
@@ -28,24 +29,6 @@ from tests.support.scan_logs import (
     with_break,
 )
 
-BASE = """\
-name = "made-up"
-
-[sorter]
-chutes = 300
-
-[control]
-period_minutes = 2
-max_orders_per_hour = 1500
-gridlock_risk = 1e-6
-
-[packing]
-packers = [10]  # the day shift
-
-[picking]
-pickers = 40
-seconds_per_item = 20
-"""
 WITH_CYCLE = BASE.replace("[packing]", "[packing]\nminutes_per_order = 1.5")
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from policies.history.fitting.congestion import TimedOrders, find_levels
+from policies.history.fitting.congestion import Level, TimedOrders, find_levels
 from policies.history.fitting.doubts import about_variation
-from policies.history.fitting.spells import Spells, Stays
+from policies.history.fitting.margin import pace_margin
+from policies.history.fitting.spells import FittedMean, Spells, Stays
 from policies.history.fitting.variation import fit_variation
 from policies.site.line import Variation
 
@@ -83,3 +84,15 @@ def test_a_step_as_small_as_the_wander_is_found_and_measured(seed):
 def test_a_smooth_rise_with_the_load_is_not_taken_for_wander():
     spells = swept(0, lambda load: 20 + load / 300, sd=0).spells
     assert fit_variation(dict(zip("ab", spells, strict=True)), Variation()).pace_sd < 0.01
+
+
+def test_the_margin_covers_what_a_log_leaves_unknown():
+    def margin(variation, dwell_error=0.015, stated=0.0):
+        dwell = FittedMean.of(20, 20 * dwell_error)
+        return pace_margin(variation, [Level(0, dwell, dwell, 1, 1.0)], Variation(pace_sd=stated))
+
+    three_days, thin = fitted([0.05] * 3), fitted([0.05] * 3, days=0.3, an_hour=20)
+    assert 0 < margin(fitted([0.05] * 3, days=12), 0.007) < margin(three_days) < 0.01
+    assert margin(three_days, 0.05) > 0.02
+    assert margin(fitted([0, 0, 0])) == 0
+    assert (thin.written, margin(thin) > thin.pace_sd, margin(thin, stated=0.2)) == (False, True, 0)

@@ -103,11 +103,21 @@ def _standstills(
     known: Soundness, last: Counts, counts: Counts, seconds: float
 ) -> tuple[Standstill, ...]:
     _, *outflows = flows_by_totals(last, counts) or Flows(0, 0, 0, 0)
+    if counts.incomplete_chutes == 0 and _totals_agree(last, counts):
+        outflows[1] = 0  # Orders that arrive in one tote are never incomplete.
     stages = zip(known.standstills, last.stages, counts.stages, outflows, strict=True)
     return tuple(
         Standstill(still.seconds + seconds, still.orders + left) if old == new else Standstill()
         for still, old, new, left in stages
     )
+
+
+def _totals_agree(before: Counts, after: Counts) -> bool:
+    """A count that is stuck hides changes of about the root of its flow, which the totals show."""
+    released, packed = _rises(before, after)
+    if released is None or packed is None:
+        return False
+    return abs(released - packed - _growth(before, after)) <= sqrt(packed) / 2
 
 
 def _is_frozen(site: Site, known: Soundness, counts: Counts) -> bool:

@@ -10,7 +10,7 @@ from policies import InputError, load_site
 from policies.site import example_path
 from sim_harness.plant import Conditions, Plant
 from tests.support.decisions import MONDAY_NOON
-from tests.support.plants import changed, one_level
+from tests.support.plants import changed, one_level, sampled
 
 STARTER = load_site(example_path("starter"))
 PERIOD = 300
@@ -100,6 +100,14 @@ def test_no_reading_of_a_line_in_waves_is_marked(example, minutes, batch_size, p
 )
 def test_only_the_readings_with_garbled_counts_are_marked(periods, fields, fault, expected):
     assert marked(spoilt(periods, **fields)) == dict.fromkeys(expected, fault)
+
+
+@pytest.mark.parametrize(("totes", "faults"), [(1, set()), (2, {"counts_frozen"})])
+def test_no_incomplete_chutes_is_sound_only_if_orders_arrive_in_one_tote(totes, faults):
+    site = one_level(load_site(example_path("wall")), 10, 2, orders={"tote_shares": {totes: 1}})
+    rows = sampled(Plant(site), 900, 20, Conditions(12, 16)).T.tolist()
+    readings = [Counts(x, 0, z, 0.0, True, released, packed) for x, _, z, released, packed in rows]
+    assert set(marked(readings).values()) == faults
 
 
 def test_a_line_that_was_cleared_by_hand_is_believed_once_readings_agree():

@@ -19,8 +19,8 @@ def odd_signs(scanned: Scanned, least_packers: int) -> Iterator[str]:
     yield from scanned.warnings
     if not np.nansum(scanned.items.arrived % 60):
         yield (
-            "Chute times are whole minutes, so some different items look like repeated scans and "
-            "orders seem smaller. Export seconds, or map item_id under [scans.columns]. Excel "
+            "Chute times are whole minutes, so different items cannot be told from repeated "
+            "scans. Export seconds, or map item_id under [scans.columns]. Excel "
             "drops the seconds that it does not show when it saves a CSV: give the workbook itself."
         )
     packers = scanned.orders.packer

@@ -1,14 +1,21 @@
-"""From a scan log's rows, one an item, to orders. A time that was not scanned is NaN."""
+"""From a scan log's files to orders and their items. A time that was not scanned is NaN."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from policies.history.sheets import Column, read_sheet
+from policies.errors import InputError
+from policies.history.logs.layouts.files import LogFiles, read_files
+from policies.history.logs.layouts.ids import part_reused_ids, refuse_rounded_ids
+from policies.history.logs.layouts.overlap import without_overlap
+from policies.history.logs.layouts.picks import never_arrived, with_picked_details
+from policies.history.logs.layouts.remarks import Remarks
+from policies.history.logs.layouts.units import count_units
 from policies.progress import Progress
 from policies.site.scans import Scans
 from policies.tables.grid import Floats
@@ -16,22 +23,15 @@ from policies.tables.grid import Floats
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-_COLUMNS = (
-    Column("order_id", "text"),
-    Column("zone", "label", optional=True),
-    Column("released_at", "time", blanks=True),
-    Column("chute_at", "time", blanks=True),
-    Column("packed_at", "time", blanks=True),
-    Column("packer_id", "label", optional=True),
-)
-
 
 @dataclass(frozen=True)
 class LoggedOrders:
     """One entry an order, by time of release. Times are seconds since the Unix epoch."""
 
     line: Ints
+    """Where the order's first row is, as `Scanned.place` takes it."""
     size: Ints
+    """In units."""
     released: Floats
     opened: Floats
     completed: Floats
@@ -74,115 +74,124 @@ class Scanned:
     """The log's files, as a message names them."""
     place: Callable[[int], str]
     """Says where an order's `line` is, such as "line 7"."""
+    has_packer_column: bool
 
 
 def read_orders(paths: Sequence[Path], scans: Scans, progress: Progress) -> Scanned:
-    """Read a scan log, drop its duplicate scans and gather its items into orders."""
-    (path,) = paths
-    # An unmapped item_id may well name the article, of which an order can hold several.
-    item_id = (Column("item_id", "text", optional=True),) if scans.columns.item_id else ()
-    sheet = read_sheet(path, _COLUMNS + item_id, scans, progress)
-    rows, bad_rows = sheet.rows.height + sheet.bad_rows.height, sheet.bad_rows.height
-    repeated_hours, notes = sheet.repeated_hours, sheet.notes
-    items = pl.concat([_keyed(sheet.rows, bad=False), _keyed(sheet.bad_rows, bad=True)])
-    del sheet  # The ids are the bulk of a long log.
+    """Read a scan log in any layout, count each scan's units and gather them into orders."""
+    remarks = Remarks()
+    rows, files = read_files(paths, scans, remarks, progress)
     progress("gathering orders", 1.0)
-    distinct = _without_duplicates(_part_reused_ids(items), scans.duplicate_seconds)
-    duplicate_rows = items.height - distinct.height
-    del items
-    orders, gathered = _gather(distinct)
+    rows = part_reused_ids(rows)
+    refuse_rounded_ids(rows, files)
+    facts = _order_facts(rows)
+    _require_common_ids(facts, files)
+    items, picks = rows.filter("is_item"), rows.filter("is_pick")
+    del rows  # A long log is held once, not twice.
+    units, counted_rows = _units(items, picks, facts, scans, remarks)
+    duplicate_rows = items.height + picks.height - counted_rows
+    del items, picks
     return Scanned(
-        orders,
-        gathered,
-        rows,
-        bad_rows,
+        *_gather(facts, units),
+        files.rows,
+        files.bad_rows,
         duplicate_rows,
-        repeated_hours,
-        notes,
-        warnings=(),
-        source=str(path),
-        place="line {}".format,
+        files.repeated_hours,
+        tuple(remarks.notes),
+        tuple(remarks.warnings),
+        files.source,
+        files.place,
+        files.has_packer_column,
     )
 
 
-def _keyed(rows: pl.DataFrame, bad: bool) -> pl.DataFrame:
-    absent = [name for name in ("zone", "packer_id") if name not in rows]
+def _order_facts(rows: pl.DataFrame) -> pl.DataFrame:
     return (
-        rows.lazy()
-        .filter(pl.col("order_id").is_not_null())
-        .with_columns(
-            pl.col("order_id").hash(),
-            *(pl.lit(None, pl.Categorical).alias(name) for name in absent),
-            bad=bad,
-        )
-        .collect()
-    )
-
-
-def _part_reused_ids(items: pl.DataFrame) -> pl.DataFrame:
-    """Start a new order where an id is released again after it was packed, as a tote's id is."""
-    order_id, released, packed = pl.col("order_id"), pl.col("released_at"), pl.col("packed_at")
-    spans = items.group_by(order_id).agg(released.max(), packed.min())
-    reused = order_id.is_in(spans.filter(released > packed)["order_id"].implode())
-    again = items.filter(reused)
-    if again.is_empty():
-        return items
-    last_packed = pl.when(packed >= released).then(packed).cum_max().forward_fill().shift()
-    is_new = (released > last_packed).fill_null(False)
-    use = is_new.cum_sum().over(order_id)
-    parted = again.sort(released).with_columns(pl.struct(order_id, use.alias("use")).hash())
-    return pl.concat([items.filter(~reused), parted])
-
-
-def _without_duplicates(items: pl.DataFrame, within_seconds: float) -> pl.DataFrame:
-    if within_seconds:
-        items = items.sort("order_id", pl.col("zone").to_physical(), "chute_at")
-        alike = (pl.col(name).eq_missing(pl.col(name).shift()) for name in ("order_id", "zone"))
-        again = pl.all_horizontal(*alike, pl.col("chute_at").diff() <= within_seconds)
-        items = items.filter(~again.fill_null(False))
-    if "item_id" in items:
-        items = items.sort("chute_at", nulls_last=True)
-        same, unknown = ["order_id", "item_id"], pl.col("item_id").is_null()
-    else:
-        same = ["order_id", "zone", "released_at", "chute_at"]
-        # Items still on their way look alike without being the same.
-        unknown = pl.col("chute_at").is_null() & pl.col("packed_at").is_null()
-    return items.filter(pl.struct(same).hash().is_first_distinct() | unknown)
-
-
-def _gather(items: pl.DataFrame) -> tuple[LoggedOrders, Items]:
-    chute = pl.col("chute_at")
-    orders = (
-        items.group_by("order_id")
+        rows.with_columns(packer=_numbered(rows["packer_id"]))
+        .group_by("order_id")
         .agg(
-            line=pl.col("line").min().cast(pl.Int64),
-            size=pl.len().cast(pl.Int64),
-            released=pl.col("released_at").min(),
-            opened=chute.min(),
-            completed=chute.max(),
-            scanned=chute.count(),
-            packed=pl.col("packed_at").max(),
-            packer=pl.col("packer_id").to_physical().max().cast(pl.Int64),
+            pl.min("line"),
+            pl.max("packer"),
+            released=pl.min("released_at"),
+            packed=pl.max("packed_at"),
             has_bad_row=pl.col("bad").any(),
+            has_items=pl.col("is_item").any(),
         )
-        .with_columns(
-            pl.col("packer").fill_null(-1),
-            completed=pl.when(pl.col("scanned") == pl.col("size")).then("completed"),
-        )
-        .drop("scanned")
-        .sort("released", "opened", "line", nulls_last=True)
     )
-    indices = orders.select("order_id").with_row_index("order")
-    order = items.select("order_id").join(indices, "order_id", maintain_order="left")["order"]
-    names = items["zone"].drop_nulls().unique().cast(pl.String).sort()
-    zone = items["zone"].cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1)
+
+
+def _require_common_ids(facts: pl.DataFrame, files: LogFiles) -> None:
+    """Refuse stages that have no order in common."""
+    for time, stage in (("released", "picks"), ("packed", "packs")):
+        timed = facts.drop_nulls(time)
+        if timed.height and facts["has_items"].any() and not timed["has_items"].any():
+            raise InputError(
+                f"{files.source}: no order has both {stage}, such as that on "
+                f"{files.place(timed.select(pl.min('line')).item())}, and chute scans. Check that "
+                "they cover the same days and spell the ids alike: Excel drops leading zeros."
+            )
+
+
+def _units(
+    items: pl.DataFrame, picks: pl.DataFrame, facts: pl.DataFrame, scans: Scans, remarks: Remarks
+) -> tuple[pl.DataFrame, int]:
+    """Return the `units` by order, zone and `chute_at`, and how many rows were no duplicates."""
+    columns = ["order_id", "zone", "chute_at", "units"]
+    items = without_overlap(items, "chute_at")
+    if picks.is_empty():
+        arrived = count_units(items, scans, remarks)
+        return arrived.scans.select(columns), arrived.rows
+    picks = without_overlap(picks, "released_at")
+    items = with_picked_details(items, picks, remarks)
+    # An order's picks often share one time, so only the chute scans can show what alike rows are.
+    picked = count_units(picks, scans, Remarks(), alike="items")
+    totals = picked.scans.group_by("order_id").agg(pl.sum("units"))
+    arrived = count_units(items, scans, remarks, picked=totals)
+    sure = picked
+    if arrived.alike_rows == "duplicates":
+        sure = count_units(picks, scans, Remarks(), alike="duplicates")
+    packed = facts.drop_nulls("packed")["order_id"]
+    missing = never_arrived(arrived.scans, sure.scans, packed, remarks)
+    units = pl.concat([arrived.scans.select(columns), missing], how="diagonal")
+    return units, arrived.rows + picked.rows
+
+
+def _gather(facts: pl.DataFrame, units: pl.DataFrame) -> tuple[LoggedOrders, Items]:
+    # An order that is known only by its pack had an item, though nothing shows where or when.
+    unseen = facts.join(units, "order_id", "anti").select("order_id", units=pl.lit(1, pl.Int64))
+    units = pl.concat([units, unseen], how="diagonal")
+    arrived = pl.col("chute_at")
+    arrivals = units.group_by("order_id").agg(
+        size=pl.sum("units"),
+        opened=arrived.min(),
+        completed=pl.when(arrived.null_count() == 0).then(arrived.max()),
+    )
+    # Ties are settled by what happened and then by the id, which no layout changes.
+    orders = facts.join(arrivals, "order_id").sort(
+        "released", "opened", "completed", "packed", "order_id", nulls_last=True
+    )
+    indices = orders.select("order_id", order=pl.int_range(pl.len()))
     entries = (
-        pl.DataFrame({"order": order.cast(pl.Int64), "zone": zone, "arrived": items["chute_at"]})
-        .group_by("order", "zone", "arrived")
-        .agg(units=pl.len().cast(pl.Int64))
+        units.with_columns(_numbered(units["zone"]))
+        .join(indices, "order_id")
+        .group_by("order", "zone", arrived=arrived)
+        .agg(pl.sum("units"))
         .sort("order", "arrived", "zone", nulls_last=True)
     )
     return (
-        LoggedOrders(**{column.name: column.to_numpy() for column in orders.drop("order_id")}),
-        Items(**{column.name: column.to_numpy() for column in entries}, zone_names=tuple(names)),
+        LoggedOrders(**_arrays(orders.drop("order_id", "has_items"))),
+        Items(**_arrays(entries), zone_names=tuple(_names(units["zone"]))),
     )
+
+
+def _names(labels: pl.Series) -> pl.Series:
+    return labels.drop_nulls().unique().cast(pl.String).sort()
+
+
+def _numbered(labels: pl.Series) -> pl.Series:
+    """Return each label's place in the alphabet, or -1 for none."""
+    return labels.cast(pl.Enum(_names(labels))).to_physical().cast(pl.Int64).fill_null(-1)
+
+
+def _arrays(table: pl.DataFrame) -> dict[str, NDArray[Any]]:
+    return {column.name: column.to_numpy() for column in table}

@@ -1,113 +1,128 @@
-"""What a caller wants from a sheet, and finding the row that names those columns."""
+"""What a caller wants from a sheet, and where a header row has it."""
 
+import math
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
-from policies.errors import InputError
+Mapped = Mapping[str, tuple[str, ...]]
+"""The headers that the site file gives to each column."""
 
-# Exports may open with a title and their filters, but not with pages of them.
-HEADER_WITHIN_ROWS = 100
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?")
+# How the header of a time ends, and what stands in that place in the header of its date.
+_TIME_ENDING = re.compile(r"(at|timestamp|datetime|time|ts|tm)$")
+_DATE_ENDINGS = ("date", "day", "dt", "on")
 
 
 @dataclass(frozen=True)
 class Column:
     """One wanted column.
 
-    A label is text with few distinct values, and a count is a whole number from 0. An optional
-    column may be absent, and its cells may be blank; `blanks` allows only the latter.
+    A label is text with few distinct values, and a count is a whole number from 0 to `most`. An id
+    is text that is only ever compared, so it is read as a hash. An optional column may be absent,
+    and its cells may be blank; `blanks` allows only the latter. A time may have its date in
+    another column.
     """
 
     name: str
-    kind: Literal["text", "label", "count", "number", "time"]
+    kind: Literal["text", "id", "label", "count", "number", "time"]
     optional: bool = False
     blanks: bool = False
     aliases: tuple[str, ...] = ()
+    most: float = math.inf
+    tentative: bool = False
+    """Whether a column of this name may well mean something else. Unless the site file maps it, a
+    tentative count is passed over if it holds none. A tentative id never spoils a row."""
+
+    @property
+    def date_name(self) -> str:
+        """The name of the column that holds a time's date."""
+        return "date" if self.name == "time" else f"{self.name.removesuffix('_at')}_date"
 
 
-class MissingColumnsError(InputError):
-    """No row of the file names every required column."""
-
-    def __init__(self, missing: Sequence[str], message: str) -> None:
-        super().__init__(message)
-        self.missing = tuple(missing)
+Form = Sequence[Column]
+"""The columns of one kind of file."""
 
 
 @dataclass(frozen=True)
 class Header:
-    """A row of column names, and where each wanted column stands in it."""
+    """A row of column names, where each wanted column stands in it, and the first rows below."""
 
     cells: tuple[str, ...]
+    form: Form
     places: dict[str, int]
+    below: Sequence[Sequence[str]] = ()
+
+    @property
+    def missing(self) -> list[str]:
+        """The required columns that the row does not name."""
+        return [c.name for c in self.form if not c.optional and c.name not in self.places]
+
+    @property
+    def unused(self) -> list[int]:
+        """The places of the named columns that are not read."""
+        used = set(self.places.values())
+        return [
+            place for place, cell in enumerate(self.cells) if cell.strip() and place not in used
+        ]
 
     def title(self, name: str) -> str:
         """Return a column's name as the file spells it."""
         return self.cells[self.places[name]].strip()
 
+    def sample(self, place: int) -> list[str]:
+        """Return the first cells of a column, blank ones included."""
+        return [row[place].strip() if place < len(row) else "" for row in self.below]
 
-class HeaderSearch:
-    """Tries rows as the header, and remembers the nearest miss to explain a failure."""
+    def mostly(self, place: int, holds: Callable[[str], object]) -> bool:
+        """Say whether something holds for at least half of a column's first filled cells."""
+        filled = list(filter(None, self.sample(place)))
+        return 2 * sum(bool(holds(cell)) for cell in filled) >= len(filled)
 
-    def __init__(self, source: object, columns: Sequence[Column], mapped: dict[str, str]) -> None:
-        self._source = source
-        self._mapped = mapped
-        self._spellings = {
-            column.name: [
-                _key(spelling)
-                for spelling in (mapped.get(column.name, column.name), column.name, *column.aliases)
-            ]
-            for column in columns
-        }
-        self._required = [column.name for column in columns if not column.optional]
-        self._nearest = Header((), {})
-
-    def find(self, rows: Iterable[Sequence[str | None]]) -> tuple[int, Header] | None:
-        """Return the first row that names every required column, and its index."""
-        for index, row in enumerate(rows):
-            cells = tuple(cell or "" for cell in row)
-            keys = [_key(cell) for cell in cells]
-            header = Header(cells, self._places(keys))
-            if all(name in header.places for name in self._required):
-                self._refuse_doubles(header, keys)
-                return index, header
-            self._nearest = max(self._nearest, header, key=_likeness)
-        return None
-
-    def failure(self) -> MissingColumnsError:
-        """Return the error for a file in which no row was the header."""
-        missing = [name for name in self._required if name not in self._nearest.places]
-        found = [cell.strip()[:40] for cell in self._nearest.cells if cell.strip()][:30]
-        if not found:
-            return MissingColumnsError(missing, f"{self._source}: the file is empty.")
-        wanted = ", ".join(repr(self._mapped.get(name, name)) for name in missing)
-        return MissingColumnsError(
-            missing,
-            f"{self._source}: no column {wanted}. The likeliest header row has {found}. Rename the "
-            f'columns, or map them under [scans.columns] in the site file: {missing[0]} = "...".',
-        )
-
-    def _places(self, keys: list[str]) -> dict[str, int]:
-        return {
-            name: places[0]
-            for name, spellings in self._spellings.items()
-            if (places := [keys.index(spelling) for spelling in spellings if spelling in keys])
-        }
-
-    def _refuse_doubles(self, header: Header, keys: list[str]) -> None:
-        for name, place in header.places.items():
-            if keys.count(keys[place]) > 1:
-                raise InputError(
-                    f"{self._source}: two columns are called {header.title(name)!r}. "
-                    "Rename or remove one."
-                )
+    def has_counts(self, place: int) -> bool:
+        """Say whether a column starts with whole numbers."""
+        return self.mostly(place, _WHOLE_NUMBER.fullmatch)
 
 
-def _likeness(header: Header) -> tuple[int, int]:
-    return len(header.places), sum(cell.strip()[:1].isalpha() for cell in header.cells)
+def as_header(
+    cells: tuple[str, ...], below: Sequence[Sequence[str]], form: Form, mapped: Mapped
+) -> Header:
+    """Find the columns of a form in a row. A mapped header comes first, and an alias last."""
+    header = Header(cells, form, {}, below)
+    keys, places = [name_key(cell) for cell in cells], header.places
+
+    def claim(name: str, spellings: Sequence[str], fits: Callable[[int], bool]) -> None:
+        found = (keys.index(key) for key in map(name_key, spellings) if key in keys)
+        if name not in places and (place := next(filter(fits, found), None)) is not None:
+            places[name] = place
+
+    def is_free(place: int) -> bool:
+        return place not in places.values()
+
+    def is_free_count(place: int) -> bool:
+        return is_free(place) and header.has_counts(place)
+
+    for column in form:
+        claim(column.name, mapped.get(column.name, ()), lambda _: True)
+    for column in form:
+        checked = column.tentative and column.kind == "count"
+        claim(column.name, (column.name, *column.aliases), is_free_count if checked else is_free)
+    times = [column for column in form if column.kind == "time" and column.name in places]
+    for column in times:
+        claim(column.date_name, mapped.get(column.date_name, ()), lambda _: True)
+        stem = _TIME_ENDING.sub("", keys[places[column.name]])
+        like_its_time = [*(stem + ending for ending in _DATE_ENDINGS), f"date{stem}"]
+        claim(column.date_name, (column.date_name, *like_its_time), is_free)
+    if any(column.date_name not in places for column in times):
+        claim("date", (*mapped.get("date", ()), "date", "day"), is_free)
+    return header
 
 
-def _key(name: str) -> str:
-    """Reduce a column name to its letters and digits, so that case and spacing do not matter."""
+@lru_cache(maxsize=4096)  # Every spelling is tried on every row that may be the header.
+def name_key(name: str) -> str:
+    """Reduce a name to its letters and digits, so that case and spacing do not matter."""
     folded = unicodedata.normalize("NFKC", name).casefold()
     return "".join(filter(str.isalnum, folded)) or folded

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
@@ -13,13 +14,17 @@ import fastexcel
 import polars as pl
 
 from policies.errors import InputError
-from policies.history.sheets.columns import HEADER_WITHIN_ROWS, Header, HeaderSearch
+from policies.history.sheets.columns import Header
 from policies.history.sheets.delimited import Block, delimited_blocks
+from policies.history.sheets.header_search import HEAD_ROWS, HeaderSearch
 
 _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_SPELT_TYPES = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Time, pl.Datetime)
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 # Large enough for polars to be quick, and small enough to keep little raw text in memory.
 _PARQUET_BLOCK_ROWS = 1_000_000
+# The type of a cell that holds any error but #N/A, which is how a look-up says "none".
+_ERROR_TYPE = re.compile(rb' t="e"(?=[^<]*(?:<f[^<]*(?:</f>\s*)?)?<v>(?!#N/A<))')
 _DAMAGE = (
     EOFError,
     zlib.error,
@@ -97,8 +102,8 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> IO[bytes]:
 
 def _parquet_blocks(data: bytes, search: HeaderSearch) -> Iterator[Block]:
     table = pl.scan_parquet(io.BytesIO(data))
-    found = search.find([table.collect_schema().names()])
-    if found is None:
+    found = search.find([table.collect_schema().names(), *_plain_rows(table.head(HEAD_ROWS))])
+    if found is None or found[0] > 0:
         raise search.failure()
     header, height = found[1], table.select(pl.len()).collect().item()
     for start in range(0, height, _PARQUET_BLOCK_ROWS):
@@ -106,12 +111,23 @@ def _parquet_blocks(data: bytes, search: HeaderSearch) -> Iterator[Block]:
         yield Block(cells, header, "row {}", done=(start + cells.height) / height)
 
 
+def _plain_rows(table: pl.LazyFrame) -> list[tuple[object, ...]]:
+    """Return the rows as text, blank where a column has no plain spelling."""
+    columns = (
+        pl.nth(place).cast(pl.String)
+        if dtype.is_numeric() or dtype in _SPELT_TYPES
+        else pl.lit(None).alias(name)
+        for place, (name, dtype) in enumerate(table.collect_schema().items())
+    )
+    return table.with_columns(columns).collect().rows()
+
+
 def _workbook_blocks(data: bytes, search: HeaderSearch, notes: list[str]) -> Iterator[Block]:
     """Read every sheet that has the header, since a long log runs over several."""
-    book, read = fastexcel.read_excel(data), []
+    book, read = fastexcel.read_excel(_errors_as_text(data)), []
     for name in book.sheet_names:
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-        if found := search.find(sheet.head(HEADER_WITHIN_ROWS).iter_rows()):
+        if found := search.find(sheet.head(HEAD_ROWS).iter_rows()):
             index, header = found
             cells = _wanted(sheet.lazy().slice(index + 1), header, index + 2)
             sheet_name = repr(name).replace("{", "{{").replace("}", "}}")
@@ -121,6 +137,21 @@ def _workbook_blocks(data: bytes, search: HeaderSearch, notes: list[str]) -> Ite
         raise search.failure()
     if len(read) > 1:
         notes.append(f"The sheets {read} were read as one.")
+
+
+def _errors_as_text(data: bytes) -> bytes:
+    """Retype error cells, which the reader would take for blanks or, if they are new, refuse."""
+    if not data.startswith(_ZIP):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        sheets = (name for name in book.namelist() if name.startswith("xl/worksheets/"))
+        if not any(_ERROR_TYPE.search(book.read(name)) for name in sheets):
+            return data
+        retyped = io.BytesIO()
+        with zipfile.ZipFile(retyped, "w") as copy:
+            for name in book.namelist():
+                copy.writestr(name, _ERROR_TYPE.sub(b' t="str"', book.read(name)))
+    return retyped.getvalue()
 
 
 def _wanted(table: pl.LazyFrame, header: Header, first_line: int) -> pl.DataFrame:

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from typing import Self
+from zoneinfo import ZoneInfo, available_timezones
 
 from policies.errors import InputError
 from policies.site.scans import DateOrder
@@ -29,14 +32,21 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _CLOCK = re.compile(
     r"(?:^|[ t,_])(?P<hour>\d{1,2}):"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<region>[a-z]+(?:/[a-z_-]+)+)?"
     r" ?(?P<zone>z|utc|gmt|[a-z]{2,4}t(?= \d{4}$|$))?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?(?![\d/.-]))?"
     r" ?(?:\[.+\])?"
 )
+# PostgreSQL's own style puts the year between the time and its zone.
+_YEAR_BEFORE_ZONE = re.compile(r": (\d{4}) ([a-z]+|[-+][\d:]+)$")
 _DATE_PART = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d]+)")
 # Only abbreviations with one meaning: CST, BST and IST each have several.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
 _ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "mdt": -6, "pdt": -7, "jst": 9}
+
+
+class AmbiguousDatesError(InputError):
+    """A file does not show which of its numbers is the day and which the month."""
 
 
 @dataclass(frozen=True)
@@ -49,22 +59,37 @@ class Hour:
     text: str
     readings: dict[DateOrder, datetime]
     offset: timedelta | None = None
+    region: ZoneInfo | None = None
+    abbreviation: str | None = None
+    """A zone's short name that has a meaning only once the region is known, such as "cst"."""
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the text names no zone at all."""
+        return self.offset is None and self.region is None and self.abbreviation is None
+
+    def later(self, days: int) -> Self:
+        """Return the same time of day on another date."""
+        moved = {order: clock + timedelta(days) for order, clock in self.readings.items()}
+        return replace(self, readings=moved)
 
 
 def parse_hour(text: str) -> Hour:
     """Read a time without its minutes and seconds, such as "2026-01-05T08:+01:00"."""
     folded = _WEEKDAY.sub("", " ".join(text.casefold().split()))
+    folded = _YEAR_BEFORE_ZONE.sub(r": \2 \1", folded)
     clock = _CLOCK.search(folded)
     if clock is None:
         return Hour(text, {})
     hour, offset = int(clock["hour"]), _offset(clock)
-    unknown_zone = clock["zone"] is not None and offset is None
-    if unknown_zone or hour > (12 if clock["half"] else 24):
+    region = _regions().get(clock["region"]) if clock["region"] else None
+    if (clock["region"] and not region) or hour > (12 if clock["half"] else 24):
         return Hour(text, {})
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "p")
     days = _days(f"{folded[: clock.start()]} {folded[clock.end() :]}".strip())
-    return Hour(text, {order: day + timedelta(hours=hour) for order, day in days.items()}, offset)
+    readings = {order: day + timedelta(hours=hour) for order, day in days.items()}
+    return Hour(text, readings, offset, ZoneInfo(region) if region else None, clock["zone"])
 
 
 def settle_order(hours: Sequence[Hour], source: object, notes: list[str]) -> DateOrder:
@@ -86,11 +111,25 @@ def settle_order(hours: Sequence[Hour], source: object, notes: list[str]) -> Dat
             notes.append(f"Dates such as {date} were read day first; --date-order changes that.")
             return "day-first"
         choices = " or ".join(f"{day:%d %B %Y} ({order})" for order, day in meanings.items())
-        raise InputError(
+        raise AmbiguousDatesError(
             f"{source}: day and month are ambiguous: {date!r} may be {choices}. "
             "Say which with --date-order, or with date_order under [scans] in the site file."
         )
     return best
+
+
+def shown_order(hours: Sequence[Hour], order: DateOrder) -> DateOrder | None:
+    """Return the order in which some dates were read, unless any order would read them so."""
+    any_order = all(
+        len(hour.readings) in (0, 3) and len(set(hour.readings.values())) < 2 for hour in hours
+    )
+    return None if any_order else order
+
+
+@cache
+def _regions() -> dict[str, str]:
+    """Oracle writes their names in capitals."""
+    return {name.casefold(): name for name in available_timezones()}
 
 
 def _offset(clock: re.Match[str]) -> timedelta | None:

@@ -7,7 +7,7 @@ a cell) goes to the slower and more forgiving csv module, so line numbers are al
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -16,13 +16,16 @@ import polars as pl
 
 from policies.errors import InputError
 from policies.files.access import marked_encoding
-from policies.history.sheets.columns import HEADER_WITHIN_ROWS, Header, HeaderSearch
+from policies.history.sheets.columns import Header
+from policies.history.sheets.header_search import HEAD_ROWS, HeaderSearch
 
 # Far beyond any real row, and under the csv module's limit for one cell.
 LONGEST_LINE = 100_000
 
 # Large enough for polars to be quick, and small enough to keep little raw text in memory.
 _BLOCK_CHARACTERS = 1 << 24
+# A last row is judged by this many before it, which show what a whole row looks like.
+_TAIL_ROWS = 100
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = (*(f"cp125{digit}" for digit in "2013456"), "cp932", "gbk", "cp949", "cp950")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -39,6 +42,8 @@ class Block(NamedTuple):
     place: str
     separator: str | None = None
     done: float = 0.0
+    cut_short: bool = False
+    """Whether the file ends in the middle of this block's last row."""
 
 
 def delimited_blocks(
@@ -50,7 +55,7 @@ def delimited_blocks(
     known = marked_encoding(head) or encoding
     encoding, separator, index, header = _layout(path, head, known, search)
     if not known and encoding != "utf-8":
-        notes.append(_guessed_encoding(index + 1, encoding))
+        notes.append(_guessed_encoding(index + 1, header.cells, encoding))
     errors = "strict" if known else "surrogateescape"
     # Left open on purpose: the caller owns `data`.
     text = io.TextIOWrapper(data, encoding, errors)
@@ -59,14 +64,17 @@ def delimited_blocks(
         for _ in range(index + 1):
             text.readline()
         while block := _next_block(path, text, line):
-            if not block.isascii() and (stray := _UNDECODED.search(block)):
+            is_last = len(block) < _BLOCK_CHARACTERS
+            whole_cells = _before_the_cut(block, separator, header) if is_last else None
+            block = whole_cells or block
+            if not block.isascii() and _UNDECODED.search(block):
                 if not mended:
-                    notes.append(_guessed_encoding(line + block.count("\n", 0, stray.start())))
+                    notes.append(_guessed_western(block, separator, header, line))
                 block, mended = block.translate(_WINDOWS_1252), True
             cells, lines = _split_quickly(block, separator, header, line) or _split_carefully(
                 path, block, text, separator, header, line
             )
-            yield Block(cells, header, "line {}", separator)
+            yield Block(cells, header, "line {}", separator, cut_short=whole_cells is not None)
             line += lines
     except UnicodeError as error:
         raise InputError(
@@ -82,7 +90,7 @@ def _layout(
     """Return the first encoding and separator under which some line is the header."""
     for encoding in (known,) if known else ("utf-8", *_CODE_PAGES):
         text = head.decode(encoding, "replace")
-        lines = list(islice(io.StringIO(text, newline=None), HEADER_WITHIN_ROWS))
+        lines = list(islice(io.StringIO(text, newline=None), HEAD_ROWS))
         for separator in _SEPARATORS:
             if found := search.find(_cells(line, separator) for line in lines):
                 return encoding, separator, *found
@@ -97,11 +105,51 @@ def _cells(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[:LONGEST_LINE]], delimiter=separator, skipinitialspace=True), [])
 
 
-def _guessed_encoding(line: int, encoding: str = "cp1252") -> str:
-    return (
-        f"Line {line} is not UTF-8, so such text was read as {encoding}. "
-        "If names look wrong, give the right code page with --encoding."
+def _guessed_western(block: str, separator: str, header: Header, first_line: int) -> str:
+    """Show the first text that is not UTF-8, from a column that is read if there is any."""
+    lines = enumerate(io.StringIO(block), first_line)
+    odd = ((line, _cells(text, separator)) for line, text in lines if _UNDECODED.search(text))
+    rows = list(islice(odd, HEAD_ROWS))
+    read = (
+        (line, [cells[place]])
+        for line, cells in rows
+        for place in header.places.values()
+        if place < len(cells) and _UNDECODED.search(cells[place])
     )
+    line, cells = next(read, rows[0])
+    return _guessed_encoding(line, [cell.translate(_WINDOWS_1252) for cell in cells], "cp1252")
+
+
+def _guessed_encoding(line: int, cells: Sequence[str], encoding: str) -> str:
+    example = next((cell for cell in cells if not cell.isascii()), "")
+    return (
+        f"Line {line} is not UTF-8, so such text was read as {encoding}, which gives "
+        f"{example.strip()[:40]!r}. If that looks wrong, give the right code page with --encoding."
+    )
+
+
+def _before_the_cut(block: str, separator: str, header: Header) -> str | None:
+    """If the file ends in the middle of a row, return its last block without the broken cell."""
+    text = block.rstrip("\n")
+    *earlier, last = text.rsplit("\n", _TAIL_ROWS)[-_TAIL_ROWS:]
+    rows, cells = [_cells(line, separator) for line in earlier if line], _cells(last, separator)
+    if not last.strip(f' "\0\x1a{separator}') or (last.count('"') % 2 and text != block):
+        return None
+    width = len(header.cells)
+    if len(cells) < width:
+        # Some programs leave out the blank cells at the end of every row.
+        is_cut = all(len(row) >= width for row in rows) if rows else text == block
+    else:
+        lengths = [len(row[-1]) for row in rows if row[-1]]
+        is_fixed = len(lengths) > _TAIL_ROWS / 2 and len(set(lengths)) == 1
+        is_cut = text == block and is_fixed and 0 < len(cells[-1]) < lengths[0]
+    if not is_cut:
+        return None
+    kept = io.StringIO()
+    csv.writer(kept, delimiter=separator, lineterminator="\n").writerow(
+        [*cells[:-1], "", ""][:width]
+    )
+    return text.removesuffix(last) + kept.getvalue()
 
 
 def _next_block(path: Path, text: IO[str], line: int) -> str:

@@ -42,7 +42,11 @@ class Faults:
         """Describe the first faults, given the line of each row."""
         examples = []
         for row, column, fault in sorted(self._first, key=lambda fault: fault[0])[:_MOST_SHOWN]:
-            header, place = self._origins[bisect_right(self._starts, row) - 1]
-            title = f", column {header.title(column)!r}" if column in header.places else ""
-            examples.append(f"{place.format(lines[row])}{title}: {fault}")
+            examples.append(f"{self.place(row, lines[row], column)}: {fault}")
         return examples
+
+    def place(self, row: int, line: int, column: str | None) -> str:
+        """Say where a cell is, in the file's own terms."""
+        header, place = self._origins[bisect_right(self._starts, row) - 1]
+        title = f", column {header.title(column)!r}" if column in header.places else ""
+        return f"{place.format(line)}{title}"

@@ -20,6 +20,9 @@ def settle_mark(
     fractions = [(numbers.filter(unclear) % 1 != 0).any() for numbers in (point, comma)]
     if whole and fractions[0] != fractions[1]:
         return "comma" if fractions[0] else "point"
+    # Nor is every count a round thousand, as it would be if 1.000 and 2.000 had no decimals.
+    if whole and not fractions[0] and (unclear | (point == 0)).all():
+        return "point" if (point <= comma).all() else "comma"
     example = cells.filter(unclear)[0]
     if separator in (",", None) and "." in example:
         return "point"

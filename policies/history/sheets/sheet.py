@@ -1,5 +1,6 @@
 """Read the wanted columns of a sheet as values, setting bad rows aside by line and column."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -9,14 +10,17 @@ from pathlib import Path
 import polars as pl
 
 from policies.errors import InputError
-from policies.history.sheets.columns import Column, HeaderSearch
+from policies.history.sheets.clocks import Clocks
+from policies.history.sheets.columns import Column, Form, Header
 from policies.history.sheets.containers import read_blocks
 from policies.history.sheets.delimited import Block
 from policies.history.sheets.faults import Faults
+from policies.history.sheets.header_search import HeaderSearch
 from policies.history.sheets.numbers import read_numbers, settle_mark
-from policies.history.sheets.times import TimeReader
+from policies.history.sheets.rounding import SHORTENED_ID, first_rounded
+from policies.history.sheets.times import ZERO_DATE, TimeReader
 from policies.progress import Progress, silent
-from policies.site.scans import Scans
+from policies.site.scans import DateOrder, Scans
 
 # Every row is held in memory, at some gigabytes for this many. A longer file is refused first.
 MOST_ROWS = 50_000_000
@@ -25,8 +29,12 @@ MOST_BAD_SHARE = 0.05
 
 # What databases and data frames write for a missing value.
 _NULLS = ("", "NULL", "null", "\\N", "NaT", "NaN", "nan", "None")
-# How a spreadsheet saves a number of over 11 digits to CSV. Many ids become one.
-_ROUNDED_ID = r"^\d([.,]\d{1,9})?E\+\d\d$"
+# What a spreadsheet shows where a formula failed, such as #SPILL!, #DIV/0! or #NAME?.
+_FORMULA_ERROR = r"^#[A-Z][A-Z/0_]+[!?]$"
+
+
+class NoRowsError(InputError):
+    """The file has a header and nothing more."""
 
 
 @dataclass(frozen=True)
@@ -40,15 +48,26 @@ class Sheet:
     """What a user should know: bad rows, and whatever had to be assumed."""
     repeated_hours: tuple[float, ...]
     """Starts of hours that clocks went through twice, with every time put in the first pass."""
+    header: Header
+    date_order: DateOrder | None
+    """The order in which day and month were read, if it mattered."""
+    rounded_ids: dict[str, str]
+    """The columns whose ids look as if a spreadsheet had rounded them, each with a first case."""
 
 
 def read_sheet(
     path: Path, columns: Sequence[Column], scans: Scans, progress: Progress = silent
 ) -> Sheet:
     """Read CSV (plain, gzip or zip), Parquet or a workbook. Raise InputError rather than guess."""
-    mapped = scans.columns.model_dump(exclude_none=True)
-    reading = _Reading(path, columns, scans)
-    search = HeaderSearch(path, columns, mapped)
+    return read_any_form(path, [columns], scans, progress)
+
+
+def read_any_form(
+    path: Path, forms: Sequence[Form], scans: Scans, progress: Progress = silent
+) -> Sheet:
+    """Read the columns of the first of these forms that the file has."""
+    reading = _Reading(path, scans)
+    search = HeaderSearch(path, forms, scans.columns.mapped)
     blocks = read_blocks(path, search, scans.encoding, reading.notes)
     # The next block is split on a second core while this one is converted.
     with closing(blocks), ThreadPoolExecutor(1) as helper:
@@ -63,9 +82,13 @@ def read_sheet(
 class _Reading:
     """One file being read. What needs the whole file, such as the date order, waits for the end."""
 
-    def __init__(self, path: Path, columns: Sequence[Column], scans: Scans) -> None:
+    def __init__(self, path: Path, scans: Scans) -> None:
         self.notes: list[str] = []
-        self._path, self._columns, self._scans = path, columns, scans
+        self._path, self._scans = path, scans
+        self._header: Header | None = None
+        self._columns: dict[str, Column] = {}
+        self._clocks = Clocks(self.notes)
+        self._rounded_ids: dict[str, str] = {}
         self._times = TimeReader(path, scans, self.notes)
         self._faults = Faults()
         self._frames: list[pl.DataFrame] = []
@@ -76,25 +99,29 @@ class _Reading:
         cells = _without_filler(self._tidy(block), block)
         if self._height + cells.height > MOST_ROWS:
             raise InputError(f"{self._path}: over the limit of {MOST_ROWS:,} rows. Use a part.")
-        self._separator = block.separator
+        self._separator, self._header = block.separator, self._header or block.header
+        self._columns |= {column.name: column for column in block.header.form}
         self._faults.enter(block, self._height)
         if "surplus" in cells:
             fault = f"more than the header's {len(block.header.cells)} cells"
             self._faults.add(cells["surplus"].is_not_null(), None, lambda _: fault, self._height)
-        parts = [cells["line"]]
-        for column in self._columns:
+        if block.cut_short:
+            is_last = cells["line"] == block.cells["line"][-1]
+            self._faults.add(is_last, None, lambda _: "the row is cut short", self._height)
+        cells, parts = self._clocks.dated(cells, block.header), [cells["line"]]
+        for column in block.header.form:
             if column.name in cells:
-                parts += self._convert(column, cells[column.name])
+                parts += self._convert(column, cells)
         self._frames.append(pl.DataFrame(parts))
         self._height += cells.height
 
     def finish(self) -> Sheet:
-        if not self._height:
-            raise InputError(f"{self._path}: there are no rows below the header.")
+        if not (self._header and self._height):
+            raise NoRowsError(f"{self._path}: there are no rows below the header.")
         frame = pl.concat(self._frames, how="diagonal", rechunk=False)
         self._frames.clear()
         self._times.settle()
-        for column in self._columns:
+        for column in self._columns.values():
             if column.name not in frame:
                 self._note_if_mapped(column.name)
             elif column.kind == "time":
@@ -109,26 +136,32 @@ class _Reading:
                 "Clocks went back, and the file does not show to which pass of the repeated hour "
                 "a time belongs. Times with a UTC offset would."
             )
-        return Sheet(rows, bad_rows, tuple(self.notes), repeated)
+        notes, order = tuple(self.notes), self._times.date_order
+        return Sheet(rows, bad_rows, notes, repeated, self._header, order, self._rounded_ids)
 
     def _tidy(self, block: Block) -> pl.DataFrame:
         """Turn every cell but a typed time into stripped text, or null if it is blank."""
         tidied = []
         for name, dtype in block.cells.drop("line").schema.items():
-            if dtype.is_nested() or dtype == pl.Binary or dtype == pl.Duration:
+            if dtype.is_nested() or dtype == pl.Binary:
                 raise InputError(f"{self._path}: column {name!r} holds {dtype}, not plain values.")
             if dtype != pl.Datetime:
-                text = pl.col(name).cast(pl.String).str.strip_chars(" \t\r\n\0\xa0\u3000\ufeff\x1a")
+                text = _as_text(name, dtype).str.strip_chars(" \t\r\n\0\xa0\u3000\ufeff\x1a")
                 tidied.append(text.replace(_NULLS, None))
         return block.cells.with_columns(tidied)
 
-    def _convert(self, column: Column, cells: pl.Series) -> list[pl.Series]:
+    def _convert(self, column: Column, block: pl.DataFrame) -> list[pl.Series]:
+        cells = block[column.name]
+        if column.kind == "time" and cells.dtype == pl.String:
+            cells = cells.set(cells.str.contains(ZERO_DATE).fill_null(False), None)
         if not (column.optional or column.blanks):
             self._faults.add(
                 cells.is_null(), column.name, lambda _: "the cell is blank", self._height
             )
         if column.kind == "time":
-            hours, seconds = self._times.split(cells)
+            hours, seconds = self._times.split(
+                cells, block.get_column(f"{column.name} days", default=None)
+            )
             self._faults.add(
                 seconds.is_null() & cells.is_not_null(),
                 column.name,
@@ -137,18 +170,34 @@ class _Reading:
             )
             return [hours.alias(f"{column.name} hour"), seconds.alias(column.name)]
         text = cells.cast(pl.String)
-        if column.kind in ("text", "label"):
-            text = self._names(column, text)
+        if column.kind in ("count", "number"):
+            return [text]
+        if not column.tentative:
+            self._check_names(column, text)
+        text = text.str.normalize("NFC") if _beyond_ascii(text) else text
+        if column.kind == "id":
+            self._look_for_rounding(text, block["line"])
+            return [text.hash().set(text.is_null(), None)]
         return [text.cast(pl.Categorical) if column.kind == "label" else text]
 
-    def _names(self, column: Column, text: pl.Series) -> pl.Series:
+    def _look_for_rounding(self, ids: pl.Series, lines: pl.Series) -> None:
+        if ids.name not in self._rounded_ids and (row := first_rounded(ids)) is not None:
+            place = self._faults.place(self._height + row, lines[row], ids.name)
+            self._rounded_ids[ids.name] = f"{place}: {ids[row]!r}"
+
+    def _check_names(self, column: Column, text: pl.Series) -> None:
         self._faults.add(
-            text.str.contains(_ROUNDED_ID).fill_null(False),
+            text.str.contains(_FORMULA_ERROR).fill_null(False),
+            column.name,
+            lambda row: f"{text[row][:60]!r} is a spreadsheet's error",
+            self._height,
+        )
+        self._faults.add(
+            text.str.contains(SHORTENED_ID).fill_null(False),
             column.name,
             lambda row: f"a spreadsheet has rounded this id to {text[row]!r}; export it as text",
             self._height,
         )
-        return text.str.normalize("NFC") if _beyond_ascii(text) else text
 
     def _instants(self, hours: pl.Series, seconds: pl.Series) -> pl.Series:
         instants = self._times.join(hours.fill_null(0), seconds)
@@ -157,24 +206,28 @@ class _Reading:
 
     def _numbers(self, column: Column, cells: pl.Series) -> pl.Series:
         whole = column.kind == "count"
-        typed = self._separator is None and cells.cast(pl.Float64, strict=False).count() > 0
+        distinct = cells.drop_nulls().unique(maintain_order=True)
+        typed = self._separator is None and distinct.cast(pl.Float64, strict=False).count() > 0
         mark = None if typed else self._scans.decimal_mark
-        numbers = read_numbers(
-            cells, mark or settle_mark(cells, whole, self._separator, self._path)
+        values = read_numbers(
+            distinct, mark or settle_mark(distinct, whole, self._separator, self._path)
         )
-        valid = ((numbers >= 0) & (numbers % 1 == 0)).fill_null(False)
+        numbers = cells.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)
+        numbers = numbers.cast(pl.Float64)
+        valid = (numbers.is_between(0, column.most) & (numbers % 1 == 0)).fill_null(False)
+        limit = f" to {column.most:,.0f}" if math.isfinite(column.most) else ""
+        wanted = f"whole number from 0{limit}" if whole else "number"
         self._faults.add(
             cells.is_not_null() & (~valid if whole else numbers.is_null()),
             column.name,
-            lambda row: (
-                f"{cells[row][:60]!r} is not a {'whole number from 0' if whole else 'number'}"
-            ),
+            lambda row: f"{cells[row][:60]!r} is not a {wanted}",
         )
         return numbers.alias(column.name)
 
     def _note_if_mapped(self, name: str) -> None:
-        if title := getattr(self._scans.columns, name, None):
-            self.notes.append(f"There is no column {title!r}, which the site file maps to {name}.")
+        if titles := self._scans.columns.mapped.get(name):
+            title = " or ".join(map(repr, titles))
+            self.notes.append(f"There is no column {title}, which the site file maps to {name}.")
 
     def _set_aside(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         bad = self._faults.rows()
@@ -190,9 +243,22 @@ class _Reading:
         return frame.filter(~is_bad), frame.filter(is_bad)
 
 
+def _as_text(name: str, dtype: pl.DataType) -> pl.Expr:
+    """Spell a typed cell as a text file would, so that files of different kinds agree."""
+    cell = pl.col(name)
+    if dtype == pl.Duration:
+        cell, dtype = cell.dt.total_nanoseconds().cast(pl.Time, strict=False), pl.Time()
+    if dtype == pl.Time:
+        return cell.dt.to_string("%H:%M:%S%.f")
+    text = cell.cast(pl.String)
+    return text.str.strip_suffix(".0") if dtype.is_float() else text
+
+
 def _without_filler(cells: pl.DataFrame, block: Block) -> pl.DataFrame:
     """Drop blank rows, and the header where it comes again in files joined end to end."""
     blank = pl.all_horizontal(pl.exclude("line").is_null())
+    if block.cut_short:
+        blank &= pl.col("line") != pl.last("line")
     if block.separator is None:
         return cells.filter(~blank)
     titles = (pl.col(name).eq_missing(block.header.title(name)) for name in block.header.places)

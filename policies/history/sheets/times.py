@@ -14,19 +14,39 @@ import polars as pl
 from numpy.typing import NDArray
 
 from policies.errors import InputError
-from policies.history.sheets.dates import FIRST_YEAR, LAST_YEAR, Hour, parse_hour, settle_order
+from policies.history.sheets.dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    Hour,
+    parse_hour,
+    settle_order,
+    shown_order,
+)
 from policies.site.scans import DateOrder, Scans
+
+ZERO_DATE = r"^0+([-./]0+[-./]0+)?([ T]00:00[0:.]*)?$"
+"""How MySQL and SAP write a time that has not come."""
 
 _HOUR = 3600
 _EARLIEST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC).timestamp()
 # Spreadsheets count days from 1900.
 _SERIAL_AT_EPOCH = 25_569
+# SQLite counts them from noon UTC on the first day of the Julian period.
+_JULIAN_AT_EPOCH = 2_440_587.5
 # Over twenty years of them. A column with more holds something else, and each is parsed in Python.
 _MOST_HOURS = 200_000
+# A file spells its times one way, or a few, so this many cells show whether dots are one.
+_SAMPLE = 1000
+_DOTTED_CLOCK = r"^([^:]*\d)[ T-](\d{1,2})\.(\d\d)\.(\d\d)"
 _ONTO_COLONS = (
-    (r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(\d{3})?($|\D)", "${1}T${2}:${3}:${4}.${5}${6}"),
-    (r"([ T]\d{1,2})\.(\d\d)\.(\d\d)", "${1}:${2}:${3}"),
+    # SAP's timestamps are numbers, which it shows with their thousands set apart.
+    (r"^(\d\d)[.,](\d{3})[.,](\d{3})[.,](\d{3})[.,](\d{3})", "${1}${2}${3}${4}${5}"),
+    (
+        r"^((?:19|20)\d{6})[T _-]?(\d\d)(\d\d)(\d\d)(?:[.,](\d+)|(\d{3}|\d{6,7}))?($|\D)",
+        "${1}T${2}:${3}:${4}.${5}${6}${7}",
+    ),
+    (_DOTTED_CLOCK, "${1} ${2}:${3}:${4}"),
 )
 _ZONE_FIX = "--time-zone, or time_zone under [scans] in the site file"
 
@@ -37,34 +57,43 @@ class TimeReader:
     def __init__(self, source: object, scans: Scans, notes: list[str]) -> None:
         self._source, self._scans, self._notes = source, scans, notes
         # Hour 0 is the epoch itself, for cells that already are instants.
-        self._numbers: dict[str, int] = {"": 0}
+        self._numbers: dict[tuple[str, int], int] = {("", 0): 0}
         self._starts = self._repeats = np.zeros(1)
         self._faults: list[str] = []
         self.repeated_hours: set[float] = set()
         """When each hour starts whose two passes could not be told apart."""
+        self.date_order: DateOrder | None = None
+        """The order of day and month, if it mattered."""
 
-    def split(self, cells: pl.Series) -> pl.DataFrame:
-        """Return the number of each cell's `hour` and its `seconds`, null if it is no time."""
+    def split(self, cells: pl.Series, days: pl.Series | None = None) -> pl.DataFrame:
+        """Return the number of each cell's `hour` and its `seconds`, null if it is no time.
+
+        Each time lies so many `days` after the date in its cell.
+        """
         if isinstance(cells.dtype, pl.Datetime):
             seconds = cells.dt.epoch("us") / 1e6
             local = cells.dtype.time_zone is None
             parts = _split_local(seconds) if local else _split_numbers(seconds)
         else:
             parts = _split_text(cells.cast(pl.String))
-        hours = parts.select("prefix", "suffix").unique().drop_nulls().sort("prefix", "suffix")
+        parts = parts.with_columns(days=pl.lit(0, pl.Int8) if days is None else days)
+        key = ["prefix", "suffix", "days"]
+        hours = parts.select(key).unique().drop_nulls().sort(key)
         if len(self._numbers) + hours.height > _MOST_HOURS:
             raise InputError(f"{self._source}: column {cells.name!r} does not hold times.")
         numbers = [
-            self._numbers.setdefault(":".join(hour), len(self._numbers)) for hour in hours.rows()
+            self._numbers.setdefault((f"{prefix}:{suffix}", later), len(self._numbers))
+            for prefix, suffix, later in hours.rows()
         ]
         hours = hours.with_columns(hour=pl.Series(numbers, dtype=pl.UInt32))
-        numbered = parts.join(hours, ["prefix", "suffix"], "left", maintain_order="left")
+        numbered = parts.join(hours, key, "left", maintain_order="left")
         return numbered.select(pl.col("hour").fill_null(0), "seconds")
 
     def settle(self) -> None:
         """Work out when each hour starts, now that all have been seen."""
-        hours = [parse_hour(text) for text in self._numbers]
+        hours = [parse_hour(text).later(days) for text, days in self._numbers]
         order = self._scans.date_order or settle_order(hours, self._source, self._notes)
+        self.date_order = shown_order(hours, order)
         self._check_zones([hour for hour in hours if order in hour.readings])
         zone = ZoneInfo(self._scans.time_zone or "UTC")
         passes = np.array([_passes(hour, order, zone) for hour in hours])
@@ -88,9 +117,10 @@ class TimeReader:
         return self._faults[hour]
 
     def _check_zones(self, hours: list[Hour]) -> None:
-        local = [hour for hour in hours if hour.offset is None]
+        local = [hour for hour in hours if hour.is_local]
         if not local or self._scans.time_zone:
             return
+        hours = [hour for hour in hours if hour.is_local or hour.offset is not None or hour.region]
         if len(local) < len(hours):
             raise InputError(
                 f"{self._source}: some times have a zone and some, such as "
@@ -124,12 +154,17 @@ def _passes(hour: Hour, order: DateOrder, zone: ZoneInfo) -> tuple[float, float]
         return math.nan, math.nan
     if hour.offset is not None:
         return ((clock - hour.offset).timestamp(),) * 2
-    return clock.replace(tzinfo=zone).timestamp(), clock.replace(tzinfo=zone, fold=1).timestamp()
+    passes = [clock.replace(tzinfo=hour.region or zone, fold=fold) for fold in (0, 1)]
+    if hour.abbreviation:
+        passes = [time for time in passes if str(time.tzname()).casefold() == hour.abbreviation]
+    return (passes[0].timestamp(), passes[-1].timestamp()) if passes else (math.nan, math.nan)
 
 
 def _fault(hour: Hour, order: DateOrder, zone: ZoneInfo) -> str:
+    if order in hour.readings and hour.abbreviation:
+        return f"{_shown(hour)} names a zone that is not {zone.key}'s; give it with {_ZONE_FIX}"
     if order in hour.readings:
-        return f"{_shown(hour)} is in the hour that clocks skipped in {zone.key}"
+        return f"{_shown(hour)} is in the hour that clocks skipped in {(hour.region or zone).key}"
     if hour.readings:
         return f"{_shown(hour)} is not a {order} date"
     return f"{_shown(hour)} is not a date and time from {FIRST_YEAR} to {LAST_YEAR}"
@@ -140,7 +175,8 @@ def _shown(hour: Hour) -> str:
 
 
 def _split_text(text: pl.Series) -> pl.DataFrame:
-    if (text.str.contains(":", literal=True) | text.is_null()).all():
+    dotted = text.drop_nulls().head(_SAMPLE).str.contains(_DOTTED_CLOCK).any()
+    if not dotted and (text.str.contains(":", literal=True) | text.is_null()).all():
         return _split_clocks(text)
     numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     parts = _split_numbers(numbers)
@@ -178,12 +214,13 @@ def _split_clocks(text: pl.Series) -> pl.DataFrame:
 
 
 def _split_numbers(numbers: pl.Series) -> pl.DataFrame:
-    """Read epoch seconds to nanoseconds, and spreadsheets' day numbers: their ranges lie apart."""
+    """Read epoch seconds to nanoseconds, and both kinds of day number: their ranges lie apart."""
     number = pl.lit(numbers)
     epoch = pl.coalesce(_if_in_range(number / 1000.0**power) for power in range(4))
     serial = _if_in_range((number - _SERIAL_AT_EPOCH) * 24 * _HOUR).round(3)
+    julian = _if_in_range((number - _JULIAN_AT_EPOCH) * 24 * _HOUR)
     local = _split_local(pl.select(serial).to_series())
-    return local.with_columns(seconds=pl.coalesce("seconds", epoch))
+    return local.with_columns(seconds=pl.coalesce("seconds", epoch, julian))
 
 
 def _if_in_range(seconds: pl.Expr) -> pl.Expr:

@@ -32,6 +32,7 @@ TIMES = [
 ROWS = list(zip(["Süd", "Nord", "Süd"], TIMES, [1234.5, 7, 0.25], strict=True))
 VALUES = [(zone, time.timestamp(), rate) for zone, time, rate in ROWS]
 GOOD_ROWS = "A,2026-01-15T08:00:30Z,1\n" * 40
+NUMBERED = [Column("n", "count")]
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +140,19 @@ def test_every_form_gives_the_same_values(read, form):
         "%H:%M:%S %d/%m/%Y",
         "%Y%m%dT%H%M%SZ",
         "%Y%m%d%H%M%S",
+        "%Y-%m-%d-%H.%M.%S.000000",  # Db2
+        "%Y-%m-%d-%H.%M.%S.000000000000+00:00",
+        "%d-%b-%y %I.%M.%S.000000000 %p +00:00",  # Oracle
+        "%d-%b-%y %I.%M.%S.000000000 %p ATLANTIC/REYKJAVIK",
+        "%d.%m.%y %H:%M:%S,000000000 EUROPE/LONDON GMT",
+        "%Y-%m-%d %H:%M:%S.0000000 +00:00",  # SQL Server
+        "%b %d %Y %I:%M:%S:000%p",
+        "%a %b %d %H:%M:%S.0 %Y UTC",  # PostgreSQL
+        "%Y-%m-%d %H:%M:%S+00",
+        "%Y-%m-%d %H:%M:%S.000 Z",  # Snowflake
+        "%Y-%m-%d %H:%M:%S.000 -0000",
+        "%Y-%m-%d %H:%M:%S.000000 UTC",  # BigQuery
+        "%Y%m%d%H%M%S.0000000",  # SAP
     ],
 )
 def test_date_spellings(column, spelling):
@@ -158,6 +172,9 @@ def test_date_spellings(column, spelling):
         "2026-01-15T13:30:30.5+05:30",
         "2026-01-15 03:00:30.500-05",
         "15. Januar 2026 09:00:30,5 CET",
+        "2026-01-15 09:00:30.500 Europe/Berlin",
+        "2461055.8336863426",
+        "20.260.115.080.030,5000000",
     ],
 )
 def test_epochs_serials_and_offsets(column, cell):
@@ -173,6 +190,64 @@ def test_any_instant_with_an_offset_is_read_exactly(column, milliseconds, zone):
     seconds = [value / 1000 for value in milliseconds]
     cells = [datetime.fromtimestamp(value, ZoneInfo(zone)).isoformat() for value in seconds]
     assert column("time", cells) == pytest.approx(seconds, abs=1e-4, rel=0)
+
+
+def test_a_zones_short_name_is_read_in_the_sites_zone(column):
+    cells = ["2026-11-01 01:30:00 CDT", "2026-11-01 01:30:00 CST"]
+    times = [datetime(2026, 11, 1, hour, 30, tzinfo=UTC).timestamp() for hour in (6, 7)]
+    assert column("time", cells, time_zone="America/Chicago") == times
+
+
+@pytest.mark.parametrize("zero", ["0000-00-00 00:00:00", "0000-00-00", "00000000000000", "0"])
+def test_a_databases_zero_date_is_a_blank(read, zero):
+    table = read(f"n,at\n1,{zero}\n2,1768464030\n", [*NUMBERED, Column("at", "time", blanks=True)])
+    assert (table.rows["at"].to_list(), table.notes) == ([None, 1768464030], ())
+
+
+@pytest.mark.parametrize(
+    ("date", "clock"),
+    [
+        ("%Y-%m-%d", "%H:%M:%S"),
+        ("%d.%m.%Y", "%H.%M.%S"),
+        ("%m/%d/%Y 12:00:00 AM", "%I:%M:%S %p"),
+        ("%Y-%m-%d 00:00:00.000", "1900-01-01 %H:%M:%S.000"),
+        ("%d-%b-%y", "%H:%M:%S+00:00"),
+        ("%Y%m%d", "%H%M%S"),
+        ("1%y%m%d", "%-H%M%S"),
+    ],
+)
+@pytest.mark.parametrize("titles", ["Date;Time", "scan_date;Scan Time"])
+def test_date_and_time_in_two_columns(read, titles, date, clock):
+    rows = "".join(f"{time:{date};{clock}}\n" for time in TIMES)
+    table = read(f"{titles}\n{rows}", [Column("time", "time", aliases=("scan_time",))])
+    assert table.rows["time"].to_list() == [time.timestamp() for time in TIMES]
+
+
+@pytest.mark.parametrize("write", [pl.DataFrame.write_parquet, pl.DataFrame.write_excel])
+def test_typed_dates_and_times_in_two_columns(read, write):
+    times, data = [time + timedelta(seconds=0.5) for time in TIMES], io.BytesIO()
+    write(pl.DataFrame({"Tag": [t.date() for t in times], "Zeit": [t.time() for t in times]}), data)
+    table = read(data.getvalue(), [Column("time", "time")], columns={"date": "Tag", "time": "Zeit"})
+    assert table.rows["time"].to_list() == [time.timestamp() for time in times]
+
+
+@pytest.mark.parametrize(
+    ("cells", "minute"),
+    [("46037,0.33368055556", 0.5), ("20260115,0830", 30), ("00000000,000000", None)],
+)
+def test_dates_and_times_as_bare_numbers(read, cells, minute):
+    wanted = [*NUMBERED, Column("time", "time", blanks=True)]
+    time = minute and datetime(2026, 1, 15, 8, tzinfo=UTC).timestamp() + 60 * minute
+    assert read(f"n,date,time\n1,{cells}\n", wanted).rows["time"].to_list() == [time]
+
+
+@pytest.mark.parametrize(("title", "day"), [("date", 25), ("packed_date", 26)])
+def test_one_date_serves_times_on_both_sides_of_midnight(read, title, day):
+    """On the night after the clocks went back, so that the day has 25 hours."""
+    wanted = [Column("released_at", "time"), Column("packed_at", "time")]
+    text = f"{title},released_at,packed_at\n2026-10-{day},11:50 PM,12:20 AM\n"
+    start = datetime(2026, 10, 25, 22, 50, tzinfo=UTC).timestamp()
+    assert read(text, wanted, time_zone="Europe/Berlin").rows.row(0) == (2, start, start + 1800)
 
 
 def test_ambiguous_dates_name_the_option_that_settles_them(column):
@@ -252,6 +327,38 @@ def test_lines_are_counted_across_blocks(read, monkeypatch):
     assert table.bad_rows["line"].to_list() == [82]
 
 
+@pytest.mark.parametrize("kept", range(1, 24))
+def test_a_last_row_that_is_cut_short_is_one_bad_row(read, kept):
+    wanted = [*NUMBERED, Column("zone", "label", blanks=True), Column("at", "time", blanks=True)]
+    row = "1,A,2026-01-15T08:00:30Z\n"
+    table = read(f"n,zone,at\n{row * 60}{row[:kept]}", wanted)
+    # Cut just after its last separator, a row is one whose last cell is blank.
+    assert table.bad_rows["line"].to_list() == ([] if row[:kept] == "1,A," else [62])
+
+
+def test_rows_that_leave_out_blank_cells_are_not_cut_short(read):
+    wanted = [*NUMBERED, Column("zone", "label", blanks=True)]
+    assert read("n,zone\n1,A\n2\n3,B\n4", wanted).rows.height == 4
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#VALUE!"])
+@pytest.mark.parametrize("place", [0, 1])
+def test_an_error_cell_is_one_bad_row(read, error, place):
+    row = ["A", TIMES[0], 1]
+    row[place] = "=1/0"
+    data = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook([*ROWS, row]))) as book,
+        zipfile.ZipFile(data, "w") as copy,
+    ):
+        for name in book.namelist():
+            failed = f' t="e"><f>1/0</f><v>{error}</v>'.encode()
+            copy.writestr(name, book.read(name).replace(b"><f>1/0</f><v>0</v>", failed))
+    table = read(data.getvalue())
+    assert table.rows.drop("line").rows() == VALUES
+    assert any("line 8" in note and repr(error) in note for note in table.notes)
+
+
 def test_a_bad_workbook_row_is_reported_by_sheet(read):
     table = read(workbook([*ROWS, ["A", "soon", 1]]))
     assert any("sheet 'Sheet2', line 8, column 'chute_at'" in note for note in table.notes)
@@ -301,6 +408,7 @@ def test_columns_are_mapped_and_a_mapped_header_shows_the_code_page(read):
 
 def test_a_guessed_code_page_is_said_and_can_be_overruled(read):
     content = CLEAN.replace("Süd", "Łódź").encode("cp1250")
+    assert "'£ódŸ'. If that looks wrong" in read(content).notes[0]
     assert "--encoding" in read(content).notes[0]
     table = read(content, encoding="cp1250")
     assert (table.rows["zone"][0], table.notes) == ("Łódź", ())

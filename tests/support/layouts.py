@@ -75,7 +75,7 @@ def by_period(rows, time, overlap=0.0):
 
 
 def as_snapshots(tidy):
-    """Three exports, each of the orders still open at the one before, with blanks for the future."""
+    """Three exports, each of the orders open at the one before, with blanks for the future."""
     moments = [tidy["released_at"].quantile(share, "lower") for share in (0.3, 0.6)]
     files = {}
     for number, (since, now) in enumerate(zip([None, *moments], [*moments, None], strict=True)):

@@ -84,6 +84,7 @@ def read_orders(paths: Sequence[Path], scans: Scans, progress: Progress) -> Scan
     progress("gathering orders", 1.0)
     rows = part_reused_ids(rows)
     refuse_rounded_ids(rows, files)
+    rows = _without_untimed(rows, remarks)
     facts = _order_facts(rows)
     _require_common_ids(facts, files)
     items, picks = rows.filter("is_item"), rows.filter("is_pick")
@@ -103,6 +104,18 @@ def read_orders(paths: Sequence[Path], scans: Scans, progress: Progress) -> Scan
         files.place,
         files.has_packer_column,
     )
+
+
+def _without_untimed(rows: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+    """Drop the ids that have no time at all: a row of totals, or an order not yet released."""
+    times = pl.col("released_at", "chute_at", "packed_at")
+    is_known = pl.any_horizontal(times.is_not_null(), "bad")
+    if rows.select(is_known.all()).item():
+        return rows
+    timed = rows.filter(is_known.any().over("order_id"))
+    if dropped := rows.height - timed.height:
+        remarks.notes.append(f"Rows of orders that have no time at all are not used: {dropped:,}.")
+    return timed
 
 
 def _order_facts(rows: pl.DataFrame) -> pl.DataFrame:

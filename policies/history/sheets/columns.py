@@ -11,7 +11,7 @@ from typing import Literal
 Mapped = Mapping[str, tuple[str, ...]]
 """The headers that the site file gives to each column."""
 
-_WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?")
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?|\d([.,]\d+)?[eE]\+?\d+")
 # How the header of a time ends, and what stands in that place in the header of its date.
 _TIME_ENDING = re.compile(r"(at|timestamp|datetime|time|ts|tm)$")
 _DATE_ENDINGS = ("date", "day", "dt", "on")

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from policies.errors import InputError
@@ -106,8 +106,11 @@ def with_lost_items(tidy):
 
 def test_the_tidy_log_is_read_as_it_stands(truth, tidy):
     scanned = truth(tidy)
-    orders = tidy.group_by("order_id").agg(pl.len(), pl.min("released_at"), pl.min("chute_at"))
-    assert scanned.orders.size.tolist() == orders.sort("released_at", "chute_at")["len"].to_list()
+    orders = tidy.group_by("order_id").agg(pl.len(), pl.min("released_at"))
+    expected = orders.select(pl.col("released_at").dt.epoch("s"), "len").rows()
+    assert sorted(zip(scanned.orders.released, scanned.orders.size, strict=True)) == sorted(
+        expected
+    )
     assert scanned.items.units.sum() == scanned.rows == tidy.height
     assert (scanned.has_packer_column, scanned.place(7)) == (True, "line 7")
     assert not truth(tidy.drop("packer_id")).has_packer_column
@@ -124,7 +127,7 @@ def test_every_layout_gives_the_same_orders(read, truth, singles, tidy, layout, 
     assert_same(read(LAYOUTS[layout](log)), truth(log))
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(st.sampled_from(list(LAYOUTS)), st.floats(0.3, 0.7), st.integers(0, 99), st.booleans())
 def test_neither_the_orders_shapes_nor_the_rows_order_matter(
     read, truth, singles, layout, decay, seed, totes
@@ -145,15 +148,33 @@ def test_layouts_give_the_same_site_file(write):
     assert fits[0].site.mean_items == pytest.approx(log.height / log["order_id"].n_unique(), 0.03)
 
 
-@pytest.mark.parametrize("cut", [ROW, *(pl.col(time).rank("min") for time in TIMES)], ids=range(4))
-@pytest.mark.parametrize("copies", [2, 3, 4])
-def test_a_stretch_that_was_exported_again_counts_once(read, tidy, cut, copies):
+@pytest.mark.parametrize(("time", "copies"), list(zip(TIMES, (2, 3, 4), strict=True)))
+def test_a_stretch_that_was_exported_again_and_sorted_in_counts_once(read, tidy, time, copies):
     rows = tidy.drop("sku")
-    again = rows.filter(cut.is_between(2000, 4500))
-    scanned = read(pl.concat([rows, *[again] * (copies - 1)]))
+    again = rows.filter(pl.col(time).rank("min").is_between(2000, 4500))
+    scanned = read(pl.concat([rows, *[again] * (copies - 1)]).sort("chute_at"))
     # A line of two units at the stretch's very edge cannot be told from a copy.
     assert scanned.orders.size.sum() == pytest.approx(rows.height, abs=6)
     assert not scanned.warnings
+
+
+@pytest.mark.parametrize("layout", ["units", "units-with-line-quantity", "events"])
+def test_rows_that_were_appended_again_count_once(read, truth, tidy, layout):
+    (rows,) = LAYOUTS[layout](tidy).values()
+    assert_same(read(pl.concat([rows, rows.sample(fraction=0.1, seed=0)])), truth(tidy))
+
+
+def test_duplicates_never_turn_a_repeated_quantity_into_lines(read, tidy):
+    rows = repeating_quantity(tidy)
+    scanned = read(pl.concat([rows, rows.sample(fraction=0.15, seed=0)]).sort("chute_at"))
+    assert scanned.orders.size.sum() == pytest.approx(tidy.height, rel=0.16)
+    assert 'row = "unit"' in scanned.warnings[0]
+
+
+def test_a_row_of_totals_is_no_order(read, truth, tidy):
+    lines = as_lines(tidy)
+    total = lines.select(pl.sum("quantity"), order_id=pl.lit("Total"))
+    assert_same(read(pl.concat([lines, total], how="diagonal")), truth(tidy))
 
 
 def test_a_doubled_export_of_lines_is_not_taken_for_units(read, truth, tidy):

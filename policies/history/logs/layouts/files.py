@@ -182,10 +182,13 @@ def _event_stages(
         source = _named([path for path, table in tables.items() if "event" in table])
         return stages_of_events(pl.concat(events), found, scans.events, source, remarks)
     if lacking := [time for stage, time in STAGES.items() if stage not in found]:
+        message = f"{_named(list(tables))}: no file has {' or '.join(lacking)}. Add one that does."
         path = max(headers, key=lambda path: len(held[path]))
-        error = with_guess(path, headers[path], scans, lacking)
-        message = f"{_named(list(tables))}: no file has {' or '.join(lacking)}. Add the file that "
-        raise MissingColumnsError(lacking, f"{message}does, unless a column is misnamed. {error}")
+        if headers[path].unused:
+            message += (
+                f" Or a column is misnamed: {with_guess(path, headers[path], scans, lacking)}"
+            )
+        raise MissingColumnsError(lacking, message)
     return {}
 
 

@@ -91,7 +91,7 @@ def _is_hinted(header: Header, place: int, name: str) -> bool:
 def _matters(header: Header, place: int, name: str) -> bool:
     values = set(filter(None, header.sample(place)))
     if name == "quantity":
-        return bool(values) and header.mostly(place, re.compile(r"[\d.,]+").fullmatch)
+        return bool(values) and header.mostly(place, re.compile(r"\d").match)
     return len(values) > 1 and not header.mostly(place, _CLOCK.search)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from policies.history.logs.layouts.copies import without_copies
+from policies.history.logs.layouts.copies import in_appended_copy, without_sorted_copies
 from policies.history.logs.layouts.overlap import turn
 from policies.history.logs.layouts.remarks import Remarks
 from policies.site.scans import AlikeRows, RowMeaning, Scans
@@ -26,6 +26,7 @@ _LEAST_VARIED_SHARE = 0.15
 # Half of what `waveless validate` lets pass, as for the fit's other warnings.
 _WORRYING_SHARE = 0.05
 
+_DETAILS = ("order_id", "zone", "sku", "quantity")
 _ROWS, _QUANTITY = pl.col("rows"), pl.col("quantity")
 # Items still on their way look alike without being the same.
 _UNDER_WAY = pl.col("is_item") & pl.col("chute_at").is_null() & pl.col("packed_at").is_null()
@@ -53,22 +54,20 @@ def count_units(
 
     `alike` says what alike rows are, where no setting does and they are no copies of a stretch.
     """
-    scans, settled = _distinct_scans(rows, settings)
-    alike = settled or alike
-    if not settled:
-        before, scans = _count(scans), without_copies(scans)
-        if copied := before - _count(scans):
-            remarks.notes.append(
-                f"{copied:,} rows were exported more than once, and count once. If they are "
-                'different items, set alike_rows = "items" under [scans].'
-            )
+    rows, settled = _without_rereads(rows, settings)
+    scans = _distinct_scans(rows, remarks, look_for_copies=not settled)
     sample = scans.filter(pl.col("order_id") % (1 + scans.height // _SAMPLED_ROWS) == 0)
     as_items, as_duplicates = _repeated_share(sample, _ROWS), _repeated_share(sample, _ONCE)
-    row = settings.row or _row_meaning(sample, max(as_items, as_duplicates), remarks)
+    repeated = max(as_items, as_duplicates)
+    row = settings.row or _row_meaning(sample, repeated, remarks)
     each = _QUANTITY.fill_null(1) if row == "line" else _QUANTITY.fill_null(1).clip(0, 1)
-    if alike is None and row == "unit" and max(as_items, as_duplicates) >= _LIKELY_REPEATED:
-        alike = _better_match(as_items, as_duplicates)
-    alike = alike or _alike_meaning(scans, each, picked, remarks)
+    by_quantity = row == "unit" and repeated > _SURELY_NOT_REPEATED
+    alike = (
+        settled
+        or alike
+        or (_better_match(as_items, as_duplicates) if by_quantity else None)
+        or _alike_meaning(scans, each, picked, remarks)
+    )
     counted = scans.with_columns(rows=_ROWS if alike == "items" else _ONCE)
     counted = counted.with_columns(units=_ROWS.cast(pl.Int64) * each)
     if not settings.row and row == "line" and _has_order_totals(sample):
@@ -81,46 +80,67 @@ def _count(scans: pl.DataFrame) -> int:
     return int(scans["rows"].sum())
 
 
-def _distinct_scans(rows: pl.DataFrame, settings: Scans) -> tuple[pl.DataFrame, AlikeRows | None]:
-    """Return each scan once with its number of `rows`, and what those are if a setting says."""
-    alike = settings.alike_rows
-    details = ["order_id", "zone", "sku", "quantity"]
+def _without_rereads(rows: pl.DataFrame, settings: Scans) -> tuple[pl.DataFrame, AlikeRows | None]:
+    """Drop what the settings call second reads of an item, and say what alike rows are then."""
     if settings.duplicate_seconds:
-        rows = rows.sort(pl.struct(details).hash(), "chute_at")
-        same = (pl.col(name).eq_missing(pl.col(name).shift()) for name in details)
+        rows = rows.sort(pl.struct(_DETAILS).hash(), "chute_at")
+        same = (pl.col(name).eq_missing(pl.col(name).shift()) for name in _DETAILS)
         again = pl.all_horizontal(*same, pl.col("chute_at").diff() <= settings.duplicate_seconds)
         rows = rows.filter(~again.fill_null(False))
     if "item_id" in rows and rows["item_id"].count():
         is_first = pl.struct("order_id", "item_id").hash().is_first_distinct()
-        rows = rows.sort("chute_at", nulls_last=True).filter(is_first | pl.col("item_id").is_null())
-        alike = "items"
-    keys = rows.select(pl.struct(*details, "released_at", "chute_at").hash().alias("scan"))
-    counts = keys.select(rows=pl.len().over("scan"), is_first=pl.col("scan").is_first_distinct())
-    return rows.with_columns(counts["rows"]).filter(counts["is_first"]), alike
+        by_time = rows.sort("chute_at", nulls_last=True)
+        return by_time.filter(is_first | pl.col("item_id").is_null()), "items"
+    return rows, settings.alike_rows
+
+
+def _distinct_scans(rows: pl.DataFrame, remarks: Remarks, look_for_copies: bool) -> pl.DataFrame:
+    """Return each scan once, with its number of `rows`."""
+    keys = rows.select(pl.struct(*_DETAILS, "released_at", "chute_at").hash().alias("key"))
+    numbered = keys.with_row_index()
+    if look_for_copies:
+        numbered = numbered.filter(~in_appended_copy(keys["key"], rows["order_id"]))
+    firsts = numbered.group_by("key").agg(pl.min("index"), rows=pl.len()).sort("index")
+    scans = rows[firsts["index"]].with_columns(firsts["rows"])
+    scans = without_sorted_copies(scans) if look_for_copies else scans
+    if copied := rows.height - _count(scans):
+        remarks.notes.append(
+            f"{copied:,} rows were exported more than once, and count once. If they are "
+            'different items, set alike_rows = "items" under [scans].'
+        )
+    return scans
+
+
+def _lines(scans: pl.DataFrame, rows: pl.Expr) -> pl.DataFrame:
+    """Count the rows of each order that have one article and one quantity above 1."""
+    counted = scans.filter(_QUANTITY > 0).with_columns(rows=rows)
+    lines = counted.group_by("order_id", "sku", "quantity").agg(_ROWS.sum())
+    return lines.with_columns(order_rows=_ROWS.sum().over("order_id")).filter(_QUANTITY > 1)
 
 
 def _repeated_share(scans: pl.DataFrame, rows: pl.Expr) -> float:
-    """Return the share of orders with as many rows as their lines', or their own, quantity."""
-    counted = scans.filter(_QUANTITY > 0).with_columns(rows=rows)
-    lines = counted.group_by("order_id", "sku", "quantity").agg(_ROWS.sum())
-    orders = lines.group_by("order_id").agg(
-        tells=_QUANTITY.max() > 1,
-        by_line=(_ROWS % _QUANTITY == 0).all(),
-        by_order=(_ROWS.sum() == _QUANTITY).all(),
-    )
-    shares = orders.filter("tells").select(pl.max_horizontal(pl.mean("by_line", "by_order")))
-    return float(shares.item() or 0.0)
+    """Return the share of quantities that match the rows of their line, or of their order."""
+    by_line, by_order = _ROWS % _QUANTITY == 0, pl.col("order_rows") == _QUANTITY
+    # An order has one vote, however many lines it has.
+    weight = 1 / pl.len().over("order_id")
+    shares = ((match * weight).sum() / weight.sum() for match in (by_line, by_order))
+    return float(_lines(scans, rows).select(pl.max_horizontal(shares).fill_nan(0)).item() or 0)
 
 
 def _row_meaning(scans: pl.DataFrame, repeated: float, remarks: Remarks) -> RowMeaning:
-    row: RowMeaning = "unit" if repeated >= _LIKELY_REPEATED else "line"
+    one_quantity = scans["quantity"].drop_nulls().n_unique() == 1
+    # Duplicates spoil the match, but never leave a repeated quantity with too few rows.
+    lines = _lines(scans, _ROWS)
+    covered = lines.filter(_QUANTITY <= _ROWS).height >= _SURELY_REPEATED * lines.height
+    least = _SURELY_NOT_REPEATED if covered and not one_quantity else _LIKELY_REPEATED
+    row: RowMeaning = "unit" if repeated > least else "line"
     # Where every order is two rows of two, nothing shows whether that makes two units or four.
-    is_uniform = row == "unit" and scans["quantity"].drop_nulls().n_unique() == 1
+    is_uniform = row == "unit" and one_quantity
     if is_uniform or _SURELY_NOT_REPEATED < repeated < _SURELY_REPEATED:
         taken = "one unit" if row == "unit" else "a line of that many units"
         remarks.warnings.append(
-            f"In {repeated:.0%} of the orders with a quantity above 1, it matches the number of "
-            f"rows, which leaves open what a row is. Each was taken for {taken}. Settle it with "
+            f"A quantity above 1 matches the number of its rows {repeated:.0%} of the time, "
+            f"which leaves open what a row is. Each was taken for {taken}. Settle it with "
             'row = "unit" or row = "line" under [scans].'
         )
     elif row == "unit":
@@ -168,10 +188,7 @@ def _neighbours(scans: pl.DataFrame) -> int:
     ticks = (tick for tick in (60, 1) if scans.select((time % tick == 0).all()).item())
     if (tick := next(ticks, None)) is None:
         return 0
-    now, before = (
-        pl.struct("order_id", "zone", "sku", "quantity", "released_at", time - lag).hash()
-        for lag in (0, tick)
-    )
+    now, before = (pl.struct(*_DETAILS, "released_at", time - lag).hash() for lag in (0, tick))
     return int(scans.drop_nulls("chute_at").select(before.is_in(now.implode()).sum()).item())
 
 

@@ -78,10 +78,12 @@ class Headers(_Names):
     """In a history of counts, the running total of orders packed."""
     packers: _Header = None
     """In a history of counts, the packers at work."""
+    backlog: _Header = None
+    """In a history of counts, the orders that could be released."""
     pickers: _Header = None
-    """In a history of picking, the pickers at work."""
+    """In a history of counts or of picking, the pickers at work."""
     batch_size: _Header = None
-    """In a history of picking, the batch size in force."""
+    """In a history of counts or of picking, the batch size in force."""
     orders_per_hour: _Header = None
     """In a history of counts or of picking, the release rate."""
 

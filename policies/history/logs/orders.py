@@ -180,21 +180,27 @@ def _gather(facts: pl.DataFrame, units: pl.DataFrame) -> tuple[LoggedOrders, Ite
         completed=pl.when(arrived.null_count() == 0).then(arrived.max()),
     )
     # Ties are settled by what happened and then by the id, which no layout changes.
-    orders = facts.join(arrivals, "order_id").sort(
-        "released", "opened", "completed", "packed", "order_id", nulls_last=True
+    orders = _sorted(
+        facts.join(arrivals, "order_id"), "released", "opened", "completed", "packed", "order_id"
     )
     indices = orders.select("order_id", order=pl.int_range(pl.len()))
+    scans = units.join(indices, "order_id", maintain_order="left").select(
+        "order", _numbered(units["zone"]), "units", arrived=arrived
+    )
     entries = (
-        units.with_columns(_numbered(units["zone"]))
-        .join(indices, "order_id")
-        .group_by("order", "zone", arrived=arrived)
+        _sorted(scans, "order", "arrived", "zone")
+        .group_by("order", "zone", "arrived", maintain_order=True)
         .agg(pl.sum("units"))
-        .sort("order", "arrived", "zone", nulls_last=True)
     )
     return (
         LoggedOrders(**_arrays(orders.drop("order_id", "has_items"))),
         Items(**_arrays(entries), zone_names=tuple(_names(units["zone"]))),
     )
+
+
+def _sorted(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """Sort with blanks last. On several keys, numpy is many times quicker than polars."""
+    return table[np.lexsort([table[key].to_numpy() for key in reversed(keys)])]
 
 
 def _names(labels: pl.Series) -> pl.Series:

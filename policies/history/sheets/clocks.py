@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import polars as pl
 
+from policies.errors import InputError
 from policies.history.sheets.columns import Header
+from policies.history.sheets.pasting import toml_setting
 from policies.history.sheets.times import ZERO_DATE
 
 # Enough different cells to tell times of day from whole timestamps, despite a few slips.
@@ -12,15 +14,18 @@ _SAMPLE = 200
 # Spreadsheets and databases without a type for a time of day put it on their first day.
 _FIRST_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01|3[01][./]12[./]1899|12/3[01]/1899)[ T]"
 _CLOCK = r"^(\d{1,2}([:.]\d\d){1,2}([.,:]\d+)? ?([a-zA-Z+-].*)?|\d{1,6}|0[.,]\d+)$"
+# With no date beside it, only this is surely a time of day and not some other number.
+_PLAIN_CLOCK = r"^\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?$"
 _MIDNIGHT = r"[ T](00?[:.]00|12[:.]00)([:.]00([.,]0+)?)? ?(AM|am|Z|UTC|[-+][\d:]+)?$"
+_PLACEHOLDER = rf"{_FIRST_DAY}00:00[0:.]*Z?$"
 _DAY_SECONDS = 86_400
 
 
 class Clocks:
     """Joins the dates and the times of day of one file, a block at a time."""
 
-    def __init__(self, notes: list[str]) -> None:
-        self._notes = notes
+    def __init__(self, source: object, notes: list[str]) -> None:
+        self._source, self._notes = source, notes
         self._digits: dict[str, int] = {}
 
     def dated(self, cells: pl.DataFrame, header: Header) -> pl.DataFrame:
@@ -31,16 +36,14 @@ class Clocks:
         """
         times = [column for column in header.form if column.kind == "time" and column.name in cells]
         dates = {column.name: column.date_name for column in times if column.date_name in cells}
-        if not dates and "date" not in cells:
-            return cells
         clocks = {
             column.name: self._clocks(cells[column.name])
             for column in times
-            if _holds_clocks(cells[column.name])
+            if _mostly(cells[column.name], _CLOCK if dates or "date" in cells else _PLAIN_CLOCK)
         }
-        if not dates and clocks:
-            dates = {next(iter(clocks)): "date"}
-        lender = next((name for name in dates if name in clocks), None)
+        if "date" in cells and (dateless := [name for name in clocks if name not in dates]):
+            dates[dateless[0]] = "date"
+        lender = next((name for name in clocks if name in dates), None)
         for name, clock in clocks.items():
             if name in dates:
                 cells = cells.with_columns(_joined(cells[dates[name]], clock))
@@ -49,6 +52,8 @@ class Clocks:
                 joined = _joined(cells[dates[lender]], clock)
                 cells = cells.with_columns(joined, days.cast(pl.Int8).alias(f"{name} days"))
                 self._note_borrowing(header.title(dates[lender]), header.title(lender))
+            else:
+                raise self._no_date(header, name)
         return cells
 
     def _clocks(self, cells: pl.Series) -> pl.Series:
@@ -58,6 +63,14 @@ class Clocks:
             cells.name, 6 if text.str.contains(r"^\d{5,6}$").any() else 4
         )
         return _by_value(text, lambda cell: _clock(cell, digits))
+
+    def _no_date(self, header: Header, name: str) -> InputError:
+        titles = (header.cells[place].strip() for place in header.unused if header.has_dates(place))
+        return InputError(
+            f"{self._source}: column {header.title(name)!r} has times of day, and no column is "
+            "known to hold their date. Export it, or map it under [scans.columns] in the site "
+            f"file: {toml_setting('date', next(titles, None)).removeprefix('# ')}."
+        )
 
     def _note_borrowing(self, date: str, time: str) -> None:
         note = (
@@ -73,11 +86,13 @@ def _without_first_day(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String).str.replace(_FIRST_DAY, "")
 
 
-def _holds_clocks(cells: pl.Series) -> bool:
+def _mostly(cells: pl.Series, clock: str) -> bool:
+    """Say whether most of a column's first values are times of day of this pattern."""
     sample = cells.drop_nulls().head(100 * _SAMPLE).unique(maintain_order=True).head(_SAMPLE)
-    text = _without_first_day(sample)
+    # A placeholder such as 1970-01-01 00:00 is no time of day.
+    text = _without_first_day(sample.filter(~sample.cast(pl.String).str.contains(_PLACEHOLDER)))
     is_day_number = text.str.contains(r"^[3-7]\d{4}[.,]")
-    return bool(2 * (text.str.contains(_CLOCK) & ~is_day_number).sum() > len(sample))
+    return bool(2 * (text.str.contains(clock) & ~is_day_number).sum() > len(text))
 
 
 def _by_value(cells: pl.Series, respell: Callable[[pl.Expr], pl.Expr]) -> pl.Series:

@@ -12,6 +12,7 @@ Mapped = Mapping[str, tuple[str, ...]]
 """The headers that the site file gives to each column."""
 
 _WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?|\d([.,]\d+)?[eE]\+?\d+")
+_DATE = re.compile(r"\d{1,4}([-./])\w{1,3}\1\d{2,4}|20\d\d[01]\d[0-3]\d")
 # How the header of a time ends, and what stands in that place in the header of its date.
 _TIME_ENDING = re.compile(r"(at|timestamp|datetime|time|ts|tm)$")
 _DATE_ENDINGS = ("date", "day", "dt", "on")
@@ -85,6 +86,10 @@ class Header:
     def has_counts(self, place: int) -> bool:
         """Say whether a column starts with whole numbers."""
         return self.mostly(place, _WHOLE_NUMBER.fullmatch)
+
+    def has_dates(self, place: int) -> bool:
+        """Say whether a column starts with dates that have no time of day."""
+        return any(self.sample(place)) and self.mostly(place, _DATE.fullmatch)
 
 
 def as_header(

@@ -87,7 +87,7 @@ class _Reading:
         self._path, self._scans = path, scans
         self._header: Header | None = None
         self._columns: dict[str, Column] = {}
-        self._clocks = Clocks(self.notes)
+        self._clocks = Clocks(path, self.notes)
         self._rounded_ids: dict[str, str] = {}
         self._times = TimeReader(path, scans, self.notes)
         self._faults = Faults()
@@ -142,10 +142,15 @@ class _Reading:
     def _tidy(self, block: Block) -> pl.DataFrame:
         """Turn every cell but a typed time into stripped text, or null if it is blank."""
         tidied = []
+        asked_for = {column.name for column in block.header.form if not column.tentative}
         for name, dtype in block.cells.drop("line").schema.items():
             if dtype.is_nested() or dtype == pl.Binary:
-                raise InputError(f"{self._path}: column {name!r} holds {dtype}, not plain values.")
-            if dtype != pl.Datetime:
+                if name in asked_for:
+                    raise InputError(
+                        f"{self._path}: column {name!r} holds {dtype}, not plain values."
+                    )
+                tidied.append(pl.lit(None, pl.String).alias(name))
+            elif dtype != pl.Datetime:
                 text = _as_text(name, dtype).str.strip_chars(" \t\r\n\0\xa0\u3000\ufeff\x1a")
                 tidied.append(text.replace(_NULLS, None))
         return block.cells.with_columns(tidied)

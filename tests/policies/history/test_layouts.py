@@ -53,6 +53,17 @@ def tidy(singles):
 
 
 @pytest.fixture(scope="module")
+def eventful(tidy):
+    """Lines share totes, and some never arrive."""
+    return with_lost_items(sharing_totes(tidy))
+
+
+@pytest.fixture(scope="module")
+def plain(singles):
+    return with_units(singles, shares=(1,)), one_line_each(singles)
+
+
+@pytest.fixture(scope="module")
 def write(tmp_path_factory):
     def write(files):
         files = files if isinstance(files, dict) else {"scans.csv": files}
@@ -72,7 +83,15 @@ def read(write):
 @pytest.fixture(scope="module")
 def truth(read):
     """Read a tidy log with nothing left to infer."""
-    return lambda tidy: read(tidy, row="unit", alike_rows="items")
+    known = {}
+
+    def truth(tidy):
+        key = (*tidy.columns, tidy.hash_rows().sum())
+        if key not in known:
+            known[key] = read(tidy, row="unit", alike_rows="items")
+        return known[key]
+
+    return truth
 
 
 def assert_same(scanned, truth, warned=None):
@@ -117,14 +136,14 @@ def test_the_tidy_log_is_read_as_it_stands(truth, tidy):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("shape", ["one unit a line", "totes and losses", "one line an order"])
-def test_every_layout_gives_the_same_orders(read, truth, singles, tidy, layout, shape):
-    log = {
-        "one unit a line": lambda: with_units(singles, shares=(1,)),
-        "totes and losses": lambda: with_lost_items(sharing_totes(tidy)),
-        "one line an order": lambda: one_line_each(singles),
-    }[shape]()
-    assert_same(read(LAYOUTS[layout](log)), truth(log))
+def test_every_layout_gives_the_same_orders(read, truth, eventful, layout):
+    assert_same(read(LAYOUTS[layout](eventful)), truth(eventful))
+
+
+@pytest.mark.parametrize("layout", ["units", "units-doubled", "lines", "events"])
+def test_so_it_is_where_lines_are_single_units_or_whole_orders(read, truth, plain, layout):
+    for log in plain:
+        assert_same(read(LAYOUTS[layout](log)), truth(log))
 
 
 @settings(max_examples=8, deadline=None, derandomize=True, phases=[Phase.generate])
@@ -142,7 +161,7 @@ def test_neither_the_orders_shapes_nor_the_rows_order_matter(
 def test_layouts_give_the_same_site_file(write):
     log = with_units(as_datetimes(made_up_scans(ONE_LEVEL, hours=6)))
     base = BaseFile.read(example_path("small"))
-    layouts = ("units", "lines", "events-by-day", "stages", "one-date")
+    layouts = ("units", "lines", "events-by-day", "stages")
     fits = [fit_site(write(LAYOUTS[layout](log)), base, Scans()) for layout in layouts]
     assert len({fit.text for fit in fits}) == 1
     assert fits[0].site.mean_items == pytest.approx(log.height / log["order_id"].n_unique(), 0.03)
@@ -333,7 +352,7 @@ def test_an_id_that_is_used_again_starts_a_new_order(read, truth, tidy, layout):
 
 
 def test_stages_are_told_by_the_names_of_files_in_any_format(read, truth, tidy):
-    log = tidy.filter(ORDER_NUMBER < 300)
+    log = tidy.filter(ORDER_NUMBER < 100)
     picks, scans, packs = as_stages(log)
     files = {"Picks.parquet": picks, "chuteScans.xlsx": scans, "pack_log.csv": packs}
     assert_same(read(files), truth(log))

@@ -241,6 +241,11 @@ def test_dates_and_times_as_bare_numbers(read, cells, minute):
     assert read(f"n,date,time\n1,{cells}\n", wanted).rows["time"].to_list() == [time]
 
 
+def test_times_of_day_alone_are_refused_with_the_mapping_of_their_date(read):
+    with pytest.raises(InputError, match=r"'time' has times of day.* date = \"Datum\""):
+        read("Datum;time\n15.01.2026;08:00\n", [Column("time", "time")])
+
+
 @pytest.mark.parametrize(("title", "day"), [("date", 25), ("packed_date", 26)])
 def test_one_date_serves_times_on_both_sides_of_midnight(read, title, day):
     """On the night after the clocks went back, so that the day has 25 hours."""

@@ -74,7 +74,7 @@ def read_files(
         repeated_hours=tuple(
             sorted({h for sheet in sheets.values() for h in sheet.repeated_hours})
         ),
-        has_packer_column=any("packer_id" in header.places for header in headers.values()),
+        has_packer_column=any(_names_packers(path, headers[path], scans) for path in headers),
         rounded_ids={
             name: f"{path}: {case}"
             for path, sheet in reversed(sheets.items())
@@ -162,6 +162,13 @@ def _named_stage(path: Path, header: Header, scans: Scans, remarks: Remarks) -> 
         f"column {', '.join(STAGES.values())}, or put one of {', '.join(STAGES)} in the file's "
         'name. If a column names the events, add event = "..." under [scans.columns].'
     )
+
+
+def _names_packers(path: Path, header: Header, scans: Scans) -> bool:
+    """Say whether a file has a column of packers. In a file of picks, a user is a picker."""
+    has_packs = {"packed_at", "event"} & set(header.places)
+    is_packs = stage_of_file(path, scans.events) == "packed"
+    return "packer_id" in header.places and bool(has_packs or is_packs)
 
 
 def _stages_held(header: Header, named: str | None) -> set[str]:

@@ -20,8 +20,8 @@ _HINTS = {
     "packed_at": "pack|emball|embal|imball|end|finish|done|fertig",
     "chute_at": "chute|sort|arriv|divert|rutsche|ankunft|goulotte|lleg|aankomst",
     "released_at": "releas|pick|start|begin|frei|kommiss|prel|liber|vrijg",
-    "quantity": "qty|quant|units|pieces|pcs|eaches|count$|cnt|menge|anzahl|stück|stk|qt[eéà]|cantid"
-    "|aantal",
+    "quantity": "qty|quant|units|pieces|pcs|eaches|(^|item|unit|piece)(count|cnt)$|menge|anzahl"
+    "|stück|stk|qt[eéà]|cantid|aantal",
     "packer_id": "packer|packedby|packuser|packop|operat|user|employee|worker|mitarbeiter|emball",
     "zone": "zon[ae]|area|bereich|secteur|gebied",
     "event": "event|type|status|activ|action|step|stage|ereignis|vorgang",
@@ -36,7 +36,6 @@ _LOSSES = {
 _VOID = re.compile(r"cancel|void|delete|storn|annul", re.IGNORECASE)
 _SORTER = re.compile(r"(sorter|site|warehouse|facility)(id|name|no|code)?")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{1,4}([-./])\w{1,3}\1\d{2,4}|20\d\d[01]\d[0-3]\d")
 
 
 def with_guess(
@@ -138,7 +137,7 @@ def _match_times(header: Header, names: list[str], places: list[int]) -> dict[st
 
 def _match_dates(header: Header, times: dict[str, int], places: list[int]) -> dict[str, int]:
     """Give each time of day the nearest date before it, or all of them the only date."""
-    dates = [p for p in places if any(header.sample(p)) and header.mostly(p, _DATE.fullmatch)]
+    dates = [place for place in places if header.has_dates(place)]
     clocks = {name: at for name, at in times.items() if header.mostly(at, _CLOCK.fullmatch)}
     if not (dates and clocks):
         return {}

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -92,8 +91,12 @@ def read_orders(paths: Sequence[Path], scans: Scans, progress: Progress) -> Scan
     units, counted_rows = _units(items, picks, facts, scans, remarks)
     duplicate_rows = items.height + picks.height - counted_rows
     del items, picks
+    units = _with_unseen(units, facts)
+    orders = _orders(facts, units)
+    del facts
     return Scanned(
-        *_gather(facts, units),
+        LoggedOrders(**{column.name: column.to_numpy() for column in orders.drop("order_id")}),
+        _items(orders["order_id"], units),
         files.rows,
         files.bad_rows,
         duplicate_rows,
@@ -169,10 +172,13 @@ def _units(
     return units, arrived.rows + picked.rows
 
 
-def _gather(facts: pl.DataFrame, units: pl.DataFrame) -> tuple[LoggedOrders, Items]:
-    # An order that is known only by its pack had an item, though nothing shows where or when.
-    unseen = facts.join(units, "order_id", "anti").select("order_id", units=pl.lit(1, pl.Int64))
-    units = pl.concat([units, unseen], how="diagonal")
+def _with_unseen(units: pl.DataFrame, facts: pl.DataFrame) -> pl.DataFrame:
+    """Give an item to each order that is known only by its pack, though nothing shows its way."""
+    unseen = facts.select("order_id").join(units, "order_id", "anti")
+    return pl.concat([units, unseen.with_columns(units=pl.lit(1, pl.Int64))], how="diagonal")
+
+
+def _orders(facts: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
     arrived = pl.col("chute_at")
     arrivals = units.group_by("order_id").agg(
         size=pl.sum("units"),
@@ -180,22 +186,22 @@ def _gather(facts: pl.DataFrame, units: pl.DataFrame) -> tuple[LoggedOrders, Ite
         completed=pl.when(arrived.null_count() == 0).then(arrived.max()),
     )
     # Ties are settled by what happened and then by the id, which no layout changes.
-    orders = _sorted(
-        facts.join(arrivals, "order_id"), "released", "opened", "completed", "packed", "order_id"
-    )
-    indices = orders.select("order_id", order=pl.int_range(pl.len()))
-    scans = units.join(indices, "order_id", maintain_order="left").select(
-        "order", _numbered(units["zone"]), "units", arrived=arrived
-    )
-    entries = (
-        _sorted(scans, "order", "arrived", "zone")
-        .group_by("order", "zone", "arrived", maintain_order=True)
-        .agg(pl.sum("units"))
-    )
-    return (
-        LoggedOrders(**_arrays(orders.drop("order_id", "has_items"))),
-        Items(**_arrays(entries), zone_names=tuple(_names(units["zone"]))),
-    )
+    keys = ("released", "opened", "completed", "packed", "order_id")
+    return _sorted(facts.drop("has_items").join(arrivals, "order_id"), *keys)
+
+
+def _items(order_ids: pl.Series, units: pl.DataFrame) -> Items:
+    indices = order_ids.to_frame().with_row_index("order")
+    order = units.select("order_id").join(indices, "order_id", maintain_order="left")["order"]
+    keys = ("order", "arrived", "zone")
+    scans = units.select(order, _numbered(units["zone"]), "units", arrived="chute_at")
+    scans = _sorted(scans, *keys)
+    # Like scans are now neighbours, so they are summed without the memory that grouping takes.
+    differs = pl.any_horizontal(pl.col(keys).ne_missing(pl.col(keys).shift()))
+    starts = scans.select(differs).to_series().arg_true().to_numpy()
+    order_of, arrived, zone = (scans[key].to_numpy()[starts] for key in keys)
+    counts = np.add.reduceat(scans["units"].to_numpy(), starts)
+    return Items(order_of.astype(np.int64), zone, arrived, counts, tuple(_names(units["zone"])))
 
 
 def _sorted(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -210,7 +216,3 @@ def _names(labels: pl.Series) -> pl.Series:
 def _numbered(labels: pl.Series) -> pl.Series:
     """Return each label's place in the alphabet, or -1 for none."""
     return labels.cast(pl.Enum(_names(labels))).to_physical().cast(pl.Int64).fill_null(-1)
-
-
-def _arrays(table: pl.DataFrame) -> dict[str, NDArray[Any]]:
-    return {column.name: column.to_numpy() for column in table}

@@ -6,6 +6,7 @@ from policies.history.fitting.coverage import WorkingLoad
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import LEAST_ITEMS, MOST_ZONES
+from policies.history.logs.scan_log import ScanLog
 from policies.line.levels import LEAST_DWELL_MINUTES
 from policies.site.line import MOST_PACE_SD
 
@@ -60,8 +61,13 @@ def about_values(measures: Measures) -> Iterator[str]:
             f"Zones with under {LEAST_ITEMS} items, whose times and item delays are guesses: "
             f"{len(rare)}, such as {rare[:_MOST_NAMED]}. Mend any name that is a slip."
         )
-    if measures.packing is None:
-        yield "The log's packer ids do not show the packing cycle. The site file's value is kept."
+
+
+def why_no_packing(log: ScanLog) -> str:
+    """Say why a log does not show the packing cycle."""
+    if log.scanned.has_packer_column:
+        return "the log's packer ids are too few to show the packing cycle"
+    return "the log has no column packer_id, so it cannot show the packing cycle"
 
 
 def about_variation(variation: FittedVariation) -> Iterator[str]:

@@ -2,16 +2,18 @@
 
 Such an item either comes at last, long after its order's others and far later than its zone's items
 do, or it never comes, and the order is packed without it. Packers take complete orders roughly in
-turn, so such an order then waited as long to be packed as those around it did.
+turn, so such an order then waited as long to be packed as those around it did. Some logs do not list
+an item that never came, so an order that seems whole but is packed far out of turn counts too.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.ndimage import median_filter
 
 from policies.history.logs.breaks import WorkingClock
-from policies.history.logs.orders import LoggedOrders, Scanned
+from policies.history.logs.orders import Scanned
 from policies.tables.grid import Floats
 
 # In units of the time from a zone's median item to the slowest tenth. Of items with Gumbel times,
@@ -21,6 +23,10 @@ _LATE = 5
 _LEAST_MINUTES = 15
 # A zone with fewer scans has no usual time of its own.
 _LEAST_SCANS = 30
+# The usual wait for a packer is the median of so many orders that were packed one after another.
+_NEIGHBOURS = 31
+# Packers who take any complete order leave few waiting for this many usual waits.
+_OUT_OF_TURN = 10
 
 
 class Holds(NamedTuple):
@@ -46,10 +52,15 @@ def find_holds(scanned: Scanned, clock: WorkingClock) -> Holds:
 
     last_scan = np.full(len(orders.size), np.nan)
     np.fmax.at(last_scan, items.order, items.arrived)
-    ready = np.where(np.isnan(orders.completed), _given_up(orders, last_scan), orders.completed)
-    in_vain = clock.minutes(ready) - clock.minutes(last_scan)
+    packed = clock.minutes(orders.packed)
+    usual = _usual_waits(clock.minutes(orders.completed), packed)
+    in_vain = packed - usual - clock.minutes(last_scan)
+    whole = np.isfinite(orders.completed)
+    given_up = in_vain > np.where(whole, np.maximum(limit, _OUT_OF_TURN * usual), limit)
+    in_turn = np.maximum(orders.packed - 60 * usual, last_scan)
+    ready = np.where(whole & ~given_up, orders.completed, in_turn)
     np.fmin.at(last_scan, items.order[before_late], items.arrived[before_late])
-    return Holds(minutes + np.where(in_vain > limit, in_vain, 0), last_scan, ready)
+    return Holds(minutes + np.where(given_up, in_vain, 0), last_scan, ready)
 
 
 def _lateness(transit: Floats, scanned: Scanned) -> Floats:
@@ -60,13 +71,12 @@ def _lateness(transit: Floats, scanned: Scanned) -> Floats:
     return entries.select(minutes - usual.fill_null(minutes.median())).to_series().to_numpy()
 
 
-def _given_up(orders: LoggedOrders, last_scan: Floats) -> Floats:
-    """Return when each order would have become complete, to be packed when it was."""
-    whole = np.flatnonzero(orders.packed >= orders.completed)
+def _usual_waits(completed: Floats, packed: Floats) -> Floats:
+    """Return the minutes for which the orders that were packed around each had been complete."""
+    whole = np.flatnonzero(packed >= completed)
     if not len(whole):
-        return np.maximum(orders.packed, last_scan)
-    whole = whole[np.argsort(orders.packed[whole], kind="stable")]
-    waits = orders.packed[whole] - orders.completed[whole]
-    in_turn = orders.packed - np.interp(orders.packed, orders.packed[whole], waits)
-    ready: Floats = np.maximum(in_turn, last_scan)
-    return ready
+        return np.zeros(len(packed))
+    whole = whole[np.argsort(packed[whole], kind="stable")]
+    waits = packed[whole] - completed[whole]
+    usual: Floats = np.interp(packed, packed[whole], median_filter(waits, _NEIGHBOURS))
+    return usual

@@ -145,6 +145,17 @@ def test_a_held_order_is_in_the_counts_but_its_item_is_off_the_conveyors(tmp_pat
     assert held == pytest.approx(plain, abs=2)
 
 
+def test_an_order_packed_far_out_of_turn_is_held_though_its_missing_item_is_not_listed(fit, scans):
+    orders = fit(with_holds(scans, 0.01, 240, found=False).drop_nulls("chute_at")).site.orders
+    assert (orders.held_share, orders.held_minutes) == pytest.approx((0.01, 240), rel=0.15)
+
+
+def test_a_break_of_the_packers_alone_holds_no_order(fit, scans):
+    into_break = (pl.col("packed_at") - START) % (6 * 3600) - 3 * 3600
+    put_off = into_break.is_between(0, 7200) * (3600 - into_break / 2)
+    assert fit(scans.with_columns(pl.col("packed_at") + put_off)).measures.holds is None
+
+
 def test_a_rare_far_zone_is_no_hold(fit, scans):
     far = pl.col("piece") % 200 == 0
     rows = scans.with_columns(
@@ -169,10 +180,10 @@ def test_orders_of_one_line_have_no_dwell(fit):
 
 
 def test_what_is_left_out_is_warned_of_with_its_effect(fit, scans, clean):
-    forgotten = pl.col("order_id").str.ends_with("00")
-    warning = left_out_warning(fit(scans.with_columns(pl.col("packed_at") + 36_000 * forgotten)))
+    slips = pl.col("order_id").str.ends_with("00")
+    warning = left_out_warning(fit(scans.with_columns(pl.col("released_at") - 36_000 * slips)))
     assert "implausibly slow" in warning
-    within, without = re.search(r"in a chute would be (\S+) and not (\S+) \(\+", warning).groups()
+    within, without = re.search(r"the chute would be (\S+) and not (\S+) \(\+", warning).groups()
     assert float(within) - float(without) == pytest.approx(0.01 * 600, abs=0.2)
 
     short = with_holds(scans, 0.002, 60, found=False)

@@ -53,6 +53,22 @@ StateDir = Annotated[
         show_default="$STATE_DIRECTORY, or ~/.local/state/waveless/NAME",
     ),
 ]
+PackersAtWork = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=1,
+        max=MOST_PACKERS,
+        help="Packers at work, where a history does not say.",
+    ),
+]
+Since = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Use only what happened from this date or time on, such as 2026-01-15T06:00.",
+    ),
+]
 Note = Annotated[
     str, typer.Option(metavar="TEXT", help="Your reason, for the page and the journal.")
 ]

@@ -10,7 +10,9 @@ from waveless.commands.flags import (
     DateOrder,
     DecimalMark,
     Encoding,
+    PackersAtWork,
     Report,
+    Since,
     SiteFile,
     TimeZone,
 )
@@ -19,17 +21,16 @@ from waveless.output.terminal import err, out, print_json
 
 def command(
     site_file: SiteFile,
-    history_file: Annotated[
-        Path,
+    history_files: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="HISTORY", help="A file of counts, the daemon's journal, or a scan log."
+            metavar="HISTORY...",
+            help="Files of counts, the daemon's journals, or the files of a scan log.",
         ),
     ],
     report: Report,
-    packers: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="Packers at work, where the history does not say."),
-    ] = None,
+    packers: PackersAtWork = None,
+    since: Since = None,
     as_json: AsJson = False,
     time_zone: TimeZone = None,
     date_order: DateOrder = None,
@@ -41,10 +42,10 @@ def command(
     It exits with 1 if the check fails or there is too little data to say. The page is written
     either way.
     """
-    from controller.journal import is_journal
-    from controller.journal.as_history import journal_history
+    from controller.journal.as_history import history_if_journal
     from policies import load_site
     from policies.files.access import check_page_writable, write_atomically
+    from policies.history.logs.since import read_since
     from policies.history.logs.sources import read_history
     from policies.history.validation.validation import validate
     from sim_harness.reports.validation_page import render_report
@@ -54,17 +55,20 @@ def command(
         time_zone=time_zone, date_order=date_order, encoding=encoding, decimal_mark=decimal_mark
     )
     site = site.model_copy(update={"scans": scans})
-    check_page_writable(report, site_file, history_file)
-    read = journal_history if history_file.is_dir() or is_journal(history_file) else read_history
-    validation = validate(site, read(history_file, site).staffed(packers))
-    write_atomically(report, render_report(validation, history_file.name))
+    check_page_writable(report, site_file, *history_files)
+    history = read_history(history_files, site, read_since(since, scans), history_if_journal)
+    validation = validate(site, history.staffed(packers))
+    first, *others = history_files
+    source = f"{first.name} and {len(others)} more" if others else first.name
+    write_atomically(report, render_report(validation, source))
 
     verdict = validation.verdict
     if as_json:
         print_json(validation.as_json())
     else:
-        for sentence in validation.notes:
-            err.print(f"note: {sentence}", soft_wrap=True)
+        for label, sentences in (("note", validation.notes), ("warning", history.warnings)):
+            for sentence in sentences:
+                err.print(f"{label}: {sentence}", soft_wrap=True)
         lines = [f"{verdict.outcome.capitalize()}. {verdict.headline}"]
         lines += [f"  {reason}" for reason in verdict.reasons]
         out.print("\n".join([*lines, f"Wrote {report}"]), soft_wrap=True)

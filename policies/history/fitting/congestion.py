@@ -38,7 +38,7 @@ _LEAST_ORDERS = 100
 # In standard errors. So many, because the cut is the best of many that were tried.
 _BEYOND_CHANCE = 4.4
 # In units of the load's noise, sqrt(load · E[M]). A narrower level is just a blurred boundary.
-_NARROWEST = 2.5
+NARROWEST = 2.5
 # Items are converted to load on the orders within this share below a boundary: near enough to be of
 # one level, and enough for a steady ratio.
 _RATIO_WINDOW = 0.1
@@ -211,12 +211,14 @@ class _Search:
             means, by_chance = levels.means, _BEYOND_CHANCE * levels.change_errors()
             convincing |= np.abs(np.diff(means)) > np.maximum(by_chance, LEAST_CHANGE * means[:-1])
         boundaries = np.array(self.boundaries())
-        narrow = np.diff(boundaries) < _NARROWEST * _noise(boundaries[1:], self._timed.mean_items)
+        noise = load_noise(boundaries[1:], self._timed.mean_items)
+        narrow = np.diff(boundaries) < NARROWEST * noise
         doubtful: Flags = ~convincing | np.append(narrow, False) | np.append(False, narrow)
         return doubtful
 
 
-def _noise(load: Floats, mean_items: float) -> Floats:
+def load_noise(load: Floats, mean_items: float) -> Floats:
+    """Return the standard deviation of the items under way about the load that estimates them."""
     return np.sqrt(np.abs(load) * mean_items)
 
 
@@ -239,7 +241,7 @@ def _clear_of_boundaries(
     """Mark the orders that cannot have met the next level, or a level's all if few are left."""
     bounds = np.array([-np.inf, *boundaries, np.inf])
     distance = np.minimum(measure - bounds[level_of], bounds[level_of + 1] - measure)
-    clear = distance > _noise(measure, mean_items)
+    clear = distance > load_noise(measure, mean_items)
     mostly_at_a_boundary = np.bincount(level_of, clear) < np.bincount(level_of) / 2
     kept: Flags = clear | mostly_at_a_boundary[level_of]
     return kept

@@ -5,13 +5,14 @@ load is that of the line in its steady state at that flow.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from policies.history.fitting.congestion import TimedOrders, hours_each
 from policies.line.steady import steady_load
 from policies.site import Site
 from policies.solver.operating_point import candidate_points
+from policies.tables.grid import Floats
 
 # Loads within this share of the working load are likely to have its mean times.
 _NEAR = 0.1
@@ -32,14 +33,26 @@ class WorkingLoad:
     beyond_log: bool
 
 
-def working_loads(site: Site, timed: TimedOrders, heaviest: float) -> tuple[WorkingLoad, ...]:
+class Visits(NamedTuple):
+    """The loads that a history shows, each with the working hours and the orders it stands for."""
+
+    load: Floats
+    hours: Floats
+    orders: Floats
+
+
+def working_loads(site: Site, visits: Visits, heaviest: float) -> tuple[WorkingLoad, ...]:
     """Return the working load of each of the site's packer counts."""
-    hours, loads = hours_each(timed), []
+    loads = []
     for packers in site.packing.packers:
         load = _working_load(site, packers)
-        near = np.abs(timed.load - load) <= _NEAR * load
-        spent, beyond = float(hours[near].sum()), load > _BEYOND * heaviest
-        covered = spent >= _LEAST_HOURS and int(near.sum()) >= _LEAST_ORDERS and not beyond
+        near = np.abs(visits.load - load) <= _NEAR * load
+        spent, beyond = float(visits.hours[near].sum()), load > _BEYOND * heaviest
+        covered = (
+            spent >= _LEAST_HOURS
+            and float(visits.orders[near].sum()) >= _LEAST_ORDERS
+            and not beyond
+        )
         loads.append(WorkingLoad(packers, round(load), spent, covered, beyond))
     return tuple(loads)
 

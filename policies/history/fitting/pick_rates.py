@@ -26,13 +26,13 @@ _COLUMNS = (
     Column("orders_per_hour", "number", aliases=("pick_rate",)),
 )
 # Crews within a tenth of each other are taken to have the same rate for one picker.
-_CREW_SPAN = 1.1
+CREW_SPAN = 1.1
 # The curve is nearly straight in the busy share, so more points would only follow noise.
 _MOST_BANDS = 8
 # One period's rate is noisy, and the mean of ten a third as much.
 _LEAST_ROWS = 10
 # With enough rows for three bands, a file is taken for a history, not a list of measurements.
-_HISTORY_ROWS = 3 * _LEAST_ROWS
+HISTORY_ROWS = 3 * _LEAST_ROWS
 
 
 def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[CurvePoint, ...], tuple[str, ...]]:
@@ -44,38 +44,50 @@ def fit_batch_curve(path: Path, scans: Scans) -> tuple[tuple[CurvePoint, ...], t
     if rows.is_empty():
         raise InputError(f"{path}: no row has a batch size, pickers and a pick rate above 0.")
     batch, pickers, rate = (rows[column.name].to_numpy() for column in _COLUMNS)
-    points = [
-        check_model(point, CurvePoint, path)
-        for crew in _crews(pickers)
-        for point in _points(batch[crew], pickers[crew], rate[crew])
-    ]
+    points = curve_through(batch, pickers, rate, path)
     notes = list(sheet.notes)
     if idle := sheet.rows.height - rows.height:
         notes.append(f"{idle:,} rows in which nothing was picked were left out.")
-    return tuple(points), tuple(f"{path.name}: {note}" for note in notes)
+    return points, tuple(f"{path.name}: {note}" for note in notes)
+
+
+def curve_through(
+    batch: Floats, pickers: Floats, rate: Floats, source: Path | str
+) -> tuple[CurvePoint, ...]:
+    """Return the points that these batch sizes, pickers and orders an hour give."""
+    return tuple(
+        check_model(point, CurvePoint, source)
+        for crew in _crews(pickers)
+        for point in _points(batch[crew], pickers[crew], rate[crew])
+        if point["orders_per_hour"] > 0
+    )
 
 
 def _crews(pickers: Floats) -> list[Ints]:
     """Return the rows of each crew. Beside a well-observed one, a crew seen briefly is noise."""
     crews, fewest = [], pickers.min()
     while np.isfinite(fewest):
-        crews.append(np.flatnonzero((pickers >= fewest) & (pickers <= _CREW_SPAN * fewest)))
-        fewest = pickers[pickers > _CREW_SPAN * fewest].min(initial=np.inf)
-    is_history = max(map(len, crews)) >= _HISTORY_ROWS
+        crews.append(np.flatnonzero((pickers >= fewest) & (pickers <= CREW_SPAN * fewest)))
+        fewest = pickers[pickers > CREW_SPAN * fewest].min(initial=np.inf)
+    is_history = max(map(len, crews)) >= HISTORY_ROWS
     return [crew for crew in crews if len(crew) >= _LEAST_ROWS or not is_history]
 
 
 def _points(batch: Floats, pickers: Floats, rate: Floats) -> Iterator[dict[str, float]]:
     crew, busy = round(pickers.mean()), batch / (batch + pickers - 1)
     # A short list of measurements is taken row by row; a history is averaged.
-    rows_a_band = _LEAST_ROWS if len(busy) >= _HISTORY_ROWS else 1
+    rows_a_band = _LEAST_ROWS if len(busy) >= HISTORY_ROWS else 1
     bands = _bands(busy, rows_a_band)
     shares = np.array([busy[band].mean() for band in bands])
     paces = [(rate[band] / pickers[band]).mean() for band in bands]
     rising = isotonic_regression(paces, weights=[len(band) for band in bands]).x
     sizes = shares * (crew - 1) / (1 - shares) if shares.max() < 1 else [1] * len(bands)
-    by_size = {max(1, round(size)): pace for size, pace in zip(sizes, rising, strict=True)}
-    for size, pace in by_size.items():
+    # A batch is a whole number, and a small one is then well off the band's own busy share.
+    slopes = {
+        max(1, round(size)): slope for size, slope in zip(sizes, rising / shares, strict=True)
+    }
+    for size, slope in slopes.items():
+        pace = slope * size / (size + crew - 1)
         yield {"pickers": crew, "batch_size": size, "orders_per_hour": float(crew * pace)}
 
 

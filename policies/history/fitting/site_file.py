@@ -19,11 +19,13 @@ from policies.errors import InputError
 from policies.files.access import read_text
 from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting.congestion import Level
+from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.spells import FittedMean
+from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import FittedZone
 from policies.site import Site
-from policies.site.line import CurvePoint
+from policies.site.line import CongestionLevel, CurvePoint
 
 _MARK = "# fit: "
 # The limits of a site file, within which a fitted value must stay for the file to load.
@@ -40,6 +42,9 @@ class BaseFile:
     site: Site
     areas: dict[str, str]
     has_packing_cycle: bool
+    has_order_sizes: bool
+    has_levels: bool
+    has_zones: bool
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -49,16 +54,38 @@ class BaseFile:
         has_packing_cycle = isinstance(packing, dict) and "minutes_per_order" in packing
         if isinstance(packing, dict):
             packing.setdefault("minutes_per_order", 1)
+        given = has_packing_cycle, "orders" in values, "congestion" in values, bool(zones)
         level = {"from_items": 0, "time_to_chute_minutes": 30, "chute_dwell_minutes": 30}
         stand_ins = {"orders": {"size_shares": {"2": 1}}, "congestion": [level]}
         site = check_model(stand_ins | values, Site, path)
-        return cls(path, text, site, _areas(zones, path), has_packing_cycle)
+        return cls(path, text, site, _areas(zones, path), *given)
+
+    @property
+    def was_fitted(self) -> bool:
+        """Whether an earlier fit wrote the file, so that its levels are not made up."""
+        return self.has_levels and re.search(rf"(?m)^{_MARK}", self.text) is not None
+
+    @property
+    def packing_was_measured(self) -> bool:
+        """Whether an earlier fit measured the packing cycle, and did not just bound it."""
+        return re.search(r"(?m)^\s*minutes_per_order\b.*# fitted: 95%", self.text) is not None
+
+    def with_zones(self) -> Site | None:
+        """Return the site with its zones, or None unless each has its times at every level."""
+        if not self.has_zones:
+            return None
+        values = parse_toml(self.text, self.path)
+        stated = self.site.model_dump(exclude_unset=True)
+        try:
+            return check_model(stated | {"zones": values["zones"]}, Site, self.path)
+        except InputError:
+            return None
 
     def fitted(
         self, measures: Measures, curve: Sequence[CurvePoint], max_items: int | None = None
     ) -> str:
         """Return the file's text with the fitted values in place of its own."""
-        document = tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
+        document = self._document()
         shares = ", ".join(f"{size} = {share:.4g}" for size, share in measures.size_shares.items())
         about = f"{measures.mean_items:.3f} items an order"
         _put(document, "orders", "size_shares", f"{{ {shares} }}", about)
@@ -66,21 +93,53 @@ class BaseFile:
             cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
             _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
             _put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
-        if (variation := measures.variation).written:
-            section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
-            about = "95% interval {:.3f} to {:.3f}".format(*ends)
-            _put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
-            if variation.shown:
-                memory = f"{section.memory_minutes:g}"
-                _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
+        _put_variation(document, measures.variation)
+        levels = map(_level, measures.levels)
+        return self._finished(document, levels, measures.zones, curve, max_items)
+
+    def fitted_to_counts(self, values: CountedValues) -> str:
+        """Return the file's text with the values that a history of counts gives it."""
+        document = self._document()
+        if not self.has_order_sizes:
+            _put(document, "orders", "size_shares", "{ 2 = 1 }", "not shown, so the smallest")
+        if cycle := values.packing:
+            minutes = cycle.minutes_per_order
+            about = _interval(minutes) if cycle.basis == "busy packers" else "an upper bound"
+            _put(document, "packing", "minutes_per_order", _minutes(minutes.mean), about)
+        _put_variation(document, values.variation)
+        if values.cautious_pace_sd is not None:
+            about = "not shown, so on the cautious side"
+            _put(document, "variation", "pace_sd", f"{values.cautious_pace_sd:g}", about)
+        levels = (
+            _level(level) if isinstance(level, Level) else _unvisited_level(level)
+            for level in values.levels
+        )
+        return self._finished(document, levels, values.zones, values.curve, values.max_items)
+
+    def _document(self) -> tomlkit.TOMLDocument:
+        return tomlkit.parse(re.sub(rf"(?m)^{_MARK}.*\n+", "", self.text + "\n"))
+
+    def _finished(
+        self,
+        document: tomlkit.TOMLDocument,
+        levels: Iterable[str],
+        zones: Iterable[FittedZone],
+        curve: Sequence[CurvePoint],
+        max_items: int | None,
+    ) -> str:
         if curve:
             _put(document, "picking", "curve", _curve(curve), "from the history of picking")
         if max_items:
             _put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
-        _put_sections(document, "congestion", map(_level, measures.levels))
-        zones = (_zone(zone, self.areas.get(zone.name)) for zone in measures.zones)
-        _put_sections(document, "zones", zones)
+        _put_sections(document, "congestion", levels)
+        _put_sections(document, "zones", (_zone(zone, self.areas.get(zone.name)) for zone in zones))
         return re.sub(r"\n+\Z", "\n", document.as_string())
+
+
+def load_fitted(text: str, history: str) -> Site:
+    """Return the site of a fitted file's text, which is thereby known to load."""
+    source = f"the site fitted to {history}"
+    return check_model(parse_toml(text, source), Site, source)
 
 
 def comment_lines(sentences: Iterable[str]) -> str:
@@ -117,6 +176,17 @@ def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, commen
         section[key] = item
 
 
+def _put_variation(document: tomlkit.TOMLDocument, variation: FittedVariation) -> None:
+    if not variation.written:
+        return
+    section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
+    about = "95% interval {:.3f} to {:.3f}".format(*ends)
+    _put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
+    if variation.shown:
+        memory = f"{section.memory_minutes:g}"
+        _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
+
+
 def _put_sections(document: tomlkit.TOMLDocument, key: str, sections: Iterable[str]) -> None:
     """Replace a repeated section, keeping the comments that lead on to the next one."""
     text = "\n".join(f"[[{key}]]\n{section}" for section in sections)
@@ -143,6 +213,14 @@ def _level(level: Level) -> str:
         f"from_items = {level.from_items}  # {level.orders:,} orders in {level.hours:.1f} hours\n"
         f"time_to_chute_minutes = {_minutes(to_chute.mean)}  # {_interval(to_chute)}\n"
         f"chute_dwell_minutes = {_minutes(dwell.mean)}  # {_interval(dwell)}\n"
+    )
+
+
+def _unvisited_level(level: CongestionLevel) -> str:
+    return (
+        f"from_items = {level.from_items:.0f}  # not visited, so kept from an earlier fit\n"
+        f"time_to_chute_minutes = {_minutes(level.time_to_chute_minutes)}\n"
+        f"chute_dwell_minutes = {_minutes(level.chute_dwell_minutes)}\n"
     )
 
 

@@ -14,7 +14,7 @@ only in proportion to the log.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -66,6 +66,13 @@ class Wander(NamedTuple):
 
     sd: float
     memory_minutes: float
+
+
+class Wandering(Protocol):
+    """A model of one stage that can say how well a wander explains it."""
+
+    def deviance(self, wander: Wander) -> float:
+        """Return minus twice the restricted log-likelihood of this wander, but for a constant."""
 
 
 class Stays:
@@ -174,13 +181,13 @@ class Spells:
         return float(price), paces, self._products - self._cross.T @ paces
 
 
-def misfit(stages: Sequence[Spells], wander: Wander) -> float:
+def misfit(stages: Sequence[Wandering], wander: Wander) -> float:
     """Return the deviance of stages that each wander so, and a price for an unusual memory."""
     unusual = np.log(wander.memory_minutes / _USUAL_MEMORY) / np.log(_MEMORY_SPREAD)
     return sum(stage.deviance(wander) for stage in stages) + float(unusual**2)
 
 
-def likeliest(stages: Sequence[Spells]) -> Wander:
+def likeliest(stages: Sequence[Wandering]) -> Wander:
     """Return the spread and memory that best explain these stages, each wandering by itself."""
     start = np.log([_FIRST_SD, _USUAL_MEMORY])
     best = minimize(

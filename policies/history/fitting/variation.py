@@ -16,8 +16,8 @@ from policies.history.fitting.spells import (
     LEAST_SD,
     MEMORY_RANGE,
     MOST_SD,
-    Spells,
     Wander,
+    Wandering,
     likeliest,
     misfit,
 )
@@ -61,7 +61,7 @@ class FittedVariation:
         return Variation(pace_sd=pace_sd, memory_minutes=round(self.memory_minutes))
 
 
-def fit_variation(spells: Mapping[str, Spells], stated: Variation) -> FittedVariation:
+def fit_variation(spells: Mapping[str, Wandering], stated: Variation) -> FittedVariation:
     """Fit one wander to the stages named, leaving out any that are clearly calmer than the rest."""
     names, wander = _liveliest(spells)
     stages = [spells[name] for name in names]
@@ -91,7 +91,7 @@ def fit_variation(spells: Mapping[str, Spells], stated: Variation) -> FittedVari
     )
 
 
-def _liveliest(spells: Mapping[str, Spells]) -> tuple[list[str], Wander]:
+def _liveliest(spells: Mapping[str, Wandering]) -> tuple[list[str], Wander]:
     """Drop the calmest stage until one wander will do for the rest. Return those, and it."""
     left = dict(spells)
     while True:
@@ -103,7 +103,7 @@ def _liveliest(spells: Mapping[str, Spells]) -> tuple[list[str], Wander]:
         del left[min(own, key=lambda name: own[name].sd)]
 
 
-def _likeliest_with(stages: Sequence[Spells], memory: float) -> Wander:
+def _likeliest_with(stages: Sequence[Wandering], memory: float) -> Wander:
     sd = _least(lambda sd: misfit(stages, Wander(sd, memory)), LEAST_SD, MOST_SD)
     return Wander(sd, memory)
 

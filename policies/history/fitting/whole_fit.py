@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from policies.errors import InputError
-from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting import doubts
-from policies.history.fitting.coverage import WorkingLoad, working_loads
+from policies.history.fitting.congestion import hours_each
+from policies.history.fitting.coverage import Visits, WorkingLoad, working_loads
 from policies.history.fitting.measures import Measures, measure, time_orders
 from policies.history.fitting.pick_rates import fit_batch_curve
-from policies.history.fitting.site_file import BaseFile, comment_lines
+from policies.history.fitting.site_file import BaseFile, comment_lines, load_fitted
 from policies.history.logs.oddities import odd_signs
-from policies.history.logs.scan_log import read_scan_log
+from policies.history.logs.sources import read_scans
 from policies.progress import Progress, part_of, silent
 from policies.site import Site
 from policies.site.line import CurvePoint
@@ -39,6 +41,7 @@ def fit_site(
     picking_history: Path | None = None,
     extrapolate: bool = False,
     progress: Progress = silent,
+    since: float | None = None,
 ) -> Fit:
     """Fit a site. Its text is known to load, for that is where its `site` comes from.
 
@@ -46,7 +49,7 @@ def fit_site(
     `extrapolate`, a fit whose best policy would go beyond the log limits the load to the log's.
     """
     curve, notes = fit_batch_curve(picking_history, scans) if picking_history else ((), ())
-    log = read_scan_log(scan_log, scans, part_of(progress, 0.0, 0.7))
+    log = read_scans(scan_log, scans, since, part_of(progress, 0.0, 0.7))
     progress("finding levels", 0.8)
     timed = time_orders(log)
     measures = measure(log, timed, base.site.variation)
@@ -56,9 +59,9 @@ def fit_site(
             "ids to show it. Add it."
         )
     heaviest = measures.heaviest_load_items
-    loads = working_loads(
-        _loaded(base.fitted(measures, curve), log.scanned.source), timed, heaviest
-    )
+    visits = Visits(timed.load, hours_each(timed), np.ones_like(timed.load))
+    unlimited = load_fitted(base.fitted(measures, curve), log.scanned.source)
+    loads = working_loads(unlimited, visits, heaviest)
     limited = not extrapolate and any(load.beyond_log for load in loads)
     max_items = heaviest if limited else None
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
@@ -71,13 +74,8 @@ def fit_site(
         *([f"The log has none of the zones {unseen}, so they are left out."] if unseen else []),
     )
     text = f"{_heading(measures, warnings)}\n{base.fitted(measures, curve, max_items)}"
-    site = _loaded(text, log.scanned.source)
+    site = load_fitted(text, log.scanned.source)
     return Fit(site, text, measures, curve, loads, (*log.notes, *notes), warnings)
-
-
-def _loaded(text: str, history: str) -> Site:
-    source = f"the site fitted to {history}"
-    return check_model(parse_toml(text, source), Site, source)
 
 
 def _heading(measures: Measures, warnings: tuple[str, ...]) -> str:

@@ -11,10 +11,12 @@ from policies.site.calendar import DAY_MINUTES
 
 # About two years of five-minute periods; a longer history is refused before it fills memory.
 MOST_PERIODS = 200_000
+# Readings further apart than this can hide a whole break.
+LONGEST_STEP_MINUTES = 30.0
 
 
 class Reading(NamedTuple):
-    """The line at one instant. `packers` and `orders_per_hour` hold until the next reading."""
+    """The line at one instant. The staff, the rate and the batch hold until the next reading."""
 
     time: float
     """Seconds since the Unix epoch, or since the start if the history is not `dated`."""
@@ -23,6 +25,10 @@ class Reading(NamedTuple):
     packed_total: float | None = None
     packers: float | None = None
     orders_per_hour: float | None = None
+    pickers: float | None = None
+    batch_size: float | None = None
+    """The batch that the pickers really worked from."""
+    backlog: float | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,10 @@ class History:
     dated: bool = True
     notes: tuple[str, ...] = ()
     """What a user should know about how the file was read."""
+    warnings: tuple[str, ...] = ()
+    """Where it may have been misread."""
+    source: str = "the history"
+    """Its files, as a message names them."""
 
     def staffed(self, packers: int | None) -> "History":
         """Return the history with `packers` wherever it does not say how many were at work."""
@@ -40,10 +50,10 @@ class History:
         return replace(self, readings=tuple(filled))
 
 
-def refuse_too_long(path: Path, site: Site, periods: float) -> None:
+def refuse_too_long(source: Path | str, site: Site, periods: float) -> None:
     if periods > MOST_PERIODS:
         days = MOST_PERIODS * site.control.period_minutes / DAY_MINUTES
         raise InputError(
-            f"{path}: over the limit of {MOST_PERIODS:,} control periods ({days:,.0f} days). "
+            f"{source}: over the limit of {MOST_PERIODS:,} control periods ({days:,.0f} days). "
             "Give a part of it."
         )

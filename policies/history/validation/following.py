@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from policies.history.validation.periods import Period
+from policies.history.logs.periods import Period
 from policies.line.levels import Levels, Means
 from policies.line.mean import MeanLine
 from policies.site import Site

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.chain.moments import predict_chain
+from policies.history.logs.periods import Period
 from policies.history.validation.following import Step
-from policies.history.validation.periods import Period
 from policies.line.levels import Levels
 from policies.line.prediction import Prediction, predict
 from policies.site import Site

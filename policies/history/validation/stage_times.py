@@ -16,8 +16,8 @@ from math import hypot, log, sqrt
 from typing import NamedTuple
 
 from policies.chain.moments import capped_poisson, chain_stay
+from policies.history.logs.periods import Period
 from policies.history.validation.following import Step
-from policies.history.validation.periods import Period
 from policies.line.levels import Levels
 from policies.line.packing import packers_work, work_dispersion
 from policies.line.wander import mean_pace_sd

@@ -6,10 +6,10 @@ from itertools import groupby
 from typing import Literal
 
 from policies.chain.moments import chain_stay
+from policies.history.logs.periods import Period, cut_into_periods
 from policies.history.logs.recorded import History
 from policies.history.validation.following import Step, follow, misfit
 from policies.history.validation.one_step import OneStep, by_chain, by_line
-from policies.history.validation.periods import Period, cut_into_periods
 from policies.history.validation.stage_times import StageTime, on_chain, on_line
 from policies.history.validation.verdict import Verdict, judge, outcome_of
 from policies.line.levels import Levels
@@ -97,12 +97,13 @@ class Validation:
                 for model, predictions in self.one_step.items()
             },
             "notes": list(self.notes),
+            "warnings": list(self.history.warnings),
         }
 
 
 def validate(site: Site, history: History) -> Validation:
     """Predict each period of the history, measure each stage's time, and give a verdict."""
-    periods = cut_into_periods(site, history.readings)
+    periods = cut_into_periods(site, history)
     # Just under a level's start, the history cannot say how often the line was really over it.
     # The site file gets the benefit of that doubt.
     followed = (follow(site, periods, exact_levels=exact) for exact in (False, True))

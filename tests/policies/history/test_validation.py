@@ -163,7 +163,7 @@ def test_readings_every_minute_are_thinned_to_periods(small_site):
 def test_a_scan_log_gives_the_plants_own_counts(small_site, plant_day, tmp_path):
     plant, run = plant_day
     write_scans(plant, tmp_path / "a.txt")
-    history = read_history(tmp_path / "a.txt", small_site)
+    history = read_history([tmp_path / "a.txt"], small_site)
     true = {run.start.timestamp() + r.time: r.stocks for r in as_history(run).readings}
     assert all(r.stocks == pytest.approx(true[r.time], abs=3) for r in history.readings)
     assert validate(small_site, history).verdict.outcome == "pass"
@@ -173,7 +173,7 @@ def test_a_shadow_journal_is_read(small_site, tmp_path):
     readings = order_line(small_site, hours=2, rate=swinging, packers=14).readings
     decider, memory, lines = core.Decider(small_site, ramp_tables(small_site)), core.Memory(), []
     about = {"journal": 2, "release": "", "site": "small", "tables": "", "broker": "", "speed": 1}
-    for time, stocks, released, packed, packers, _ in readings:
+    for time, stocks, released, packed, packers, *_ in readings:
         counts = core.Counts(*stocks, time, released_total=released, packed_total=packed)
         inputs = core.Inputs(time, counts, core.Staffing(packers), commanding=False)
         decision, after = decider.decide(memory, inputs)
@@ -200,7 +200,7 @@ def test_a_shadow_journal_is_read(small_site, tmp_path):
 def test_an_unusable_history_names_its_fault(small_site, tmp_path, text, message):
     (tmp_path / "history.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        validate(small_site, read_history(tmp_path / "history.csv", small_site))
+        validate(small_site, read_history([tmp_path / "history.csv"], small_site))
 
 
 def test_the_command_exits_by_the_verdict(small_site_file, plant_day, tmp_path, capsys):

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from math import pi, prod
-from statistics import fmean, median
+from statistics import fmean, median, quantiles
 
 from policies.errors import InputError
-from policies.history.logs.recorded import Reading
+from policies.history.logs.recorded import LONGEST_STEP_MINUTES, History, Reading
 from policies.line.flows import Flows, flows_between, running_share
 from policies.line.levels import Levels
 from policies.line.prediction import Estimate
 from policies.line.stocks import Stocks
 from policies.site import Site
 
-# Readings further apart than this can hide a whole break.
-_LONGEST_STEP_MINUTES = 30.0
 # A reading this near to the end of a period stands for it.
 _EARLY_SHARE = 0.1
 # Unrecorded packers are inferred over so many periods: enough to even out chance, and few enough to
@@ -24,6 +22,8 @@ _EARLY_SHARE = 0.1
 _PERIODS_OF_ONE_STAFFING = 12
 # So long odds that chance alone seldom marks a break even in the longest history allowed.
 _ODDS_OF_A_STANDSTILL = 1e6
+# A counter jumps in fewer than one period of so many, so the rest show how fast the line can run.
+_PERIODS_TO_A_JUMP = 20
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Period:
     packers: float
     packers_known: bool
     follows_gap: bool
+    readings: Sequence[Reading]
+    """Those at either end, and any between."""
     stop: float | None = None
     """In or next to a break, the share of the period for which the line ran."""
 
@@ -51,19 +53,30 @@ class Period:
     def released(self) -> Estimate:
         return Estimate(self.flows.released, 0.0 if self.counted else self.flows.released)
 
+    def mean_of(self, name: str) -> float | None:
+        """The mean over time of a value that holds from each reading to the next."""
+        return _mean_over(self.readings, name)
 
-def cut_into_periods(site: Site, readings: Sequence[Reading]) -> list[Period]:
+
+def cut_into_periods(site: Site, history: History) -> list[Period]:
+    """The periods whose flows are known, with the breaks that the site's mean times reveal."""
+    periods = plain_periods(site, history)
+    return _with_breaks(site, _with_staffing(site, _with_standstills(site, periods)))
+
+
+def plain_periods(site: Site, history: History) -> list[Period]:
     """The periods whose flows are known. Closer readings are thinned to one a control period."""
-    period = site.control.period_minutes
+    period, readings = site.control.period_minutes, history.readings
     # Halfway between one long period and two, so that one late reading is not a gap.
-    longest = 60 * max(_LONGEST_STEP_MINUTES, 1.5 * period)
+    longest = 60 * max(LONGEST_STEP_MINUTES, 1.5 * period)
     kept = _thinned(readings, 60 * period * (1 - _EARLY_SHARE))
     steps = [readings[last].time - readings[first].time for first, last in pairwise(kept)]
     if steps and median(steps) > longest:
         raise InputError(
-            f"The readings are about {median(steps) / 60:.0f} minutes apart, too far to follow the "
-            f"line. Export them at the control period, every {period:g} minutes."
+            f"{history.source}: the readings are about {median(steps) / 60:.0f} minutes apart, too "
+            f"far to follow the line. Export them at the control period, every {period:g} minutes."
         )
+    site = _with_top_rate(site, [readings[index] for index in kept])
     periods: list[Period] = []
     follows_gap = True
     for (first, last), seconds in zip(pairwise(kept), steps, strict=True):
@@ -72,7 +85,25 @@ def cut_into_periods(site: Site, readings: Sequence[Reading]) -> list[Period]:
         follows_gap = found is None
         if found is not None:
             periods.append(found)
-    return _with_breaks(site, _with_staffing(site, _with_standstills(site, periods)))
+    return periods
+
+
+def _with_top_rate(site: Site, readings: Sequence[Reading]) -> Site:
+    """The site with the highest rate that the totals show, so that it is not taken for a jump."""
+    rates = [
+        3600 * (after - before) / (later.time - earlier.time)
+        for earlier, later in pairwise(readings)
+        for before, after in (
+            (earlier.released_total, later.released_total),
+            (earlier.packed_total, later.packed_total),
+        )
+        if before is not None and after is not None and after > before
+    ]
+    if len(rates) < _PERIODS_TO_A_JUMP:
+        return site
+    top = max(site.control.max_orders_per_hour, quantiles(rates, n=_PERIODS_TO_A_JUMP)[-1])
+    control = site.control.model_copy(update={"max_orders_per_hour": top})
+    return site.model_copy(update={"control": control})
 
 
 def _thinned(readings: Sequence[Reading], seconds: float) -> list[int]:
@@ -99,11 +130,11 @@ def _period(site: Site, span: Sequence[Reading], follows_gap: bool) -> Period | 
     )
     counted = flows is not None
     if flows is None:
-        rate = _mean_over(span, [reading.orders_per_hour for reading in span])
+        rate = _mean_over(span, "orders_per_hour")
         if rate is None:
             return None
         flows = Flows.from_released(rate * minutes / 60, first.stocks, last.stocks)
-    packers = _mean_over(span, [reading.packers for reading in span])
+    packers = _mean_over(span, "packers")
     return Period(
         start=first.time,
         minutes=minutes,
@@ -114,15 +145,15 @@ def _period(site: Site, span: Sequence[Reading], follows_gap: bool) -> Period | 
         packers=packers or 0.0,
         packers_known=packers is not None,
         follows_gap=follows_gap,
+        readings=span,
     )
 
 
-def _mean_over(span: Sequence[Reading], values: Sequence[float | None]) -> float | None:
-    """The mean over time of a value that holds from each reading to the next."""
+def _mean_over(span: Sequence[Reading], name: str) -> float | None:
     held = [
         (value, later.time - earlier.time)
-        for value, (earlier, later) in zip(values, pairwise(span), strict=False)
-        if value is not None and later.time > earlier.time
+        for earlier, later in pairwise(span)
+        if (value := getattr(earlier, name)) is not None and later.time > earlier.time
     ]
     return fmean(*zip(*held, strict=True)) if held else None
 

@@ -1,0 +1,122 @@
+"""The packing cycle from the counts: the packers' time at work over the orders that they packed.
+
+While complete chutes queue, every packer is at work. At other times each complete chute is taken to
+have a packer, which holds if an idle one starts at once. Any delay then counts as part of the
+cycle, so that gives an upper bound. It is used only while it agrees with the times of a queue.
+
+Where the packers are not recorded, the largest crew stands in for them. That gives a bound too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import hypot
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from policies.history.fitting.counts.regression import Block, Regression, StageFit, in_blocks
+from policies.history.fitting.counts.running import LEAST_MINUTES, Running
+from policies.history.fitting.counts.steps import in_runs
+from policies.history.fitting.spells import STEP_MINUTES, FittedMean, likeliest
+from policies.history.logs.periods import Period
+from policies.tables.grid import Floats
+
+Basis = Literal["busy packers", "packers with time to spare", "packers not recorded"]
+
+# With fewer steps, or orders, the mean of erratic cycles is uncertain by over a twentieth.
+_LEAST_STEPS, _LEAST_ORDERS = 12, 400
+# Twice as many complete chutes as packers is a queue that will not just have formed by chance.
+_QUEUE = 2
+# In 95% margins: three standard errors.
+_DISAGREEMENT = 1.5
+# A step's weight comes from so many around it, so that it does not depend on the step's own luck.
+_STEPS_AROUND = 7
+# The size of chance is sought this many times, each with the wander that the last one gave.
+_ROUNDS = 3
+# Keeps some room for chance where the counts show none, as if packers kept perfect time.
+_LEAST_DISPERSION = 0.01
+
+
+@dataclass(frozen=True)
+class CountedCycle:
+    """One packer's time for one order. Only for busy packers is it more than an upper bound."""
+
+    minutes_per_order: FittedMean
+    cycles: int
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class CountedPacking:
+    cycle: CountedCycle
+    stage: StageFit
+    times: Floats
+    """When each step of the stage began."""
+
+
+def fit_packing(running: Running, largest_crew: int) -> CountedPacking | None:
+    """Return the packing cycle, or None if the history shows too little packing."""
+    runs = [run for run in in_runs(running.periods, STEP_MINUTES) if _is_at_work(run)]
+    known = [run for run in runs if all(period.packers_known for period in run)]
+    every = _cycle(known, largest_crew, "packers with time to spare")
+    if every is None:
+        return _cycle(runs, largest_crew, "packers not recorded")
+    queues = [run for run in known if _has_queue(run)]
+    sure = _cycle(queues, largest_crew, "busy packers")
+    if sure is None:
+        return every
+    bound, cycle = every.cycle.minutes_per_order, sure.cycle.minutes_per_order
+    if abs(bound.mean - cycle.mean) > _DISAGREEMENT * hypot(bound.margin, cycle.margin):
+        return sure
+    return _cycle(known, largest_crew, "busy packers")
+
+
+def _is_at_work(run: Sequence[Period]) -> bool:
+    return all(p.stop is None for p in run) and not all(p.flows.still for p in run)
+
+
+def _has_queue(run: Sequence[Period]) -> bool:
+    first = run[0]
+    lasts = all(period.after.complete_chutes >= period.packers for period in run)
+    return lasts and first.before.complete_chutes >= _QUEUE * first.packers
+
+
+def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> CountedPacking | None:
+    sums = np.array([np.sum([_work(p, crew) for p in run], axis=0) for run in runs]).reshape(-1, 3)
+    work, packed, sampling = sums.T
+    if len(runs) < _LEAST_STEPS or packed.sum() < _LEAST_ORDERS or not work.any():
+        return None
+    rough = max(work.sum() / packed.sum(), LEAST_MINUTES)
+    due, unseen = uniform_filter1d([work / rough, sampling / rough**2], _STEPS_AROUND, axis=1)
+    excess, variance = work / rough - packed, 1 + due + unseen
+    times = np.array([run[0].start for run in runs])
+    blocks = []
+    for rows in in_blocks(np.arange(len(runs))):
+        span, response = slice(rows[0], rows[-1] + 1), np.diag(due[rows])
+        nuisance, chance = np.empty((len(rows), 0)), np.diag(variance[rows])
+        blocks.append(
+            Block(span, times[span] / 60, excess[span], response, nuisance, response, chance)
+        )
+    dispersion = 1.0
+    for _ in range(_ROUNDS):
+        regression = Regression(blocks, np.ones((len(runs), 1)), dispersion)
+        wander = likeliest([regression])
+        dispersion = max(regression.dispersion_after(wander), _LEAST_DISPERSION)
+    solution = regression.products(wander).solve()
+    cycle = CountedCycle(solution.estimates(rough)[0], round(packed.sum()), basis)
+    return CountedPacking(cycle, StageFit(regression, solution, regression, wander), times)
+
+
+def _work(period: Period, crew: int) -> tuple[float, float, float]:
+    """Return the packers' minutes at work, the orders packed, and the variance of those minutes.
+
+    One reading stands for the whole period, so that successive periods share no error. While
+    packers have time to spare, the number at work is about Poisson.
+    """
+    packers, waiting = (
+        period.packers if period.packers_known else crew,
+        period.after.complete_chutes,
+    )
+    work = period.minutes * min(packers, waiting)
+    return work, period.flows.packed, period.minutes * work * (waiting < packers)

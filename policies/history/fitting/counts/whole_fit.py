@@ -1,0 +1,136 @@
+"""The whole fit: from a history of counts and a base site file to the fitted file's text."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from policies.errors import InputError
+from policies.history.fitting.congestion import Level
+from policies.history.fitting.counts import doubts, kept
+from policies.history.fitting.counts.measures import CountMeasures, measure
+from policies.history.fitting.counts.packing import CountedCycle
+from policies.history.fitting.counts.picking import CountedCurve, fit_curve
+from policies.history.fitting.counts.running import find_running
+from policies.history.fitting.counts.steps import cut_into_steps
+from policies.history.fitting.counts.values import CountedValues
+from policies.history.fitting.coverage import Visits, WorkingLoad, working_loads
+from policies.history.fitting.pick_rates import fit_batch_curve
+from policies.history.fitting.site_file import BaseFile, comment_lines, load_fitted
+from policies.history.fitting.variation import FittedVariation
+from policies.history.logs.recorded import History
+from policies.progress import Progress, silent
+from policies.site import Site
+from policies.site.line import MOST_PACE_SD, CongestionLevel
+from policies.site.scans import Scans
+
+# What `waveless init` assumes of a line whose wander nobody has measured.
+_USUAL_PACE_SD = 0.05
+
+
+@dataclass(frozen=True)
+class CountFit:
+    """A fitted site, the text of its file, and the evidence for it."""
+
+    site: Site
+    text: str
+    measures: CountMeasures
+    values: CountedValues
+    working_loads: tuple[WorkingLoad, ...]
+    not_shown: dict[str, str]
+    """By topic, what such a history cannot show and what stands in for it."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def fit_to_counts(
+    history: History,
+    base: BaseFile,
+    scans: Scans,
+    picking_history: Path | None = None,
+    extrapolate: bool = False,
+    progress: Progress = silent,
+) -> CountFit:
+    """Fit a site. As for a scan log, the load is limited to the history's unless `extrapolate`."""
+    progress("finding breaks", 0.1)
+    running = find_running(base.site, history)
+    steps = cut_into_steps(running)
+    progress("finding levels", 0.3)
+    measures = measure(base.site, history, running, steps)
+    progress("checking the loads", 0.9)
+    curve: CountedCurve | None = None
+    if picking_history:
+        points, notes = fit_batch_curve(picking_history, scans)
+    else:
+        curve, notes = fit_curve(running, base.site.picking.pickers, history.source), ()
+        points = kept.with_unvisited_points(base.site, curve.points)
+    values = CountedValues(
+        levels=_levels(base, measures),
+        packing=_packing(base, measures.packing),
+        variation=measures.variation,
+        cautious_pace_sd=_cautious_pace_sd(base.site, measures.variation),
+        curve=points,
+    )
+    unlimited = load_fitted(base.fitted_to_counts(values), history.source)
+    if zoned := base.with_zones():
+        values = replace(values, zones=kept.rescaled_zones(zoned, unlimited, measures))
+    visits = Visits(measures.mean_items * steps.load, steps.hours, steps.orders)
+    loads = working_loads(unlimited, visits, measures.heaviest_load_items)
+    if not extrapolate and any(load.beyond_log for load in loads):
+        values = replace(values, max_items=measures.heaviest_load_items)
+    warnings = (
+        *doubts.about_changes(history, measures),
+        *doubts.about_coverage(measures, loads, values.max_items),
+        *doubts.about_values(measures, values),
+        *doubts.about_the_file(base, unlimited, measures, values),
+    )
+    text = f"{_heading(measures, warnings)}\n{base.fitted_to_counts(values)}"
+    return CountFit(
+        site=load_fitted(text, history.source),
+        text=text,
+        measures=measures,
+        values=values,
+        working_loads=loads,
+        not_shown=doubts.not_shown(base, measures, values, curve),
+        notes=(*history.notes, *notes, *doubts.about_left_out(running, curve)),
+        warnings=warnings,
+    )
+
+
+def _levels(base: BaseFile, measures: CountMeasures) -> tuple[Level | CongestionLevel, ...]:
+    if not base.was_fitted:
+        return measures.levels
+    lighter, heavier, first_start = kept.unvisited_levels(base.site, measures)
+    first, *others = measures.levels
+    return *lighter, replace(first, from_items=round(first_start)), *others, *heavier
+
+
+def _packing(base: BaseFile, cycle: CountedCycle | None) -> CountedCycle | None:
+    """A cycle that was once measured is better than a loose bound which it keeps to."""
+    if cycle is None and not base.has_packing_cycle:
+        raise InputError(
+            f"{base.path}: packing.minutes_per_order is missing, and the history shows too little "
+            "packing to tell it. Add it."
+        )
+    if cycle and cycle.basis == "packers not recorded" and base.packing_was_measured:
+        possible = base.site.packing.minutes_per_order <= cycle.minutes_per_order.high
+        return None if possible else cycle
+    return cycle
+
+
+def _cautious_pace_sd(site: Site, variation: FittedVariation) -> float | None:
+    """Where the history tells too little, assume the usual wander unless it rules that out."""
+    if variation.written:
+        return None
+    assumed = max(variation.pace_sd, min(_USUAL_PACE_SD, variation.pace_sd_high))
+    assumed = min(round(assumed, 3), MOST_PACE_SD)
+    return assumed if assumed > site.variation.pace_sd else None
+
+
+def _heading(measures: CountMeasures, warnings: tuple[str, ...]) -> str:
+    origin = (
+        f"The congestion levels and the values marked as fitted come from a {measures.history}, "
+        f"with {measures.orders_used:,} orders released from {measures.start} to {measures.end}, "
+        f"at loads of {measures.lightest_load_items:,} to {measures.heaviest_load_items:,} items. "
+        f"Those loads take an order to have {measures.mean_items:.2f} items, so fit again if you "
+        "change orders.size_shares."
+    )
+    return comment_lines([origin, *(f"Warning: {warning}" for warning in warnings)])

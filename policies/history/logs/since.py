@@ -1,0 +1,55 @@
+"""The part of a history or of a scan log from some time on, as after a change to the line."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from policies.errors import InputError
+from policies.history.logs.recorded import History
+from policies.history.logs.scan_log import LEAST_ORDERS, LeftOut, ScanLog
+from policies.site.scans import Scans
+
+
+def read_since(text: str | None, scans: Scans) -> float | None:
+    """Return an ISO date or time, by default in the files' zone, as seconds since the epoch."""
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text.strip())
+        return moment.replace(
+            tzinfo=moment.tzinfo or ZoneInfo(scans.time_zone or "UTC")
+        ).timestamp()
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--since should be a date or a time such as 2026-01-15 or 2026-01-15T06:00, but is "
+            f"{text[:60]!r}."
+        ) from None
+
+
+def history_since(history: History, since: float | None) -> History:
+    if since is None or not history.readings:
+        return history
+    if not history.dated:
+        raise InputError(f"{history.source}: its readings have no dates, so --since cannot apply.")
+    if (last := history.readings[-1].time) < since:
+        raise InputError(f"{history.source}: ends at {iso_time(last)}, which is before --since.")
+    return replace(history, readings=tuple(r for r in history.readings if r.time >= since))
+
+
+def scan_log_since(log: ScanLog, since: float | None) -> ScanLog:
+    """Earlier orders still count in the load, but in no mean."""
+    if since is None or since <= log.start:
+        return log
+    used = log.used & (log.scanned.orders.released >= since)
+    if (left := int(used.sum())) < LEAST_ORDERS:
+        raise InputError(
+            f"{log.scanned.source}: only {left} orders after --since can be used, and at least "
+            f"{LEAST_ORDERS} are needed. The log's usable part ends at {iso_time(log.end)}."
+        )
+    earlier = LeftOut("before_since", int(log.used.sum()) - left, "orders released before --since")
+    return replace(log, start=since, used=used, left_out=(*log.left_out, earlier))
+
+
+def iso_time(seconds: float) -> str:
+    """Spell a time so that `--since` can take it."""
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="minutes")

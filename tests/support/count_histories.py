@@ -1,10 +1,14 @@
 """Histories of the plant's counts as sites really record them, and how well a fit recovers it."""
 
 import re
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import polars as pl
 
+from controller import core
+from controller.journal import Record
 from policies.chain.release_rules import Conwip
 from policies.line.steady import reachable_loads, steady_flow
 from policies.site import Site, example_path
@@ -14,6 +18,7 @@ from sim_harness.plant import Plant, PlantCounts
 from sim_harness.studies.conwip import conwip_control
 from sim_harness.studies.sample_logs import Sweep
 from tests.support.stage_times import with_times
+from tests.support.tables import ramp_tables
 
 DAY = 1440
 START = DEFAULT_START.timestamp()
@@ -44,7 +49,7 @@ def steady(site):
 
 
 def recorded(site, control, days, seed=0, events=(), seconds=None, packers=None):
-    """Return a row for each reading: at each decision, or every so many seconds give or take half."""
+    """Return a row for each reading: at each decision, or irregularly about every `seconds`."""
     scenario = Scenario(packers=packers or site.packing.packers[-1], events=events)
     warehouse = Warehouse(Plant(site, seed), scenario)
     decisions = readings = np.arange(0, 60 * DAY * days, 60 * site.control.period_minutes)
@@ -110,3 +115,23 @@ def mean_errors(true, fitted, rows):
         if hours[within].sum() >= WELL_COVERED_HOURS
     ]
     return found.sum(axis=0) / right.sum(axis=0) - 1, np.ravel(by_level)
+
+
+def write_journal(rows, site, folder, live=False, lag_seconds=0):
+    """Write what a daemon with this site file records of these readings, each `lag_seconds` old.
+
+    A live one is made to have asked for the batches that were in force.
+    """
+    decider, memory, lines = core.Decider(site, ramp_tables(site)), core.Memory(), []
+    about = {"journal": 2, "release": "", "site": site.name, "tables": "", "broker": "", "speed": 1}
+    for time, x, y, z, released, packed, packers, pickers, batch, _ in rows.iter_rows():
+        counts = core.Counts(x, y, z, time, released_total=released, packed_total=packed)
+        now = time + lag_seconds
+        inputs = core.Inputs(now, counts, core.Staffing(packers, pickers), commanding=live)
+        decision, memory = decider.decide(memory, inputs)
+        decision = replace(decision, batch_size=batch) if live else decision
+        facts = {"inputs": inputs, "decision": decision, "sequence": 1, "published": live}
+        lines.append(Record(time=datetime.fromtimestamp(now, UTC), **about, **facts))
+    folder.mkdir(parents=True)
+    text = "".join(f"{line.model_dump_json()}\n" for line in lines)
+    (folder / "decisions-000001.jsonl").write_text(text, encoding="utf-8")

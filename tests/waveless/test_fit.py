@@ -5,6 +5,7 @@ import io
 import json
 
 import numpy as np
+import polars as pl
 import pytest
 
 from policies import load_site
@@ -15,6 +16,7 @@ from sim_harness.studies import sample_logs
 from sim_harness.studies.closed_loop import ClosedLoop, DaemonControl, RuleControl
 from sim_harness.studies.trials import run_trial
 from tests.support.command_line import waveless
+from tests.support.paths import FIXTURES
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +25,7 @@ def folder(tmp_path_factory, small_site, small_site_file):
     plant, history = sample_logs.simulate_logs(small_site, days=3, breaks=True)
     sample_logs.write_scans(plant, folder / "scans.csv")
     sample_logs.write_picking(history, folder / "picking.csv")
+    sample_logs.write_history(history, folder / "counts.csv")
     options = "--out", folder / "fitted.toml", "--picking", folder / "picking.csv"
     assert waveless("fit", folder / "scans.csv", "--site", small_site_file, *options) == 0
     return folder
@@ -115,3 +118,39 @@ def test_bad_input_exits_2_and_leaves_files_whole(folder, small_site_file, capsy
         assert waveless(*arguments) == 2
         assert cause in capsys.readouterr().err
     assert (scans.stat().st_size, fitted.read_text()) == before
+
+
+def test_overlapping_files_of_counts_fit_and_validate_as_one(folder, small_site_file, capsys):
+    header, *rows = (folder / "counts.csv").read_text().splitlines(keepends=True)[:400]
+    parts = {"whole.csv": rows, "late.csv": rows[150:], "early.csv": rows[:250]}
+    for name, part in parts.items():
+        (folder / name).write_text("".join([header, *part]))
+    whole, *halves = (folder / name for name in parts)
+    out, results = folder / "counted.toml", []
+    for files in ([whole], halves):
+        assert waveless("fit", *files, "--site", small_site_file, "--out", out, "--json") == 0
+        results.append(json.loads(capsys.readouterr().out))
+    assert results[0] == results[1]
+    assert results[0]["levels"][0]["chute_dwell_minutes"]["mean"] == pytest.approx(16, rel=0.03)
+    assert waveless("validate", out, *halves, "--out", folder / "page.html") == 0
+    assert waveless("fit", whole, "--site", out, "--out", out, "--since", "2026-01-05T12:00") == 0
+    printed = capsys.readouterr().out
+    assert "orders, 2026-01-05T12:00+00:00 to" in " ".join(printed.split())
+    assert "What this history cannot show:\n  Order sizes:" in printed
+
+
+def test_files_that_do_not_belong_together_are_refused(folder, small_site_file, capsys):
+    counts, other, out = folder / "counts.csv", folder / "other.csv", folder / "never.toml"
+    pl.read_csv(counts).with_columns(pl.col("in_transit") + 1).write_csv(other)
+    for arguments, cause in (
+        ((folder / "scans.csv", counts), "scans.csv is not: it may be a scan log"),
+        ((counts, FIXTURES / "release-0.1.0" / "state"), "state is a journal of the daemon"),
+        ((counts, other), "one sorter only"),
+        ((counts, "--since", "yesterday"), "--since should be a date"),
+        ((counts, "--since", "2027-01-01"), "which is before --since"),
+        ((folder / "scans.csv", "--since", "2027-01-01"), "only 0 orders after --since"),
+        ((FIXTURES / "release-0.1.0" / "state",), "at least 4 hours"),
+    ):
+        assert waveless("fit", *arguments, "--site", small_site_file, "--out", out) == 2
+        assert cause in capsys.readouterr().err
+    assert not out.exists()

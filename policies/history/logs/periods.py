@@ -58,10 +58,9 @@ class Period:
         return _mean_over(self.readings, name)
 
 
-def cut_into_periods(site: Site, history: History) -> list[Period]:
-    """The periods whose flows are known, with the breaks that the site's mean times reveal."""
-    periods = plain_periods(site, history)
-    return _with_breaks(site, _with_staffing(site, _with_standstills(site, periods)))
+def with_breaks(site: Site, periods: list[Period]) -> list[Period]:
+    """The same periods with their breaks marked, which takes the site's mean times to tell."""
+    return _with_stops(site, _with_staffing(site, _with_standstills(site, periods)))
 
 
 def plain_periods(site: Site, history: History) -> list[Period]:
@@ -208,7 +207,7 @@ def _implied_packers(site: Site, block: Sequence[Period]) -> int:
     return max(1, bisect_left(range(most), work, key=work_of))
 
 
-def _with_breaks(site: Site, periods: list[Period]) -> list[Period]:
+def _with_stops(site: Site, periods: list[Period]) -> list[Period]:
     """Mark the stops, and the period on either side, in which a stop may begin or end."""
     levels = Levels(site)
 

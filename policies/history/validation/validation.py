@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Literal
 
 from policies.chain.moments import chain_stay
-from policies.history.logs.periods import Period, cut_into_periods
+from policies.history.logs.periods import Period, plain_periods, with_breaks
 from policies.history.logs.recorded import History
 from policies.history.validation.following import Step, follow, misfit
 from policies.history.validation.one_step import OneStep, by_chain, by_line
@@ -103,7 +103,7 @@ class Validation:
 
 def validate(site: Site, history: History) -> Validation:
     """Predict each period of the history, measure each stage's time, and give a verdict."""
-    periods = cut_into_periods(site, history)
+    periods = with_breaks(site, plain_periods(site, history))
     # Just under a level's start, the history cannot say how often the line was really over it.
     # The site file gets the benefit of that doubt.
     followed = (follow(site, periods, exact_levels=exact) for exact in (False, True))

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -167,6 +168,14 @@ def test_a_scan_log_gives_the_plants_own_counts(small_site, plant_day, tmp_path)
     true = {run.start.timestamp() + r.time: r.stocks for r in as_history(run).readings}
     assert all(r.stocks == pytest.approx(true[r.time], abs=3) for r in history.readings)
     assert validate(small_site, history).verdict.outcome == "pass"
+
+
+def test_a_scan_logs_odd_signs_are_shown(small_site_file, plant_day, tmp_path, capsys):
+    scans = tmp_path / "scans.csv"
+    write_scans(plant_day[0], scans)
+    scans.write_text(re.sub(r"packer-\d+", "shared", scans.read_text()))
+    waveless("validate", small_site_file, scans, "--out", tmp_path / "page.html")
+    assert "warning: The log has only 1 packer ids" in capsys.readouterr().err
 
 
 def test_a_shadow_journal_is_read(small_site, tmp_path):

@@ -141,7 +141,7 @@ def about_left_out(running: Running, curve: CountedCurve | None) -> Iterator[str
     """Note the periods that play no part in the fit, or in the curve."""
     if running.doubted:
         yield (
-            "Periods in which orders moved backwards or a pile-up cleared, which were left out "
+            "Periods in which orders moved backwards or in a surge, which were left out "
             f"with their neighbours: {running.doubted:,}."
         )
     if curve and curve.short_periods:

@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.errors import InputError
 from policies.history.fitting.congestion import Level
-from policies.history.fitting.counts.changes import Change, find_change
+from policies.history.fitting.counts.changes import Change, find_changes
 from policies.history.fitting.counts.levels import find_levels
 from policies.history.fitting.counts.packing import CountedCycle, fit_packing
 from policies.history.fitting.counts.regression import StageFit
@@ -58,14 +58,12 @@ def measure(site: Site, history: History, running: Running, steps: Steps) -> Cou
     _require_enough(history, steps)
     leveling = find_levels(steps, site.mean_items)
     stages = dict(zip(("time-to-chute", "dwell"), leveling.stages, strict=True))
-    times = dict.fromkeys(stages, steps.time)
     packing = fit_packing(running, site.packing.packers[-1])
     # Packers who are not recorded come and go, which is no change of pace.
     if packing and packing.cycle.basis != "packers not recorded":
-        stages["packing"], times["packing"] = packing.stage, packing.times
+        stages["packing"] = packing.stage
     periods, stops = running.periods, [period.stop is not None for period in running.periods]
     lightest, heaviest = site.mean_items * np.quantile(steps.load[steps.scored], _COVERED_QUANTILES)
-    changes = (find_change(name, stage, times[name]) for name, stage in stages.items())
     return CountMeasures(
         history=history.kind,
         rows=len(history.readings),
@@ -84,7 +82,7 @@ def measure(site: Site, history: History, running: Running, steps: Steps) -> Cou
         levels=leveling.levels,
         packing=packing.cycle if packing else None,
         variation=_variation(stages, steps, site.variation),
-        changes=tuple(change for change in changes if change),
+        changes=tuple(find_changes(stages)),
     )
 
 

@@ -104,7 +104,7 @@ class Occupancy:
                 step = _SHAPE_STEPS[self._stage] * np.clip(solution.nuisance, -1, 1)
                 self._shape = _Shape(*np.clip(self._shape + step, *_SHAPE_BOUNDS))
             self._dispersion = max(regression.dispersion_after(wander), _LEAST_DISPERSION)
-        return StageFit(regression, solution, spells, wander)
+        return StageFit(regression, solution, spells, wander, self._steps.time)
 
     def _block(self, rows: Ints) -> tuple[Block, Block]:
         """Return these rows with the doubt about their level as it is, and then made much of."""

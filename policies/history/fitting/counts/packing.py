@@ -20,7 +20,6 @@ from policies.history.fitting.counts.running import LEAST_MINUTES, Running
 from policies.history.fitting.counts.steps import in_runs
 from policies.history.fitting.spells import STEP_MINUTES, FittedMean, likeliest
 from policies.history.logs.periods import Period
-from policies.tables.grid import Floats
 
 Basis = Literal["busy packers", "packers with time to spare", "packers not recorded"]
 
@@ -51,8 +50,6 @@ class CountedCycle:
 class CountedPacking:
     cycle: CountedCycle
     stage: StageFit
-    times: Floats
-    """When each step of the stage began."""
 
 
 def fit_packing(running: Running, largest_crew: int) -> CountedPacking | None:
@@ -105,7 +102,7 @@ def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> Counted
         dispersion = max(regression.dispersion_after(wander), _LEAST_DISPERSION)
     solution = regression.products(wander).solve()
     cycle = CountedCycle(solution.estimates(rough)[0], round(packed.sum()), basis)
-    return CountedPacking(cycle, StageFit(regression, solution, regression, wander), times)
+    return CountedPacking(cycle, StageFit(regression, solution, regression, wander, times))
 
 
 def _work(period: Period, crew: int) -> tuple[float, float, float]:

@@ -13,6 +13,9 @@ A slow spell raises the load, and a controller answers it, so S and R depend on 
 Plain least squares would find congestion in that. This likelihood does not, since it amounts to
 predicting each observation from those before it.
 
+Every effect has a standard normal prior. For a logarithm that says next to nothing, but it keeps a
+group that the history hardly shows from running wild.
+
 Blocks of about a day are taken as independent, so the work grows in proportion to the history.
 """
 
@@ -30,7 +33,7 @@ from policies.tables.grid import Floats
 
 # Many memories of the pace long, and still factorised in a fraction of a millisecond.
 _BLOCK_ROWS = 150
-# Keeps the equations solvable where a group or an effect leaves no trace.
+# Keeps a gain finite where a group leaves no trace.
 _TINY = 1e-6
 
 
@@ -125,7 +128,7 @@ class Regression:
             self._memory = wander.memory_minutes
             self._wandering = [wandering(b.pace, b.minutes, self._memory) for b in self._blocks]
         nuisances, width = self._blocks[0].nuisance.shape[1], self._columns[0].shape[1]
-        price, matrix = 0.0, np.diag(np.where(np.arange(width) < nuisances, 1.0, _TINY))
+        price, matrix = 0.0, np.eye(width)
         for block, of_pace, columns in zip(
             self._blocks, self._wandering, self._columns, strict=True
         ):
@@ -146,6 +149,8 @@ class StageFit:
     spells: Regression
     """With finer groups, so that a level too slight to be kept does not pass for a wander."""
     wander: Wander
+    times: Floats
+    """When each step began, as the history tells the time."""
 
 
 def in_blocks(rows: Ints) -> list[Ints]:

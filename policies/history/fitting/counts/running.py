@@ -5,12 +5,14 @@ file's may be made up, so the history gives rough ones itself, by Little's law o
 which something moved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
 
+import numpy as np
+
 from policies.errors import InputError
-from policies.history.logs.periods import Period, cut_into_periods, plain_periods
+from policies.history.logs.periods import Period, plain_periods, with_breaks
 from policies.history.logs.recorded import History
 from policies.line.levels import Means
 from policies.site import Site
@@ -21,8 +23,10 @@ LEAST_MINUTES = 0.01
 # Counts and totals that are read some seconds apart can make a flow seem negative, but not by this
 # many orders and this share of the count that it leaves.
 _SKEW_ORDERS, _SKEW_SHARE = 5, 0.1
-# After a break, twice the usual flow and this many deviations more is a pile-up being cleared.
+# No running line moves twice the orders that are due, and this many deviations more.
 _SURGE_FACTOR, _SURGE_DEVIATIONS = 2, 4
+# At this quantile of its flows a line is at its fastest, but no false reading is yet reached.
+_BRISK = 0.95
 
 
 @dataclass(frozen=True)
@@ -38,20 +42,19 @@ class Running:
 
 def find_running(site: Site, history: History) -> Running:
     """Return the periods whose flows were counted, with their breaks marked."""
-    moving = [p for p in plain_periods(site, history) if p.counted and not p.flows.still]
+    plain = plain_periods(site, history)
+    impossible = _impossible(plain)
+    moving = [period for period in _trusted(plain, impossible) if not period.flows.still]
     _require_orders(history, moving)
     rough = Means(*(_mean_minutes(moving, stage) for stage in range(2)))
-    periods = cut_into_periods(_with_rough_times(site, rough, moving), history)
-    faulty = [_is_impossible(period) or _is_pile_up(period, rough) for period in periods]
-    trusted, follows_gap = [], True
-    for index, period in enumerate(periods):
-        # A false reading spoils the periods on both its sides, though only one may show it.
-        if not period.counted or any(faulty[max(index - 1, 0) : index + 2]):
-            follows_gap = True
-        else:
-            trusted.append(replace(period, follows_gap=True) if follows_gap else period)
-            follows_gap = False
-    return Running(tuple(trusted), rough, sum(faulty))
+    if rough.time_to_chute <= LEAST_MINUTES:
+        raise InputError(
+            f"{history.source}: in_transit is nearly always 0, although orders are released. It "
+            "must count each order from its first pick until its first item is in a chute."
+        )
+    periods = with_breaks(_with_rough_times(site, rough, moving), plain)
+    faulty = [bad or _is_pile_up(p, rough) for p, bad in zip(periods, impossible, strict=True)]
+    return Running(tuple(_trusted(periods, faulty)), rough, sum(faulty))
 
 
 def working_minutes(period: Period) -> float:
@@ -93,17 +96,36 @@ def _with_rough_times(site: Site, rough: Means, moving: Sequence[Period]) -> Sit
     return site.model_copy(update={"congestion": (level,), "packing": packing, "zones": ()})
 
 
-def _is_impossible(period: Period) -> bool:
-    """Tell whether orders would have had to move backwards."""
-    flows = period.flows
-    return any(
-        flow < -_SKEW_ORDERS - _SKEW_SHARE * count
-        for flow, count in zip(flows[:3], (period.before[0], *period.before[:2]), strict=True)
-    )
+def _trusted(periods: Sequence[Period], faulty: Sequence[bool]) -> Iterator[Period]:
+    """A false reading spoils the periods on both its sides, though only one may show it."""
+    follows_gap = True
+    for index, period in enumerate(periods):
+        if not period.counted or any(faulty[max(index - 1, 0) : index + 2]):
+            follows_gap = True
+        else:
+            yield replace(period, follows_gap=True) if follows_gap else period
+            follows_gap = False
+
+
+def _impossible(periods: Sequence[Period]) -> list[bool]:
+    """Mark where orders would have had to move backwards, or far faster than they ever do."""
+    rates = [p.flows.opened / p.minutes for p in periods if p.flows.opened > 0]
+    brisk = float(np.quantile(rates, _BRISK)) if rates else 0.0
+
+    def is_impossible(period: Period) -> bool:
+        (x, y, _), (released, opened, completed, _) = period.before, period.flows
+        flows = (released, x), (opened, x), (completed, y)
+        backwards = any(flow < -_SKEW_ORDERS - _SKEW_SHARE * count for flow, count in flows)
+        return backwards or max(opened, completed) > _surge(brisk * period.minutes)
+
+    return list(map(is_impossible, periods))
 
 
 def _is_pile_up(period: Period, rough: Means) -> bool:
     """Tell whether conveyors that ran on in a break, or a stuck feed, caught up at once."""
     due = period.minutes * period.before.in_transit / rough.time_to_chute + period.flows.released
-    surge = _SURGE_FACTOR * due + _SURGE_DEVIATIONS * sqrt(max(due, 1))
-    return period.stop is not None and period.flows.opened > surge
+    return period.stop is not None and period.flows.opened > _surge(due)
+
+
+def _surge(due: float) -> float:
+    return _SURGE_FACTOR * due + _SURGE_DEVIATIONS * sqrt(max(due, 1))

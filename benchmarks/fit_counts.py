@@ -44,6 +44,7 @@ CASES = {
     "steady, no wander": Case(0.0, made.steady),
     "swept": Case(0.05),
     "steady": Case(0.05, made.steady),
+    "waves": Case(0.05, made.Waves),
     "untidy": Case(0.05, events=(*made.BREAKS, *made.NIGHTS, made.CANCELLED), untidy=True),
     "held orders": Case(0.05, made.steady, (*made.BREAKS, made.HELD)),
     "5 times quicker": Case(0.05, slower=0.2),
@@ -120,7 +121,7 @@ def row(name: str, outcomes: Sequence[Outcome]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--random-sites", type=int, default=7, help="beside the three examples")
+    parser.add_argument("--random-sites", type=int, default=5, help="beside the three examples")
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--each", action="store_true", help="also print each site's outcome")

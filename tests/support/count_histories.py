@@ -12,9 +12,11 @@ from controller.journal import Record
 from policies.chain.release_rules import Conwip
 from policies.line.steady import reachable_loads, steady_flow
 from policies.site import Site, example_path
+from policies.site.batch_curve import BatchCurve
 from sim_harness.live.scenario import Event, Scenario
 from sim_harness.live.warehouse import DEFAULT_START, Warehouse
 from sim_harness.plant import Plant, PlantCounts
+from sim_harness.studies.closed_loop import Release
 from sim_harness.studies.conwip import conwip_control
 from sim_harness.studies.sample_logs import Sweep
 from tests.support.stage_times import with_times
@@ -46,6 +48,19 @@ def steady(site):
     flows = [steady_flow(site, load) for load in reachable_loads(site, site.packing.packers[-1])]
     rate, x, busy = max(flow for flow in flows if flow[2] <= 0.65 * site.sorter.chutes)
     return conwip_control(site, Conwip(1.1 * rate, round(x + busy)))
+
+
+class Waves:
+    """The top rate for 25 minutes in every 70, while the sorter has room for what is coming."""
+
+    def __init__(self, site):
+        self._site = site
+
+    def decide(self, now, counts, packers, pickers):
+        site = self._site
+        on = now / 60 % 70 < 25 and sum(counts[:3]) < 1.1 * site.sorter.chutes
+        rate = on * site.control.max_orders_per_hour
+        return Release(BatchCurve(site).batch_size(rate, pickers), rate)
 
 
 def recorded(site, control, days, seed=0, events=(), seconds=None, packers=None):

@@ -1,6 +1,7 @@
 """Reading a history from files of counts, journals or a scan log, told apart by their content."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +145,9 @@ def _from_scan_log(log: ScanLog, site: Site) -> History:
             times.tolist(), counts, packers, strict=True
         )
     )
-    warnings = tuple(odd_signs(log.scanned, site.packing.packers[0]))
+    # The counts do not depend on how the zones are spelt.
+    scanned = replace(log.scanned, items=replace(log.scanned.items, zone_names=()))
+    warnings = tuple(odd_signs(scanned, site.packing.packers[0]))
     return History(tuple(readings), "scan log", notes=log.notes, warnings=warnings, source=source)
 
 

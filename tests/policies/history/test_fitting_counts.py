@@ -119,6 +119,17 @@ def test_slow_spells_at_a_steady_rate_are_not_taken_for_congestion(fit, small_si
     assert result.site.variation.pace_sd == pytest.approx(0.1, abs=0.03)
 
 
+def test_waves_and_misread_counts_hide_neither_the_means_nor_the_wander(fit, small_site):
+    site = wandering(small_site, 0.05)
+    rows = made.recorded(site, made.Waves(site), days=2)
+    errors = pl.Series(np.random.default_rng(0).integers(-4, 5, len(rows)))
+    result = fit(
+        rows.with_columns((pl.col("in_transit") + errors).clip(0)), made.starter_text(site)
+    )
+    assert_means_are_right(site, result.site, rows)
+    assert result.site.variation.pace_sd == pytest.approx(0.05, abs=0.02)
+
+
 def test_a_shadow_journal_of_a_far_quicker_line_gives_its_times_but_no_curve(fit, tmp_path):
     site = made.slowed(random_site(9), 0.2)
     starter = made.starter_text(site)
@@ -257,6 +268,10 @@ def test_false_readings_do_not_move_the_means(fit, small_site, steady_day):
                 orders_per_hour=9
             ),
             "no reading has released_total or packed_total",
+        ),
+        (
+            lambda rows: rows.with_columns(pl.col("released_total") // 100 * 100),
+            "released_total stands still in",
         ),
         (lambda rows: rows.with_columns(in_transit=0), "in_transit is nearly always 0"),
         (

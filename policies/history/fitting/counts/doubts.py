@@ -171,7 +171,7 @@ def _about_packing(measures: CountMeasures, values: CountedValues) -> Iterator[s
             f"most {cycle.minutes_per_order.mean:.3g} minutes an order. {outcome}. To measure it, "
             "record the packers or give --packers."
         )
-    elif cycle.basis == "packers with time to spare":
+    elif cycle.basis == "packers with time to spare" and values.packing:
         yield (
             "The packers seldom had a queue, so the packing cycle includes any time for which a "
             "complete chute waited to be noticed. It may be too long, which is the cautious side."

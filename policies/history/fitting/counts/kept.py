@@ -1,6 +1,7 @@
 """What the site file knows and a history of counts cannot show, brought into line with the fit.
 
-Only values that an earlier fit measured count as known. Any others may be made up.
+Zones and measured points of the curve are nobody's guess. Levels count as known only if an earlier
+fit found them, since any others may be made up.
 """
 
 from collections.abc import Sequence
@@ -40,8 +41,9 @@ class Unvisited(NamedTuple):
 def unvisited_levels(site: Site, measures: CountMeasures) -> Unvisited:
     """Return them with the drift that the nearest loads show, but no heavier one any faster."""
     starts, levels = site.level_starts, site.congestion
-    first = level_of(starts, measures.lightest_load_items)
-    last = level_of(starts, measures.heaviest_load_items)
+    fitted = [level.from_items for level in measures.levels]
+    first = level_of(starts, min([measures.lightest_load_items, *(at - 1 for at in fitted[1:])]))
+    last = level_of(starts, max(measures.heaviest_load_items, fitted[-1] + 1))
 
     def drifted(
         kept: Sequence[CongestionLevel], nearest: int, middle: float, least: float
@@ -56,12 +58,12 @@ def unvisited_levels(site: Site, measures: CountMeasures) -> Unvisited:
             for level in kept
         )
 
-    middles = middle_loads([level.from_items for level in measures.levels], measures)
+    middles = _middle_loads(fitted, measures)
     lighter = drifted(levels[:first], 0, middles[0], least=0)
     return Unvisited(lighter, drifted(levels[last + 1 :], -1, middles[-1], least=1), starts[first])
 
 
-def middle_loads(starts: Sequence[float], measures: CountMeasures) -> Floats:
+def _middle_loads(starts: Sequence[float], measures: CountMeasures) -> Floats:
     """Return the middle of each level's loads, or of those that the history visited if any."""
     edges = np.array([*starts, max(starts[-1], measures.heaviest_load_items)], dtype=float)
     seen = np.clip(edges, measures.lightest_load_items, measures.heaviest_load_items)
@@ -78,7 +80,7 @@ def rescaled_zones(old: Site, new: Site, measures: CountMeasures) -> tuple[Fitte
     columns = [
         _matched(new, transit, level_of(old.level_starts, load), level)
         for level, load in zip(
-            new.congestion, middle_loads(new.level_starts, measures), strict=True
+            new.congestion, _middle_loads(new.level_starts, measures), strict=True
         )
     ]
     locations, scales = np.transpose(columns, (1, 2, 0)).tolist()

@@ -21,6 +21,7 @@ from scipy.special import gammaincc, gammaincinv
 
 from policies.history.fitting.counts.regression import (
     Block,
+    Noise,
     Regression,
     StageFit,
     in_blocks,
@@ -35,11 +36,9 @@ from policies.tables.grid import Floats
 _HELD_MINUTES, _HELD_MEANS = 120, 3
 # Orders are followed for this many such stays, after which 2% of the held ones are left.
 _STAYS_FOLLOWED = 4
-# Counts are whole numbers, and are read a moment apart from the totals.
-_LEAST_VARIANCE = 0.25
-# Chance is never taken as under this share of what the shape implies, as it would be in a stage
-# that is always empty.
-_LEAST_DISPERSION = 0.25
+# Chance is never taken as under a quarter of what the shape implies, as it would be in a stage that
+# is always empty. And counts are whole numbers, which are read a moment apart from the totals.
+_LEAST_NOISE = Noise(dispersion=0.25, misreading=0.25)
 # No level's mean is taken to be more than ten times the mean of all, or under a tenth of it.
 _MOST_LOG = np.log(10)
 # The items on the conveyors change, and the doubt about their level with them, in about this share
@@ -81,7 +80,7 @@ class Occupancy:
         self._held_minutes = max(_HELD_MINUTES, _HELD_MEANS * self.rough_minutes)
         self._origins = _origins(steps) if stage else np.arange(len(steps.end))[:, None]
         self._logs, self._doubts = np.zeros((2, len(steps.end)))
-        self._shape, self._dispersion = _USUAL_SHAPE, 1.0
+        self._shape, self._noise = _USUAL_SHAPE, Noise(dispersion=1.0, misreading=1.0)
 
     def entering(self, shares: Floats) -> Floats:
         """Return the groups of the orders that enter in each step, given those released in each."""
@@ -93,8 +92,8 @@ class Occupancy:
         for _ in range(_ROUNDS):
             rows = in_blocks(np.flatnonzero(self._steps.scored))
             blocks, wary = zip(*map(self._block, rows), strict=True)
-            regression = Regression(blocks, self.entering(shares), self._dispersion)
-            spells = Regression(wary, self.entering(finer), self._dispersion)
+            regression = Regression(blocks, self.entering(shares), self._noise)
+            spells = Regression(wary, self.entering(finer), self._noise)
             wander = likeliest([spells])
             solution = regression.products(wander).solve()
             logs = np.clip(solution.logs, -_MOST_LOG, _MOST_LOG)
@@ -103,7 +102,7 @@ class Occupancy:
             if reshape:
                 step = _SHAPE_STEPS[self._stage] * np.clip(solution.nuisance, -1, 1)
                 self._shape = _Shape(*np.clip(self._shape + step, *_SHAPE_BOUNDS))
-            self._dispersion = max(regression.dispersion_after(wander), _LEAST_DISPERSION)
+            self._noise = regression.likeliest_noise(wander, _LEAST_NOISE)
         return StageFit(regression, solution, spells, wander, self._steps.time)
 
     def _block(self, rows: Ints) -> tuple[Block, Block]:
@@ -113,12 +112,13 @@ class Occupancy:
         span = slice(int(np.searchsorted(steps.end, earliest)), rows[-1] + 1)
         ages, minutes = steps.end[rows, None] - steps.end[span], steps.minutes[span]
         begun = (ages >= 0) & (steps.stretch[rows, None] == steps.stretch[span])
-        ages, entered = np.maximum(ages, 0), begun * steps.entered[self._stage, span]
+        entered, spread = begun * steps.entered[self._stage, span], steps.spread[self._stage, span]
+        ages = np.maximum(ages, 0) + steps.youngest[self._stage, span]
         means = self.rough_minutes * np.exp(self._logs[span])
 
         def waiting(means: Floats, shape: _Shape) -> Floats:
-            near, far = (self._tail(age, means, shape) for age in (ages, ages + minutes))
-            chances: Floats = begun * (near - far) / minutes
+            near, far = (self._tail(age, means, shape) for age in (ages, ages + spread))
+            chances: Floats = begun * (near - far) / spread
             return chances
 
         still = waiting(means, shape)
@@ -129,12 +129,15 @@ class Occupancy:
         nuisance = [(entered * (waiting(means, s) - still)).sum(axis=1) / _NUDGE for s in reshaped]
         excess = steps.counts[self._stage, rows] - (entered * still).sum(axis=1)
         # A slow minute delays every order under way, by a share of its age.
-        per_minute = response / (ages + minutes / 2)
+        per_minute = response / (ages + spread / 2)
         pace = begun * minutes * (np.cumsum(per_minute, axis=1) - per_minute / 2)
         chance = np.triu((np.maximum(entered, 0) * (1 - still)) @ still.T)
-        chance += np.triu(chance, 1).T + _LEAST_VARIANCE * np.eye(len(rows))
+        chance += np.triu(chance, 1).T
         memory = _DOUBT_MEMORY * steps.rough.time_to_chute
-        doubt = wandering(response * self._doubts[span], steps.end[span], memory) / self._dispersion
+        doubt = (
+            wandering(response * self._doubts[span], steps.end[span], memory)
+            / self._noise.dispersion
+        )
         observed = excess + response @ self._logs[span]
         block = partial(
             Block, span, steps.end[span], observed, response, np.transpose(nuisance), pace

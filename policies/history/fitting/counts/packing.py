@@ -9,16 +9,18 @@ Where the packers are not recorded, the largest crew stands in for them. That gi
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from math import hypot
 from typing import Literal
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from policies.history.fitting.counts.regression import Block, Regression, StageFit, in_blocks
+from policies.history.fitting.counts.regression import Block, Noise, Regression, StageFit, in_blocks
 from policies.history.fitting.counts.running import LEAST_MINUTES, Running
 from policies.history.fitting.counts.steps import in_runs
 from policies.history.fitting.spells import STEP_MINUTES, FittedMean, likeliest
+from policies.history.logs.orders import Ints
 from policies.history.logs.periods import Period
 
 Basis = Literal["busy packers", "packers with time to spare", "packers not recorded"]
@@ -34,7 +36,7 @@ _STEPS_AROUND = 7
 # The size of chance is sought this many times, each with the wander that the last one gave.
 _ROUNDS = 3
 # Keeps some room for chance where the counts show none, as if packers kept perfect time.
-_LEAST_DISPERSION = 0.01
+_LEAST_NOISE = Noise(dispersion=0.01, misreading=0.25)
 
 
 @dataclass(frozen=True)
@@ -80,40 +82,49 @@ def _has_queue(run: Sequence[Period]) -> bool:
 
 
 def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> CountedPacking | None:
-    sums = np.array([np.sum([_work(p, crew) for p in run], axis=0) for run in runs]).reshape(-1, 3)
-    work, packed, sampling = sums.T
+    sums = [np.sum([_work(period, crew) for period in run], axis=0) for run in runs]
+    work, packed, sampling, swing = np.reshape(sums, (-1, 4)).T
     if len(runs) < _LEAST_STEPS or packed.sum() < _LEAST_ORDERS or not work.any():
         return None
     rough = max(work.sum() / packed.sum(), LEAST_MINUTES)
     due, unseen = uniform_filter1d([work / rough, sampling / rough**2], _STEPS_AROUND, axis=1)
-    excess, variance = work / rough - packed, 1 + due + unseen
-    times = np.array([run[0].start for run in runs])
-    blocks = []
-    for rows in in_blocks(np.arange(len(runs))):
+    # Successive steps share the reading between them, which has half a period's weight in each.
+    shared = unseen / [4 * len(run) for run in runs]
+    joined = [earlier[-1].end == later[0].start for earlier, later in pairwise(runs)]
+    links = np.minimum(shared[:-1], shared[1:]) * joined
+    variance = due + unseen - 2 * shared + swing / rough**2
+    excess, times = work / rough - packed, np.array([run[0].start for run in runs])
+
+    def block(rows: Ints) -> Block:
         span, response = slice(rows[0], rows[-1] + 1), np.diag(due[rows])
-        nuisance, chance = np.empty((len(rows), 0)), np.diag(variance[rows])
-        blocks.append(
-            Block(span, times[span] / 60, excess[span], response, nuisance, response, chance)
-        )
-    dispersion = 1.0
+        chance = np.diag(variance[rows]) + sum(np.diag(links[rows[:-1]], k) for k in (-1, 1))
+        nuisance = np.empty((len(rows), 0))
+        return Block(span, times[span] / 60, excess[span], response, nuisance, response, chance)
+
+    blocks, noise = list(map(block, in_blocks(np.arange(len(runs))))), Noise(1.0, 1.0)
     for _ in range(_ROUNDS):
-        regression = Regression(blocks, np.ones((len(runs), 1)), dispersion)
+        regression = Regression(blocks, np.ones((len(runs), 1)), noise)
         wander = likeliest([regression])
-        dispersion = max(regression.dispersion_after(wander), _LEAST_DISPERSION)
+        noise = regression.likeliest_noise(wander, _LEAST_NOISE)
     solution = regression.products(wander).solve()
     cycle = CountedCycle(solution.estimates(rough)[0], round(packed.sum()), basis)
     return CountedPacking(cycle, StageFit(regression, solution, regression, wander, times))
 
 
-def _work(period: Period, crew: int) -> tuple[float, float, float]:
-    """Return the packers' minutes at work, the orders packed, and the variance of those minutes.
+def _work(period: Period, crew: int) -> tuple[float, float, float, float]:
+    """Return the packers' minutes at work, the orders packed, and two variances of those minutes.
 
-    One reading stands for the whole period, so that successive periods share no error. While
-    packers have time to spare, the number at work is about Poisson.
+    The first is that of a reading: while packers have time to spare, the number at work is about
+    Poisson. The second is that of when in the period the number changed.
     """
-    packers, waiting = (
-        period.packers if period.packers_known else crew,
-        period.after.complete_chutes,
+    packers = period.packers if period.packers_known else crew
+    before, after = (min(packers, z.complete_chutes) for z in (period.before, period.after))
+    spare = sum(busy for busy in (before, after) if busy < packers) / 2
+    swing = max((after - before) ** 2 - 2 * spare, 0) / 12
+    minutes = period.minutes
+    return (
+        minutes * (before + after) / 2,
+        period.flows.packed,
+        minutes**2 * spare,
+        minutes**2 * swing,
     )
-    work = period.minutes * min(packers, waiting)
-    return work, period.flows.packed, period.minutes * work * (waiting < packers)

@@ -5,9 +5,9 @@ To first order in the logarithms b of the groups' means, the observations are
     y = R·S·b + N·c + P·x + e
 
 S shares each step's orders out among the groups, and R is the response to their mean time. N holds
-the effects c that are of no interest, x is the wandering pace, and e is chance, whose covariance is
-known but for a factor. As in `spells.py`, generalised least squares gives the means, and the
-restricted likelihood judges a wander.
+the effects c that are of no interest, x is the wandering pace, and e is noise. That is chance,
+whose covariance is known but for a factor, and errors of reading. As in `spells.py`, generalised
+least squares gives the means, and the restricted likelihood judges a wander.
 
 A slow spell raises the load, and a controller answers it, so S and R depend on earlier errors.
 Plain least squares would find congestion in that. This likelihood does not, since it amounts to
@@ -19,13 +19,14 @@ group that the history hardly shows from running wild.
 Blocks of about a day are taken as independent, so the work grows in proportion to the history.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
 
 from policies.history.fitting.spells import FittedMean, Wander
 from policies.history.logs.orders import Ints
@@ -33,7 +34,7 @@ from policies.tables.grid import Floats
 
 # Many memories of the pace long, and still factorised in a fraction of a millisecond.
 _BLOCK_ROWS = 150
-# Keeps a gain finite where a group leaves no trace.
+# Keeps the equations solvable where a group or a kind of noise leaves no trace.
 _TINY = 1e-6
 
 
@@ -52,6 +53,13 @@ class Block:
     pace: Floats
     chance: Floats
     """The covariance of the observations."""
+
+
+class Noise(NamedTuple):
+    dispersion: float
+    """The factor on the covariance of chance."""
+    misreading: float
+    """The variance of each observation's own error."""
 
 
 class Solution(NamedTuple):
@@ -95,8 +103,8 @@ class Products:
 class Regression:
     """One stage's blocks, with `shares` of each step's orders by [step, group]."""
 
-    def __init__(self, blocks: Sequence[Block], shares: Floats, dispersion: float) -> None:
-        self._blocks, self.shares, self.dispersion = blocks, shares, dispersion
+    def __init__(self, blocks: Sequence[Block], shares: Floats, noise: Noise) -> None:
+        self._blocks, self.shares, self._noise = blocks, shares, noise
         self._columns = [
             np.column_stack([block.nuisance, block.response @ shares[block.steps], block.observed])
             for block in blocks
@@ -105,7 +113,7 @@ class Regression:
         self._wandering: list[Floats] = []
 
     def regrouped(self, shares: Floats) -> "Regression":
-        return Regression(self._blocks, shares, self.dispersion)
+        return Regression(self._blocks, shares, self._noise)
 
     def deviance(self, wander: Wander) -> float:
         """Return minus twice the restricted log-likelihood of this wander, but for a constant."""
@@ -116,28 +124,40 @@ class Regression:
     def products(self, wander: Wander) -> Products:
         return self._weighted(wander)[1]
 
-    def dispersion_after(self, wander: Wander) -> float:
-        """Return the factor on chance that would leave errors of the expected size."""
+    def likeliest_noise(self, wander: Wander, least: Noise) -> Noise:
+        """Return the sizes of chance and of misreading after a step of Fisher's scoring method."""
         solution = self.products(wander).solve()
-        freedom = sum(len(block.observed) for block in self._blocks) - len(solution.logs)
-        return self.dispersion * solution.squares / max(freedom, 1)
+        effects = np.concatenate([-solution.nuisance, -solution.logs, [1.0]])
+        score, information = np.zeros(2), _TINY * np.eye(2)
+        for block, columns, covariance in self._covariances(wander):
+            precision = np.linalg.inv(covariance)
+            errors = precision @ columns @ effects
+            parts = np.array([precision @ block.chance, precision])
+            score += [errors @ block.chance @ errors, errors @ errors] - np.einsum("kii->k", parts)
+            information += np.einsum("kij,lji->kl", parts, parts)
+        # The step is a least-squares problem, which keeps it within the bounds.
+        root = cholesky(information)
+        wanted = root @ np.subtract(self._noise, least) + np.linalg.solve(root.T, score)
+        return Noise(*(least + nnls(root, wanted)[0]))
 
-    def _weighted(self, wander: Wander) -> tuple[float, Products]:
-        """Return the logarithm of the covariance's determinant, and the columns' products."""
+    def _covariances(self, wander: Wander) -> Iterator[tuple[Block, Floats, Floats]]:
+        """Yield each block with its columns and the covariance of its observations."""
         if wander.memory_minutes != self._memory:
             self._memory = wander.memory_minutes
             self._wandering = [wandering(b.pace, b.minutes, self._memory) for b in self._blocks]
-        nuisances, width = self._blocks[0].nuisance.shape[1], self._columns[0].shape[1]
-        price, matrix = 0.0, np.eye(width)
-        for block, of_pace, columns in zip(
-            self._blocks, self._wandering, self._columns, strict=True
-        ):
-            covariance = self.dispersion * block.chance + wander.sd**2 * of_pace
+        for block, columns, pace in zip(self._blocks, self._columns, self._wandering, strict=True):
+            covariance = self._noise.dispersion * block.chance + wander.sd**2 * pace
+            yield block, columns, covariance + self._noise.misreading * np.eye(len(columns))
+
+    def _weighted(self, wander: Wander) -> tuple[float, Products]:
+        """Return the logarithm of the covariance's determinant, and the columns' products."""
+        price, matrix = 0.0, np.eye(self._columns[0].shape[1])
+        for _, columns, covariance in self._covariances(wander):
             factor = cholesky(covariance, lower=True, check_finite=False)
             whitened = solve_triangular(factor, columns, lower=True, check_finite=False)
             price += 2 * np.log(np.diag(factor)).sum()
             matrix += whitened.T @ whitened
-        return price, Products(matrix, nuisances)
+        return price, Products(matrix, self._blocks[0].nuisance.shape[1])
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ with a long made-up step, in which they entered at a steady rate, and its first 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
-from policies.history.fitting.counts.running import Running, working_minutes
+from policies.history.fitting.counts.running import LEAST_MINUTES, Running, working_minutes
 from policies.history.fitting.spells import STEP_MINUTES
 from policies.history.logs.orders import Flags, Ints
 from policies.history.logs.periods import Period
@@ -42,10 +43,13 @@ class Steps:
     minutes: Floats
     stretch: Ints
     entered: Floats
+    youngest: Floats
+    spread: Floats
+    """Those orders' ages at its end lie evenly over `spread` minutes, from `youngest` on."""
     counts: Floats
     """At its end."""
     load: Floats
-    """X + Y/2 at its start."""
+    """X + Y/2, as its releases met it."""
     real: Flags
     """False for the step that opens a stretch."""
     scored: Flags
@@ -77,12 +81,15 @@ class _Step(NamedTuple):
     incomplete_chutes: float
     load: float
     since_gap: float
+    windows: tuple[tuple[float, float], ...]
 
 
 def cut_into_steps(running: Running) -> Steps:
     """Join the periods into steps."""
     passage = sum(running.rough)
-    rows = np.array(list(_steps(running)), dtype=float).reshape(-1, len(_Step._fields))
+    steps = list(_steps(running))
+    rows = np.array([step[:-1] for step in steps], dtype=float).reshape(-1, len(_Step._fields) - 1)
+    youngest, spread = np.reshape([step.windows for step in steps], (-1, 2, 2)).T
     time, end, minutes, released, opened, x, y, load, since_gap = rows.T
     real = since_gap > 0
     lately = _sum_of_last(passage, end, released * real)
@@ -90,7 +97,20 @@ def cut_into_steps(running: Running) -> Steps:
     scored = busy & (since_gap > _PASSAGES_TO_SETTLE * passage)
     entered, counts = np.array([released, opened]), np.array([x, y])
     stretch = np.cumsum(~real)
-    return Steps(time, end, minutes, stretch, entered, counts, load, real, scored, running.rough)
+    return Steps(
+        time,
+        end,
+        minutes,
+        stretch,
+        entered,
+        youngest,
+        spread,
+        counts,
+        load,
+        real,
+        scored,
+        running.rough,
+    )
 
 
 def in_runs(periods: Sequence[Period], minutes: float) -> Iterator[list[Period]]:
@@ -122,8 +142,36 @@ def _steps(running: Running) -> Iterator[_Step]:
         if run[0].follows_gap:
             clock, since_gap = clock + max(time - last_seen, 0) / 60, 0.0
             entered = DAY_MINUTES * x / to_chute, DAY_MINUTES * y / dwell
-            yield _Step(time, clock, DAY_MINUTES, *entered, x, y, load, since_gap)
+            yield _Step(
+                time, clock, DAY_MINUTES, *entered, x, y, load, since_gap, ((0, DAY_MINUTES),) * 2
+            )
         minutes = sum(map(working_minutes, run))
         clock, since_gap, last_seen = clock + minutes, since_gap + minutes, run[-1].end
         released, opened = (sum(period.flows[stage] for period in run) for stage in range(2))
-        yield _Step(time, clock, minutes, released, opened, *run[-1].after[:2], load, since_gap)
+        load = _load_halfway(load, released, minutes, running.rough)
+        (x, y, _), windows = run[-1].after, tuple(_window(run, stage) for stage in range(2))
+        yield _Step(time, clock, minutes, released, opened, x, y, load, since_gap, windows)
+
+
+def _load_halfway(start: float, released: float, minutes: float, rough: Means) -> float:
+    """Return the load to expect in the middle of a step, on its way to that of a steady flow.
+
+    The counts at the step's end would tell it better, but they are what it is to explain.
+    """
+    stay = load_in_orders(*rough)
+    steady = max(released, 0) / minutes * stay
+    return steady + (start - steady) * exp(-minutes / 2 / stay)
+
+
+def _window(run: Sequence[Period], stage: int) -> tuple[float, float]:
+    """Return the start and width of the even spread that has the entering orders' mean age and
+    variance. A wave may enter in a small part of a step."""
+    lengths = np.array([working_minutes(period) for period in reversed(run)])
+    # One order more, spread evenly, serves a step that has none.
+    orders = (
+        np.maximum([period.flows[stage] for period in reversed(run)], 0) + lengths / lengths.sum()
+    )
+    shares, ages = orders / orders.sum(), np.cumsum(lengths) - lengths / 2
+    mean = shares @ ages
+    width = min(np.sqrt(shares @ (12 * (ages - mean) ** 2 + lengths**2)), 2 * mean)
+    return mean - width / 2, max(width, LEAST_MINUTES)

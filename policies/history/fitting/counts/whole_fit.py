@@ -19,11 +19,14 @@ from policies.history.fitting.variation import FittedVariation
 from policies.history.logs.recorded import History
 from policies.progress import Progress, silent
 from policies.site import Site
+from policies.site.calendar import DAY_MINUTES
 from policies.site.line import MOST_PACE_SD, CongestionLevel
 from policies.site.scans import Scans
 
 # What `waveless init` assumes of a line whose wander nobody has measured.
 _USUAL_PACE_SD = 0.05
+# More days would take minutes to fit, and describe a line that has changed since.
+_MOST_DAYS = 60
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def fit_to_counts(
 ) -> CountFit:
     """Fit a site. As for a scan log, the load is limited to the history's unless `extrapolate`."""
     progress("finding breaks", 0.1)
+    history = _latest_part(history)
     running = find_running(base.site, history)
     steps = cut_into_steps(running)
     progress("finding levels", 0.3)
@@ -95,6 +99,15 @@ def fit_to_counts(
     )
 
 
+def _latest_part(history: History) -> History:
+    first = history.readings[-1].time - 60 * DAY_MINUTES * _MOST_DAYS if history.readings else 0
+    latest = tuple(reading for reading in history.readings if reading.time >= first)
+    if len(latest) == len(history.readings):
+        return history
+    note = f"Only the last {_MOST_DAYS} days of the history are used."
+    return replace(history, readings=latest, notes=(*history.notes, note))
+
+
 def _levels(base: BaseFile, measures: CountMeasures) -> tuple[Level | CongestionLevel, ...]:
     if not base.was_fitted:
         return measures.levels
@@ -104,16 +117,20 @@ def _levels(base: BaseFile, measures: CountMeasures) -> tuple[Level | Congestion
 
 
 def _packing(base: BaseFile, cycle: CountedCycle | None) -> CountedCycle | None:
-    """A cycle that was once measured is better than a loose bound which it keeps to."""
+    """A cycle that was once measured is better than a bound that shows no change.
+
+    With recorded packers the bound is what the drift alarm goes by, so a longer one is a change.
+    """
     if cycle is None and not base.has_packing_cycle:
         raise InputError(
             f"{base.path}: packing.minutes_per_order is missing, and the history shows too little "
             "packing to tell it. Add it."
         )
-    if cycle and cycle.basis == "packers not recorded" and base.packing_was_measured:
-        possible = base.site.packing.minutes_per_order <= cycle.minutes_per_order.high
-        return None if possible else cycle
-    return cycle
+    if cycle is None or cycle.basis == "busy packers" or not base.packing_was_measured:
+        return cycle
+    bound = cycle.minutes_per_order
+    least = 0 if cycle.basis == "packers not recorded" else bound.low
+    return None if least <= base.site.packing.minutes_per_order <= bound.high else cycle
 
 
 def _cautious_pace_sd(site: Site, variation: FittedVariation) -> float | None:

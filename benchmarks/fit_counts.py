@@ -87,13 +87,13 @@ def try_case(case: Case, site: Site, seed: int, folder: Path) -> Outcome:
     verdict = validate(fit.site, read_history([folder / "other.csv"], fit.site)).verdict.outcome
     pace_sd, changes = fit.site.variation.pace_sd, len(fit.measures.changes)
     return Outcome(
-        np.append(overall, packing), by_level, found / right - 1, pace_sd, changes, verdict
+        np.append(overall, packing), by_level, float(found / right - 1), pace_sd, changes, verdict
     )
 
 
 def with_held_time(site: Site) -> Site:
     """Return the site whose dwell includes the time for which orders are held."""
-    held = made.HELD.held_share * made.HELD.held_minutes
+    held = made.HELD_SHARE * made.HELD_MINUTES
     levels = (
         level.model_copy(update={"chute_dwell_minutes": level.chute_dwell_minutes + held})
         for level in site.congestion

@@ -34,7 +34,8 @@ NIGHTS = (
     Event(at_minutes=2 * DAY + 120, for_minutes=240, packers=0),
 )
 CANCELLED = Event(cancelled_share=0.01)
-HELD = Event(held_share=0.01, held_minutes=240)
+HELD_SHARE, HELD_MINUTES = 0.01, 240
+HELD = Event(held_share=HELD_SHARE, held_minutes=HELD_MINUTES)
 # A true level is judged if the history spent so long clear of its boundaries.
 WELL_COVERED_HOURS = 5
 

@@ -139,6 +139,15 @@ def test_overlapping_files_of_counts_fit_and_validate_as_one(folder, small_site_
     assert "What this history cannot show:\n  Order sizes:" in printed
 
 
+def test_since_leaves_the_earlier_orders_of_a_scan_log_out(folder, small_site_file, capsys):
+    options = "--site", small_site_file, "--out", folder / "later.toml", "--json"
+    since = "--since", "2026-01-07T13:00", "--time-zone", "Europe/Berlin"
+    assert waveless("fit", folder / "scans.csv", *options, *since) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["start"] == "2026-01-07T12:00+00:00"
+    assert result["left_out"][-1]["count"] == pytest.approx(5 * result["orders_used"], rel=0.2)
+
+
 def test_files_that_do_not_belong_together_are_refused(folder, small_site_file, capsys):
     counts, other, out = folder / "counts.csv", folder / "other.csv", folder / "never.toml"
     pl.read_csv(counts).with_columns(pl.col("in_transit") + 1).write_csv(other)

@@ -85,7 +85,10 @@ def command(
             result = count_fit_summary.as_json(fit)
             summarise = partial(count_fit_summary.print_summary, fit)
         elif packers:
-            raise InputError("--packers is for histories of counts. A scan log has packer ids.")
+            raise InputError(
+                f"{files[0]}: has no column of counts, and --packers is only for those. In a scan "
+                "log, the packer ids show the packing cycle."
+            )
         else:
             fit = fit_site(files, base, scans, picking, extrapolate, progress, start)
             result, summarise = fit_summary.as_json(fit), partial(fit_summary.print_summary, fit)

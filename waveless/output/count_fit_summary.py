@@ -31,7 +31,7 @@ def print_summary(fit: CountFit) -> None:
     if measures.breaks:
         say(f"Took {measures.breaks} breaks, {measures.break_minutes:,.0f} minutes, off the clock.")
     if measures.gaps:
-        say(f"Left out {measures.gaps} gaps in the readings or their totals.")
+        say(f"Gaps in the readings or their totals, which were left out: {measures.gaps}.")
     say(_levels_table(fit))
     if cycle := values.packing:
         bound = "" if cycle.basis == "busy packers" else "at most "
@@ -39,7 +39,7 @@ def print_summary(fit: CountFit) -> None:
     if measures.variation.written:
         say(_about_wander(measures.variation))
     if values.curve:
-        say(f"The batch-size curve has {len(values.curve)} points.")
+        say(f"Measured points of the batch-size curve: {len(values.curve)}.")
     say("\nWhat this history cannot show:")
     for topic, stand_in in fit.not_shown.items():
         say(f"  {topic.capitalize()}: {stand_in}", soft_wrap=True)

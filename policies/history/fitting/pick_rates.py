@@ -83,11 +83,8 @@ def _points(batch: Floats, pickers: Floats, rate: Floats) -> Iterator[dict[str, 
     rising = isotonic_regression(paces, weights=[len(band) for band in bands]).x
     sizes = shares * (crew - 1) / (1 - shares) if shares.max() < 1 else [1] * len(bands)
     # A batch is a whole number, and a small one is then well off the band's own busy share.
-    slopes = {
-        max(1, round(size)): slope for size, slope in zip(sizes, rising / shares, strict=True)
-    }
-    for size, slope in slopes.items():
-        pace = slope * size / (size + crew - 1)
+    for size in sorted({max(1, round(size)) for size in sizes}):
+        pace = np.interp(size / (size + crew - 1), [0, *shares], [0, *rising])
         yield {"pickers": crew, "batch_size": size, "orders_per_hour": float(crew * pace)}
 
 

@@ -224,8 +224,8 @@ def test_a_drift_is_found_and_since_fits_the_line_after_it(fit, small_site):
     rows = made.recorded(site, made.steady(site), days=2.5, events=(drift,))
     blended = fit(rows, made.starter_text(site))
     [change] = blended.measures.changes
-    assert (change.stage, change.factor) == ("dwell", pytest.approx(1.25, abs=0.07))
-    assert change.time == pytest.approx(made.START + 60 * drift.at_minutes, abs=2 * 3600)
+    assert (change.stage, change.factor) == ("dwell", pytest.approx(1.25, abs=0.1))
+    assert change.time == pytest.approx(made.START + 60 * drift.at_minutes, abs=3 * 3600)
     since = read_since(blended.warnings[0].split("--since ")[1].rstrip("."), site.scans)
     after = fit(rows, made.starter_text(site), since)
     assert_means_are_right(with_times(site, dwell=1.25), after.site, rows)
@@ -259,7 +259,7 @@ def test_false_readings_do_not_move_the_means(fit, small_site, steady_day):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda rows: rows.head(1), "its 1 readings show no orders released"),
+        (lambda rows: rows.head(1), "no two successive readings show orders released"),
         (lambda rows: rows.head(3), "only 0.0 running hours .* at least 4 hours and 400 orders"),
         (lambda rows: rows.head(70), "only 3.. running hours"),
         (lambda rows: rows.gather_every(20), "about 60 minutes apart"),

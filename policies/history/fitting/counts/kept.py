@@ -67,7 +67,8 @@ def _middle_loads(starts: Sequence[float], measures: CountMeasures) -> Floats:
     """Return the middle of each level's loads, or of those that the history visited if any."""
     edges = np.array([*starts, max(starts[-1], measures.heaviest_load_items)], dtype=float)
     seen = np.clip(edges, measures.lightest_load_items, measures.heaviest_load_items)
-    return np.where(np.diff(seen) > 0, (seen[:-1] + seen[1:]) / 2, (edges[:-1] + edges[1:]) / 2)
+    sums: Floats = np.where(np.diff(seen) > 0, seen[:-1] + seen[1:], edges[:-1] + edges[1:])
+    return sums / 2
 
 
 def rescaled_zones(old: Site, new: Site, measures: CountMeasures) -> tuple[FittedZone, ...]:

@@ -8,9 +8,9 @@ Where the packers are not recorded, the largest crew stands in for them. That gi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from math import hypot
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
+from math import hypot, sqrt
 from typing import Literal
 
 import numpy as np
@@ -27,8 +27,8 @@ Basis = Literal["busy packers", "packers with time to spare", "packers not recor
 
 # With fewer steps, or orders, the mean of erratic cycles is uncertain by over a twentieth.
 _LEAST_STEPS, _LEAST_ORDERS = 12, 400
-# Twice as many complete chutes as packers is a queue that will not just have formed by chance.
-_QUEUE = 2
+# A queue lasts if it has an order for each packer, and these deviations of a period's packing.
+_QUEUE_DEVIATIONS = 2
 # In 95% margins: three standard errors.
 _DISAGREEMENT = 1.5
 # A step's weight comes from so many around it, so that it does not depend on the step's own luck.
@@ -61,24 +61,25 @@ def fit_packing(running: Running, largest_crew: int) -> CountedPacking | None:
     every = _cycle(known, largest_crew, "packers with time to spare")
     if every is None:
         return _cycle(runs, largest_crew, "packers not recorded")
-    queues = [run for run in known if _has_queue(run)]
-    sure = _cycle(queues, largest_crew, "busy packers")
+    bound = every.cycle.minutes_per_order
+    queues = (list(takewhile(lambda p: _has_queue(p, bound.mean), run)) for run in known)
+    sure = _cycle([run for run in queues if run], largest_crew, "busy packers")
     if sure is None:
         return every
-    bound, cycle = every.cycle.minutes_per_order, sure.cycle.minutes_per_order
+    cycle = sure.cycle.minutes_per_order
     if abs(bound.mean - cycle.mean) > _DISAGREEMENT * hypot(bound.margin, cycle.margin):
         return sure
-    return _cycle(known, largest_crew, "busy packers")
+    return replace(every, cycle=replace(every.cycle, basis="busy packers"))
 
 
 def _is_at_work(run: Sequence[Period]) -> bool:
     return all(p.stop is None for p in run) and not all(p.flows.still for p in run)
 
 
-def _has_queue(run: Sequence[Period]) -> bool:
-    first = run[0]
-    lasts = all(period.after.complete_chutes >= period.packers for period in run)
-    return lasts and first.before.complete_chutes >= _QUEUE * first.packers
+def _has_queue(period: Period, cycle_minutes: float) -> bool:
+    """Judged at the start, since going by the end would favour the periods of slow packing."""
+    by_chance = _QUEUE_DEVIATIONS * sqrt(period.packers * period.minutes / cycle_minutes)
+    return period.before.complete_chutes - period.packers >= max(period.packers, by_chance)
 
 
 def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> CountedPacking | None:
@@ -86,14 +87,14 @@ def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> Counted
     work, packed, sampling, swing = np.reshape(sums, (-1, 4)).T
     if len(runs) < _LEAST_STEPS or packed.sum() < _LEAST_ORDERS or not work.any():
         return None
-    rough = max(work.sum() / packed.sum(), LEAST_MINUTES)
-    due, unseen = uniform_filter1d([work / rough, sampling / rough**2], _STEPS_AROUND, axis=1)
-    # Successive steps share the reading between them, which has half a period's weight in each.
-    shared = unseen / [4 * len(run) for run in runs]
+    ratio = max(work.sum() / packed.sum(), LEAST_MINUTES)
+    due, unseen = uniform_filter1d([work / ratio, sampling / ratio**2], _STEPS_AROUND, axis=1)
+    # Successive steps share the reading between them, which has half a weight in each.
+    shared = unseen / [4 * sum(len(period.readings) - 1 for period in run) for run in runs]
     joined = [earlier[-1].end == later[0].start for earlier, later in pairwise(runs)]
     links = np.minimum(shared[:-1], shared[1:]) * joined
-    variance = due + unseen - 2 * shared + swing / rough**2
-    excess, times = work / rough - packed, np.array([run[0].start for run in runs])
+    variance = due + unseen - 2 * shared + swing / ratio**2
+    excess, times = work / ratio - packed, np.array([run[0].start for run in runs])
 
     def block(rows: Ints) -> Block:
         span, response = slice(rows[0], rows[-1] + 1), np.diag(due[rows])
@@ -107,24 +108,25 @@ def _cycle(runs: Sequence[Sequence[Period]], crew: int, basis: Basis) -> Counted
         wander = likeliest([regression])
         noise = regression.likeliest_noise(wander, _LEAST_NOISE)
     solution = regression.products(wander).solve()
-    cycle = CountedCycle(solution.estimates(rough)[0], round(packed.sum()), basis)
+    # The plain ratio is free of the slight pull that weights made from the counts have.
+    minutes = FittedMean.of(ratio, ratio * sqrt(solution.covariance[0, 0]))
+    cycle = CountedCycle(minutes, round(packed.sum()), basis)
     return CountedPacking(cycle, StageFit(regression, solution, regression, wander, times))
 
 
 def _work(period: Period, crew: int) -> tuple[float, float, float, float]:
     """Return the packers' minutes at work, the orders packed, and two variances of those minutes.
 
-    The first is that of a reading: while packers have time to spare, the number at work is about
-    Poisson. The second is that of when in the period the number changed.
+    The first is that of the readings: while packers have time to spare, the number at work is about
+    Poisson. The second is that of when between two readings the number changed.
     """
-    packers = period.packers if period.packers_known else crew
-    before, after = (min(packers, z.complete_chutes) for z in (period.before, period.after))
-    spare = sum(busy for busy in (before, after) if busy < packers) / 2
-    swing = max((after - before) ** 2 - 2 * spare, 0) / 12
-    minutes = period.minutes
-    return (
-        minutes * (before + after) / 2,
-        period.flows.packed,
-        minutes**2 * spare,
-        minutes**2 * swing,
-    )
+    work = sampling = swing = 0.0
+    for earlier, later in pairwise(period.readings):
+        packers = crew if earlier.packers is None else earlier.packers
+        before, after = (min(packers, end.stocks.complete_chutes) for end in (earlier, later))
+        spare = sum(busy for busy in (before, after) if busy < packers) / 2
+        minutes = (later.time - earlier.time) / 60
+        work += minutes * (before + after) / 2
+        sampling += minutes**2 * spare
+        swing += minutes**2 * max((after - before) ** 2 - 2 * spare, 0) / 12
+    return work, period.flows.packed, sampling, swing

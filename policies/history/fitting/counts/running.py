@@ -76,8 +76,8 @@ def _require_orders(history: History, moving: Sequence[Period]) -> None:
         )
     if sum(period.flows.released for period in moving) <= 0:
         raise InputError(
-            f"{history.source}: its {len(history.readings):,} readings show no orders released. A "
-            "fit needs running totals that rise, over a day or more."
+            f"{history.source}: no two successive readings show orders released. A fit needs "
+            "running totals that rise, over four hours at the least and preferably three days."
         )
 
 

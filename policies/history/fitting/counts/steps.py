@@ -71,45 +71,42 @@ class Steps:
         return _sum_of_last(minutes, self.end, self.entered[0] * self.real)
 
 
+class _Stage(NamedTuple):
+    entered: float
+    youngest: float
+    spread: float
+    held: float
+
+
 class _Step(NamedTuple):
     time: float
     end: float
     minutes: float
-    released: float
-    opened: float
-    in_transit: float
-    incomplete_chutes: float
     load: float
     since_gap: float
-    windows: tuple[tuple[float, float], ...]
 
 
 def cut_into_steps(running: Running) -> Steps:
     """Join the periods into steps."""
-    passage = sum(running.rough)
-    steps = list(_steps(running))
-    rows = np.array([step[:-1] for step in steps], dtype=float).reshape(-1, len(_Step._fields) - 1)
-    youngest, spread = np.reshape([step.windows for step in steps], (-1, 2, 2)).T
-    time, end, minutes, released, opened, x, y, load, since_gap = rows.T
+    passage, rows = sum(running.rough), list(_steps(running))
+    time, end, minutes, load, since_gap = np.reshape([step for step, _ in rows], (-1, 5)).T
+    entered, youngest, spread, counts = np.reshape([stages for _, stages in rows], (-1, 2, 4)).T
     real = since_gap > 0
-    lately = _sum_of_last(passage, end, released * real)
+    lately = _sum_of_last(passage, end, entered[0] * real)
     busy = lately > _IDLE_SHARE * (lately @ lately) / max(lately.sum(), 1)
-    scored = busy & (since_gap > _PASSAGES_TO_SETTLE * passage)
-    entered, counts = np.array([released, opened]), np.array([x, y])
-    stretch = np.cumsum(~real)
     return Steps(
-        time,
-        end,
-        minutes,
-        stretch,
-        entered,
-        youngest,
-        spread,
-        counts,
-        load,
-        real,
-        scored,
-        running.rough,
+        time=time,
+        end=end,
+        minutes=minutes,
+        stretch=np.cumsum(~real),
+        entered=entered,
+        youngest=youngest,
+        spread=spread,
+        counts=counts,
+        load=load,
+        real=real,
+        scored=busy & (since_gap > _PASSAGES_TO_SETTLE * passage),
+        rough=running.rough,
     )
 
 
@@ -132,25 +129,24 @@ def _sum_of_last(minutes: float, end: Floats, values: Floats) -> Floats:
     return so_far - np.interp(end - minutes, end, so_far) if len(end) else so_far
 
 
-def _steps(running: Running) -> Iterator[_Step]:
-    to_chute, dwell = running.rough
-    length = min(max(to_chute / _STEPS_A_PASSAGE, _LEAST_STEP_MINUTES), STEP_MINUTES)
+def _steps(running: Running) -> Iterator[tuple[_Step, list[_Stage]]]:
+    rough = running.rough
+    length = min(max(rough.time_to_chute / _STEPS_A_PASSAGE, _LEAST_STEP_MINUTES), STEP_MINUTES)
     clock, since_gap, last_seen = 0.0, 0.0, np.inf
     for run in in_runs(running.periods, length):
-        time, (x, y, _) = run[0].start, run[0].before
-        load = load_in_orders(x, y)
+        time, counts = run[0].start, run[0].before[:2]
+        load = load_in_orders(*counts)
         if run[0].follows_gap:
             clock, since_gap = clock + max(time - last_seen, 0) / 60, 0.0
-            entered = DAY_MINUTES * x / to_chute, DAY_MINUTES * y / dwell
-            yield _Step(
-                time, clock, DAY_MINUTES, *entered, x, y, load, since_gap, ((0, DAY_MINUTES),) * 2
-            )
-        minutes = sum(map(working_minutes, run))
+            steady = [
+                _Stage(DAY_MINUTES * count / mean, 0, DAY_MINUTES, count)
+                for count, mean in zip(counts, rough, strict=True)
+            ]
+            yield _Step(time, clock, DAY_MINUTES, load, since_gap), steady
+        minutes, stages = sum(map(working_minutes, run)), [_stage(run, 0), _stage(run, 1)]
         clock, since_gap, last_seen = clock + minutes, since_gap + minutes, run[-1].end
-        released, opened = (sum(period.flows[stage] for period in run) for stage in range(2))
-        load = _load_halfway(load, released, minutes, running.rough)
-        (x, y, _), windows = run[-1].after, tuple(_window(run, stage) for stage in range(2))
-        yield _Step(time, clock, minutes, released, opened, x, y, load, since_gap, windows)
+        load = _load_halfway(load, stages[0].entered, minutes, rough)
+        yield _Step(time, clock, minutes, load, since_gap), stages
 
 
 def _load_halfway(start: float, released: float, minutes: float, rough: Means) -> float:
@@ -163,15 +159,15 @@ def _load_halfway(start: float, released: float, minutes: float, rough: Means) -
     return steady + (start - steady) * exp(-minutes / 2 / stay)
 
 
-def _window(run: Sequence[Period], stage: int) -> tuple[float, float]:
-    """Return the start and width of the even spread that has the entering orders' mean age and
-    variance. A wave may enter in a small part of a step."""
+def _stage(run: Sequence[Period], stage: int) -> _Stage:
+    """A wave may enter in a part of the step, so the ages get the orders' own mean and variance."""
     lengths = np.array([working_minutes(period) for period in reversed(run)])
+    entered = np.array([period.flows[stage] for period in reversed(run)])
     # One order more, spread evenly, serves a step that has none.
-    orders = (
-        np.maximum([period.flows[stage] for period in reversed(run)], 0) + lengths / lengths.sum()
-    )
+    orders = np.maximum(entered, 0) + lengths / lengths.sum()
     shares, ages = orders / orders.sum(), np.cumsum(lengths) - lengths / 2
     mean = shares @ ages
-    width = min(np.sqrt(shares @ (12 * (ages - mean) ** 2 + lengths**2)), 2 * mean)
-    return mean - width / 2, max(width, LEAST_MINUTES)
+    spread = min(np.sqrt(shares @ (12 * (ages - mean) ** 2 + lengths**2)), 2 * mean)
+    return _Stage(
+        entered.sum(), mean - spread / 2, max(spread, LEAST_MINUTES), run[-1].after[stage]
+    )

@@ -2,8 +2,8 @@
 
 Such an item either comes at last, long after its order's others and far later than its zone's items
 do, or it never comes, and the order is packed without it. Packers take complete orders roughly in
-turn, so such an order then waited as long to be packed as those around it did. Some logs do not list
-an item that never came, so an order that seems whole but is packed far out of turn counts too.
+turn, so such an order then waited as long to be packed as those around it did. Some logs do not
+list an item that never came, so an order that seems whole but is packed far out of turn counts too.
 """
 
 from typing import NamedTuple

@@ -10,8 +10,8 @@ from policies.tables.grid import Floats
 
 # About what a few days of log leave uncertain anyway.
 _WORRYING_SHARE = 0.02
-# Leaving these out is no choice: they never pass the sorter, or the log shows only part of them.
-_NO_CHOICE = ("single_item", "log_start", "log_end")
+# These are no loss: they never pass the sorter, or they belong to another time.
+_NO_LOSS = ("single_item", "log_start", "log_end", "before_since")
 _REMEDIES = {
     "never_packed": "That is if they kept their chutes to the log's end. If they were cleared "
     "sooner, give that time as their packed_at.",
@@ -27,7 +27,7 @@ def about_left_out(log: ScanLog) -> Iterator[str]:
         yield f"{share:.0%} of orders have missing or impossible times, and may be the slow ones."
     results = _results(log)
     for entry in log.left_out:
-        if entry.reason in _NO_CHOICE or entry.reason not in log.flaws:
+        if entry.reason in _NO_LOSS or entry.reason not in log.flaws:
             continue
         flawed, moves = log.flaws[entry.reason], []
         for name, values in results.items():

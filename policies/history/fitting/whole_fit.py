@@ -56,8 +56,8 @@ def fit_site(
     measures = measure(log, timed, base.site.variation)
     if measures.packing is None and not base.has_packing_cycle:
         raise InputError(
-            f"{base.path}: packing.minutes_per_order is missing, and the log has too few packer "
-            "ids to show it. Add it."
+            f"{base.path}: packing.minutes_per_order is missing, and "
+            f"{doubts.why_no_packing(log)}. Add it."
         )
     heaviest = measures.heaviest_load_items
     visits = Visits(timed.load, hours_each(timed), np.ones_like(timed.load))
@@ -69,6 +69,11 @@ def fit_site(
     warnings = (
         *doubts.about_coverage(measures, loads, max_items),
         *doubts.about_values(measures),
+        *(
+            []
+            if measures.packing
+            else [f"The site file's packing is kept, since {doubts.why_no_packing(log)}."]
+        ),
         *doubts.about_variation(measures.variation),
         *about_left_out(log),
         *odd_signs(log.scanned, base.site.packing.packers[0]),

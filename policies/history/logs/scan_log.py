@@ -50,6 +50,7 @@ _REASONS = {
     "stray": "orders that are implausibly slow or large",
     "log_start": "orders near the log's start, where earlier orders are missing from the load",
     "log_end": "orders near the log's end, where only quick ones are seen to finish",
+    "before_since": "orders released before --since",
     "clock_change": "orders under way in the hour that clocks repeated",
     "backlog": "orders under way in a break through which the conveyors ran on",
     "never_packed": "orders that took a chute, lack an item and were never packed",

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from policies.errors import InputError
 from policies.history.logs.recorded import History
-from policies.history.logs.scan_log import LEAST_ORDERS, LeftOut, ScanLog
+from policies.history.logs.scan_log import LEAST_ORDERS, ScanLog
 from policies.site.scans import Scans
 
 
@@ -46,8 +46,11 @@ def scan_log_since(log: ScanLog, since: float | None) -> ScanLog:
             f"{log.scanned.source}: only {left} orders after --since can be used, and at least "
             f"{LEAST_ORDERS} are needed. The log's usable part ends at {iso_time(log.end)}."
         )
-    earlier = LeftOut("before_since", int(log.used.sum()) - left, "orders released before --since")
-    return replace(log, start=since, used=used, left_out=(*log.left_out, earlier))
+    followed_until = max(log.holds_followed_until, (since + log.end) / 2)
+    earlier = log.scanned.orders.released < since
+    flaws = {reason: flawed & ~earlier for reason, flawed in log.flaws.items()}
+    flaws["before_since"] = earlier
+    return replace(log, start=since, used=used, flaws=flaws, holds_followed_until=followed_until)
 
 
 def iso_time(seconds: float) -> str:

@@ -246,10 +246,13 @@ def test_a_zone_that_is_hardly_seen_is_named(fit, few, clean):
 
 def test_without_packer_ids_or_zones_the_rest_is_still_fitted(fit, few):
     bare = few.drop("packer_id", "zone")
-    with pytest.raises(InputError, match="minutes_per_order is missing"):
+    with pytest.raises(InputError, match="minutes_per_order is missing, and the log has no column"):
         fit(bare)
     result = fit(bare, WITH_CYCLE + '[[zones]]\nname = "old"\n# end\n')
     assert (result.site.packing.minutes_per_order, result.site.zones) == (1.5, ())
+    assert any("has no column packer_id" in warning for warning in result.warnings)
+    blank = fit(few.with_columns(packer_id=None), WITH_CYCLE)
+    assert any("packer ids are too few" in warning for warning in blank.warnings)
 
 
 def test_items_that_travel_together_fail_the_held_out_check(fit, few):

@@ -19,6 +19,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize
+from scipy.sparse import csr_array
 
 from policies.history.logs.orders import Flags, Ints
 from policies.site.calendar import DAY_MINUTES
@@ -145,6 +146,8 @@ class Spells:
         noise = _variance_within(excess, step)
         self._products = products / noise
         self._band, self._cross = _on_the_grid(stays.shares, counts.sum(axis=1), sums, noise)
+        # A long log has many groups, of which each step has few.
+        self._sparse_cross = csr_array(self._cross.T)
 
     def deviance(self, wander: Wander) -> float:
         """Return minus twice the restricted log-likelihood of this wander, but for a constant."""
@@ -178,7 +181,7 @@ class Spells:
         factor = cholesky_banded(band, lower=True, check_finite=False)
         paces = cho_solve_banded((factor, True), self._cross, check_finite=False)
         price = np.log(shock * factor[0] ** 2).sum() - np.log(1 - kept**2)
-        return float(price), paces, self._products - self._cross.T @ paces
+        return float(price), paces, self._products - self._sparse_cross @ paces
 
 
 def misfit(stages: Sequence[Wandering], wander: Wander) -> float:

@@ -162,11 +162,11 @@ def test_duplicates_singles_and_row_order_change_nothing(fit, scans, clean):
         order_id=pl.format("single-{}", pl.int_range(500)), chute_at=None, packer_id=None
     )
     untidy = pl.concat(
-        [scans, scans.sample(900, seed=1), singles, singles.head(7)], how="vertical_relaxed"
+        [scans, scans.sample(600, seed=1), singles, singles.head(7)], how="vertical_relaxed"
     )
     result = fit(untidy.sample(fraction=1, shuffle=True, seed=2))
     assert result.text == clean.text
-    assert left_out(result).items() >= {"duplicate": 907, "single_item": 500}.items()
+    assert left_out(result).items() >= {"duplicate": 607, "single_item": 500}.items()
 
 
 def test_double_reads_are_noticed_and_a_setting_removes_them(fit, few):

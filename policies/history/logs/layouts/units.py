@@ -23,8 +23,8 @@ _SAMPLED_ROWS = 200_000
 _LEAST_CASES = 10
 # Duplicates come in one number, mostly two. Lines of three or more are a third of those above one.
 _LEAST_VARIED_SHARE = 0.15
-# Half of what `waveless validate` lets pass, as for the fit's other warnings.
-_WORRYING_SHARE = 0.05
+# About what a few days of log leave uncertain anyway.
+_WORRYING_SHARE = 0.02
 
 _DETAILS = ("order_id", "zone", "sku", "quantity")
 _ROWS, _QUANTITY = pl.col("rows"), pl.col("quantity")

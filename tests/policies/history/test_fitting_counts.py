@@ -273,7 +273,14 @@ def test_false_readings_do_not_move_the_means(fit, small_site, steady_day):
             lambda rows: rows.with_columns(pl.col("released_total") // 100 * 100),
             "released_total stands still in",
         ),
-        (lambda rows: rows.with_columns(in_transit=0), "in_transit is nearly always 0"),
+        (
+            lambda rows: rows.with_columns(pl.col("released_total") * 5 // 4),
+            "for every 100 orders in released_total, .* account for 80",
+        ),
+        (
+            lambda rows: rows.drop("packed_total").with_columns(in_transit=0),
+            "in_transit is nearly always 0",
+        ),
         (
             lambda rows: rows.with_columns(batch_size=-1),
             "line 2, column batch_size: -1 is negative",

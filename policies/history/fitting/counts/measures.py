@@ -55,7 +55,7 @@ class CountMeasures:
 
 def measure(site: Site, history: History, running: Running, steps: Steps) -> CountMeasures:
     """Fit the levels, the packing cycle and the wander. Of `site`, no time or rate is used."""
-    _require_enough(history, steps)
+    _require_enough(history, running, steps)
     leveling = find_levels(steps, site.mean_items)
     stages = dict(zip(("time-to-chute", "dwell"), leveling.stages, strict=True))
     packing = fit_packing(running, site.packing.packers[-1])
@@ -73,7 +73,7 @@ def measure(site: Site, history: History, running: Running, steps: Steps) -> Cou
         end=spelt_time(history, periods[-1].end),
         breaks=int(np.sum(np.diff(stops, prepend=False) & stops)),
         break_minutes=sum(p.minutes * (1 - p.stop) for p in periods if p.stop is not None),
-        gaps=sum(period.follows_gap for period in periods[1:]),
+        gaps=running.gaps,
         mean_items=site.mean_items,
         lightest_load_items=round(lightest),
         heaviest_load_items=round(heaviest),
@@ -90,7 +90,7 @@ def spelt_time(history: History, seconds: float) -> str:
     return iso_time(seconds) if history.dated else f"minute {seconds / 60:,.0f}"
 
 
-def _require_enough(history: History, steps: Steps) -> None:
+def _require_enough(history: History, running: Running, steps: Steps) -> None:
     hours, orders = steps.hours.sum(), steps.orders.sum()
     if hours < _LEAST_HOURS or orders < _LEAST_ORDERS:
         heading = (
@@ -99,7 +99,12 @@ def _require_enough(history: History, steps: Steps) -> None:
             f"Breaks do not count, nor do the first {sum(steps.rough):.0f} minutes after the start "
             "or a gap. Three days give most means to within 5%."
         )
-        raise InputError("\n  ".join([heading, *history.notes]))
+        stopped = sum(period.stop is not None for period in running.periods)
+        causes = (
+            f"Readings: {len(history.readings):,}. Gaps in them or their totals: {running.gaps:,}. "
+            f"Periods in breaks: {stopped:,}. With impossible flows: {running.doubted:,}."
+        )
+        raise InputError("\n  ".join([heading, causes, *history.notes]))
 
 
 def _variation(stages: dict[str, StageFit], steps: Steps, stated: Variation) -> FittedVariation:

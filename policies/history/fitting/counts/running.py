@@ -7,12 +7,12 @@ which something moved.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from math import sqrt
 
 import numpy as np
 
 from policies.errors import InputError
+from policies.history.fitting.counts.totals import refuse_unsound_totals
 from policies.history.logs.periods import Period, plain_periods, with_breaks
 from policies.history.logs.recorded import History
 from policies.line.levels import Means
@@ -28,8 +28,6 @@ _SKEW_ORDERS, _SKEW_SHARE = 5, 0.1
 _SURGE_FACTOR, _SURGE_DEVIATIONS = 2, 4
 # At this quantile of its flows a line is at its fastest, but no false reading is yet reached.
 _BRISK = 0.95
-# Cancellations, and a feed that sticks now and then, make a total seem late at most so often.
-_MOST_LATE, _MOST_LATE_SHARE = 5, 0.05
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,15 @@ class Running:
     doubted: int
     """The periods left out for flows that no running line has."""
 
+    @property
+    def gaps(self) -> int:
+        return sum(period.follows_gap for period in self.periods[1:])
+
 
 def find_running(site: Site, history: History) -> Running:
     """Return the periods whose flows were counted, with their breaks marked."""
     plain = plain_periods(site, history)
-    _refuse_late_totals(history, plain)
+    refuse_unsound_totals(history, plain)
     impossible = _impossible(plain)
     moving = [period for period in _trusted(plain, impossible) if not period.flows.still]
     _require_orders(history, moving)
@@ -67,36 +69,11 @@ def working_minutes(period: Period) -> float:
 
 
 def _require_orders(history: History, moving: Sequence[Period]) -> None:
-    totals = ((reading.released_total, reading.packed_total) for reading in history.readings)
-    if history.readings and all(pair == (None, None) for pair in totals):
-        raise InputError(
-            f"{history.source}: no reading has released_total or packed_total. Counts alone do not "
-            "show how fast orders pass, and a rate that was asked for need not have been reached. "
-            "Record both totals with the counts."
-        )
     if sum(period.flows.released for period in moving) <= 0:
         raise InputError(
             f"{history.source}: no two successive readings show orders released. A fit needs "
             "running totals that rise, over four hours at the least and preferably three days."
         )
-
-
-def _refuse_late_totals(history: History, periods: Sequence[Period]) -> None:
-    """A total that often stands still, and then catches up, would count its orders twice."""
-    for name, sign in (("released_total", 1), ("packed_total", -1)):
-        totals = [
-            (getattr(period.readings[0], name), getattr(period.readings[-1], name))
-            for period in periods
-            if sign * (sum(period.after) - sum(period.before)) > 1
-        ]
-        still = [before == after for before, after in totals if before is not None]
-        catches_up = sum(stood and not stands for stood, stands in pairwise(still))
-        if catches_up > max(_MOST_LATE, _MOST_LATE_SHARE * len(still)):
-            raise InputError(
-                f"{history.source}: {name} stands still in {sum(still):,} periods in which the "
-                "counts show that it should rise. Record the totals together with the counts, or "
-                "keep only the rows in which they were updated."
-            )
 
 
 def _mean_minutes(periods: Sequence[Period], stage: int) -> float:

@@ -17,6 +17,8 @@ from policies.history.fitting.spells import Wander, likeliest
 _TIMES, _PASSES = 60, 2
 # A change needs so many steps on either side, some hours' worth, to be more than a spell.
 _LEAST_STEPS = 24
+# A smaller part of the history hardly moves the fit, however different the line was then.
+_LEAST_EARLIER_SHARE = 0.15
 # In standard errors. So many, because the time is the best of many that were tried.
 _BEYOND_CHANCE = 3.5
 # What `waveless validate` lets pass is no reason to give up a part of the history.
@@ -49,7 +51,8 @@ def find_changes(stages: Mapping[str, StageFit]) -> Iterator[Change]:
 def _likeliest_step(stage: StageFit) -> tuple[int, Wander]:
     """Return the first step of the later part, and the wander that is left."""
     levels, wander = stage.regression.shares.shape[1], stage.wander
-    low, high = _LEAST_STEPS, len(stage.times) - _LEAST_STEPS
+    steps = len(stage.times)
+    low, high = max(_LEAST_STEPS, round(_LEAST_EARLIER_SHARE * steps)), steps - _LEAST_STEPS
     for _ in range(_PASSES):
         places = np.unique(np.linspace(low, high, _TIMES, dtype=int)).tolist()
         gains = _with_steps_at(stage, places).products(wander).gains(range(levels))[levels:]

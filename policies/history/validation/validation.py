@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 _FAR_WORSE = 1.5
 # In units of the misfit, a chi-square: far more than one model gains on another by chance.
 _CLEAR_GAIN = 20.0
+# No more of a history's periods than this show something only because a count was misread.
+_MISREAD_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,11 @@ def validate(site: Site, history: History) -> Validation:
         "corrected": by_line(site, periods, steps),
     }
     judged_by: Model = "corrected"
-    if not _chain_is_far_worse(one_step) and not _moves_unlike_chain(site, periods, steps):
+    if not (
+        _packs_too_soon_for_chain(periods)
+        or _chain_is_far_worse(one_step)
+        or _moves_unlike_chain(site, periods, steps)
+    ):
         # The history could have been drawn from the chain. One wrong mean must not decide that,
         # so the stage that each model explains best does.
         chain_times = on_chain(site, periods)
@@ -129,6 +135,12 @@ def validate(site: Site, history: History) -> Validation:
         packers_known=any(period.packers_known for period in running),
     )
     return Validation(site, history, tuple(periods), one_step, judged_by, tuple(times), verdict)
+
+
+def _packs_too_soon_for_chain(periods: Sequence[Period]) -> bool:
+    """Whether orders are completed and packed within one period, which the chain cannot do."""
+    too_soon = sum(p.counted and p.flows.packed > p.before.complete_chutes for p in periods)
+    return too_soon > _MISREAD_SHARE * len(periods)
 
 
 def _chain_is_far_worse(one_step: dict[Model, OneStep]) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.core.recorder import NO_TABLES
 from controller.core.trust import Fault
 from controller.journal.reader import JournalReader, is_journal
 from controller.journal.record import FOLDER, SHADOW_FOLDER, Record
@@ -60,7 +61,9 @@ def _one_journal(path: Path, site: Site) -> History:
                 _Setpoint(latest, latest + decision.valid_seconds, decision.batch_size)
             )
         faults = {fault for fault in Fault if fault in decision.alarms}
-        reading = None if faults - _BY_THE_SITE_FILE else _reading(record, shift)
+        # A daemon that only records finds no fault by the site file.
+        sure = faults if record.tables == NO_TABLES else faults - _BY_THE_SITE_FILE
+        reading = None if sure else _reading(record, shift)
         if reading and (not readings or reading.time >= readings[-1].time):
             readings.append(reading)
             doubted.append(bool(faults))

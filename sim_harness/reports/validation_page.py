@@ -45,8 +45,8 @@ def render_report(validation: Validation, source: str) -> str:
     ]
     if validation.hours:
         blocks += [_headlines(validation), _stage_times(validation), _one_step(validation)]
-    if validation.notes:
-        blocks.append(section("How the file was read", bullets(validation.notes)))
+    if remarks := (*validation.history.warnings, *validation.notes):
+        blocks.append(section("How the file was read", bullets(remarks)))
     title = f"Model check: {validation.site.name}"
     return render_page(title, f"Checked against {source}, a {validation.history.kind}.", *blocks)
 

@@ -7,7 +7,7 @@ from rich.table import Table
 from policies.history.fitting.congestion import Level
 from policies.history.fitting.counts.whole_fit import CountFit
 from waveless.output import terminal
-from waveless.output.fit_summary import _about_wander, _spelt, _table
+from waveless.output.fit_summary import about_wander, plain_table, print_margin, with_margin
 
 
 def as_json(fit: CountFit) -> dict[str, object]:
@@ -16,6 +16,7 @@ def as_json(fit: CountFit) -> dict[str, object]:
         "zones": [asdict(zone) for zone in fit.values.zones],
         "curve": [dict(point) for point in fit.values.curve],
         "working_loads": [asdict(load) for load in fit.working_loads],
+        "pace_margin": fit.values.pace_margin,
         "not_shown": fit.not_shown,
         "notes": fit.notes,
         "warnings": fit.warnings,
@@ -35,9 +36,10 @@ def print_summary(fit: CountFit) -> None:
     say(_levels_table(fit))
     if cycle := values.packing:
         bound = "" if cycle.basis == "busy packers" else "at most "
-        say(f"Packing takes {bound}{_spelt(cycle.minutes_per_order, 3)} minutes an order.")
+        say(f"Packing takes {bound}{with_margin(cycle.minutes_per_order, 3)} minutes an order.")
     if measures.variation.written:
-        say(_about_wander(measures.variation))
+        say(about_wander(measures.variation))
+    print_margin(values.pace_margin)
     if values.curve:
         say(f"Measured points of the batch-size curve: {len(values.curve)}.")
     say("\nWhat this history cannot show:")
@@ -46,12 +48,12 @@ def print_summary(fit: CountFit) -> None:
 
 
 def _levels_table(fit: CountFit) -> Table:
-    table = _table("level", "from items", "time to chute", "chute dwell", "orders", "hours")
+    table = plain_table("level", "from items", "time to chute", "chute dwell", "orders", "hours")
     table.caption = "Mean minutes, with 95% margins."
     for number, level in enumerate(fit.values.levels):
         times = level.time_to_chute_minutes, level.chute_dwell_minutes
         if isinstance(level, Level):
-            spelt = map(_spelt, (level.time_to_chute_minutes, level.chute_dwell_minutes))
+            spelt = map(with_margin, (level.time_to_chute_minutes, level.chute_dwell_minutes))
             cells = *spelt, f"{level.orders:,}", f"{level.hours:.1f}"
         else:
             cells = *(f"{minutes:.1f} (kept)" for minutes in times), "0", "0.0"

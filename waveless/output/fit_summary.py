@@ -39,21 +39,25 @@ def print_summary(fit: Fit) -> None:
     if (holds := measures.holds) and holds.written:
         say(
             f"{holds.share:.2%} are held for {holds.minutes:,.0f} minutes over a missing item, "
-            f"which is {_spelt(holds.added_dwell_minutes)} minutes of each level's dwell.",
+            f"which is {with_margin(holds.added_dwell_minutes)} minutes of each level's dwell.",
             soft_wrap=True,
         )
     if packing := measures.packing:
-        say(f"Packing takes {_spelt(packing.minutes_per_order, 3)} minutes an order.")
-    say(_about_wander(measures.variation))
-    if margin := measures.pace_margin:
-        say(f"Tables will allow for {margin:.1%} more, to cover the errors in these estimates.")
+        say(f"Packing takes {with_margin(packing.minutes_per_order, 3)} minutes an order.")
+    say(about_wander(measures.variation))
+    print_margin(measures.pace_margin)
     if fit.curve:
         say(f"The batch-size curve has {len(fit.curve)} points.")
     if measures.dwell_checks:
         say(_checks_table(measures))
 
 
-def _about_wander(variation: FittedVariation) -> str:
+def print_margin(margin: float) -> None:
+    if margin:
+        terminal.out.print(f"Tables will allow for {margin:.1%} more wander, for the fit's errors.")
+
+
+def about_wander(variation: FittedVariation) -> str:
     interval = f"95% interval {variation.pace_sd_low:.1%} to {variation.pace_sd_high:.1%}"
     if not variation.written:
         return f"The log cannot tell how far the pace wanders ({interval}): [variation] is kept."
@@ -68,31 +72,33 @@ def _about_wander(variation: FittedVariation) -> str:
 
 
 def _levels_table(measures: Measures) -> Table:
-    table = _table("level", "from items", "time to chute", "chute dwell", "orders", "hours")
+    table = plain_table("level", "from items", "time to chute", "chute dwell", "orders", "hours")
     table.caption = "Mean minutes, with 95% margins."
     for number, level in enumerate(measures.levels):
-        times = _spelt(level.time_to_chute_minutes), _spelt(level.chute_dwell_minutes)
+        times = with_margin(level.time_to_chute_minutes), with_margin(level.chute_dwell_minutes)
         seen = f"{level.orders:,}", f"{level.hours:.1f}"
         table.add_row(str(number), f"{level.from_items:,}", *times, *seen)
     return table
 
 
 def _checks_table(measures: Measures) -> Table:
-    table = _table("level", "dwell that zones predict", "held-out dwell", "error", "their spreads")
+    table = plain_table(
+        "level", "dwell that zones predict", "held-out dwell", "error", "their spreads"
+    )
     table.caption = "Minutes, for orders that were not held."
     for check in measures.dwell_checks:
-        dwells = f"{check.predicted_minutes:.1f}", _spelt(check.held_out_minutes)
+        dwells = f"{check.predicted_minutes:.1f}", with_margin(check.held_out_minutes)
         spreads = f"{check.predicted_sd_minutes:.1f}, {check.held_out_sd_minutes:.1f}"
         table.add_row(str(check.level), *dwells, f"{check.error:+.1%}", spreads)
     return table
 
 
-def _table(*headings: str) -> Table:
+def plain_table(*headings: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     for heading in headings:
         table.add_column(heading, justify="right")
     return table
 
 
-def _spelt(estimate: FittedMean, decimals: int = 1) -> str:
+def with_margin(estimate: FittedMean, decimals: int = 1) -> str:
     return f"{estimate.mean:.{decimals}f} ± {estimate.margin:.{decimals}f}"

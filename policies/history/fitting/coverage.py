@@ -45,7 +45,7 @@ def working_loads(site: Site, visits: Visits, heaviest: float) -> tuple[WorkingL
     """Return the working load of each of the site's packer counts."""
     loads = []
     for packers in site.packing.packers:
-        load = _working_load(site, packers)
+        load = working_load(site, packers)
         near = np.abs(visits.load - load) <= _NEAR * load
         spent, beyond = float(visits.hours[near].sum()), load > _BEYOND * heaviest
         covered = (
@@ -57,7 +57,8 @@ def working_loads(site: Site, visits: Visits, heaviest: float) -> tuple[WorkingL
     return tuple(loads)
 
 
-def _working_load(site: Site, packers: int) -> float:
+def working_load(site: Site, packers: int) -> float:
+    """Return the items that the best policy for this crew would keep on the conveyors."""
     point = candidate_points(site, packers)[0]
     level = site.level(point.in_transit, point.incomplete_chutes)
     return float(steady_load(site, 60 * point.flow / site.control.period_minutes, level))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from policies.history.fitting.congestion import Level
 from policies.history.fitting.coverage import WorkingLoad
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.variation import FittedVariation
@@ -28,22 +29,30 @@ def about_coverage(
                 f"{load.load_items:,} items, which the log hardly covers: it ranges from "
                 f"{lightest:,} to {heaviest:,}, with {load.hours_in_log:.1f} hours near that load."
             )
+    yield from about_limit(max_items)
+
+
+def about_limit(max_items: int | None) -> Iterator[str]:
+    """Warn of a limit that keeps the load within what has been seen."""
     if max_items:
         yield (
             f"The line may be slower there than the fit says, so conveyor.max_items is set to "
-            f"{max_items} to keep it within the log. That may cost throughput: raise it in steps, "
-            "fitting again each time, or fit with --extrapolate."
+            f"{max_items} to keep it within what has been seen. That may cost throughput: raise it "
+            "in steps, fitting again each time, or fit with --extrapolate."
         )
+
+
+def about_level(number: int, level: Level) -> Iterator[str]:
+    """Warn of a level whose means are loose."""
+    times = level.time_to_chute_minutes, level.chute_dwell_minutes
+    if any(time.margin > _WORRYING_ERROR * max(time.mean, LEAST_DWELL_MINUTES) for time in times):
+        yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use more days."
 
 
 def about_values(measures: Measures) -> Iterator[str]:
     """Warn of values that are loose, that fail their check, or that the log could not give."""
     for number, level in enumerate(measures.levels):
-        times = level.time_to_chute_minutes, level.chute_dwell_minutes
-        if any(
-            time.margin > _WORRYING_ERROR * max(time.mean, LEAST_DWELL_MINUTES) for time in times
-        ):
-            yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use a longer log."
+        yield from about_level(number, level)
     for check in measures.dwell_checks:
         seen = check.held_out_minutes
         allowed = max(_WORRYING_ERROR * max(seen.mean, LEAST_DWELL_MINUTES), seen.margin)
@@ -83,9 +92,14 @@ def about_variation(variation: FittedVariation) -> Iterator[str]:
             f"{variation.pace_sd_low:.1%} to {variation.pace_sd_high:.1%} fits it. {outcome}. "
             "Use a longer log."
         )
+    yield from about_wide_wander(variation)
+
+
+def about_wide_wander(variation: FittedVariation) -> Iterator[str]:
+    """Warn of a wander that no site file can hold."""
     if variation.written and variation.pace_sd > MOST_PACE_SD:
         yield (
             f"The pace wanders by {variation.pace_sd:.0%}, but a site file allows "
             f"{MOST_PACE_SD:.0%} at most, so certificates will understate the risk. Look for a "
-            "breakdown or a change of equipment in the log, and fit a stretch without one."
+            "breakdown, a change of equipment or faulty data, and fit a stretch without them."
         )

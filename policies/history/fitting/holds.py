@@ -16,7 +16,7 @@ from policies.site.orders import MOST_HELD_CV, MOST_HELD_MINUTES, MOST_HELD_SHAR
 # Fewer holds, or less than this share of the dwell, may be the far tail of ordinary transit times.
 _LEAST_ORDERS, _LEAST_DWELL_SHARE = 5, 0.01
 # A site file's dwell must exceed what its holds add, even after all three have been rounded.
-_LEAST_TRAVEL_SHARE = 0.002
+LEAST_TRAVEL_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class FittedHolds:
     def added_to(self, level: Level) -> Level:
         """Return a level of the other orders, with its dwell taken over all."""
         own, added = level.chute_dwell_minutes, self.added_dwell_minutes
-        mean = max(own.mean, _LEAST_TRAVEL_SHARE * added.mean) + added.mean
+        mean = max(own.mean, LEAST_TRAVEL_SHARE * added.mean) + added.mean
         margin = float(np.hypot(own.margin, added.margin))
         return replace(level, chute_dwell_minutes=FittedMean(mean, mean - margin, mean + margin))
 

@@ -15,13 +15,13 @@ import numpy as np
 from policies.history.fitting.congestion import Level
 from policies.history.fitting.variation import FittedVariation
 from policies.line.levels import LEAST_DWELL_MINUTES
-from policies.site.line import MOST_PACE_SD, Variation
+from policies.site.line import MOST_PACE_SD
 
 # A 95% interval reaches about so many standard errors to either side.
 _ERRORS_IN_A_MARGIN = 2
 
 
-def pace_margin(variation: FittedVariation, levels: Sequence[Level], stated: Variation) -> float:
+def pace_margin(variation: FittedVariation, levels: Sequence[Level], stated_sd: float) -> float:
     """Return `variation.pace_margin`, which is 0 for a line that is known to be steady."""
     if variation.told and not variation.shown:
         return 0.0
@@ -29,7 +29,5 @@ def pace_margin(variation: FittedVariation, levels: Sequence[Level], stated: Var
     margins = [dwell.margin / max(dwell.mean, LEAST_DWELL_MINUTES) for dwell in dwells]
     error = np.average(margins, weights=[level.hours for level in levels]) / _ERRORS_IN_A_MARGIN
     wander = variation.pace_sd + (variation.pace_sd_high - variation.pace_sd) / _ERRORS_IN_A_MARGIN
-    in_the_file = variation.section if variation.written else stated
-    return round(
-        max(min(float(np.hypot(wander, error)), MOST_PACE_SD) - in_the_file.pace_sd, 0.0), 3
-    )
+    in_the_file = variation.section.pace_sd if variation.written else stated_sd
+    return round(max(min(float(np.hypot(wander, error)), MOST_PACE_SD) - in_the_file, 0.0), 3)

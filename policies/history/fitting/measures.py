@@ -97,7 +97,7 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
         dwell_checks=zone_times.check_dwell(shapes) if zone_times else (),
         packing=packing.cycle if packing else None,
         variation=variation,
-        pace_margin=pace_margin(variation, levels, stated),
+        pace_margin=pace_margin(variation, levels, stated.pace_sd),
     )
 
 

@@ -4,7 +4,6 @@ Everything else in it stays as it was, comments included. The fit's own comment 
 "# fit:", so that a later fit can replace them.
 """
 
-import json
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -13,7 +12,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomlkit
-from tomlkit.items import AoT, Comment, Item, Table, Whitespace
 
 from policies.errors import InputError
 from policies.files.access import read_text
@@ -22,6 +20,7 @@ from policies.history.fitting.congestion import Level
 from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.spells import FittedMean
+from policies.history.fitting.toml_edits import put, put_sections, quoted, remove
 from policies.history.fitting.variation import FittedVariation
 from policies.history.fitting.zones import FittedZone
 from policies.site import Site
@@ -56,7 +55,7 @@ class BaseFile:
         if isinstance(packing, dict):
             packing.setdefault("minutes_per_order", 1)
         given = has_packing_cycle, "orders" in values, "congestion" in values, bool(zones)
-        level = {"from_items": 0, "time_to_chute_minutes": 30, "chute_dwell_minutes": 30}
+        level = {"from_items": 0, "time_to_chute_minutes": 30, "chute_dwell_minutes": 600}
         stand_ins = {"orders": {"size_shares": {"2": 1}}, "congestion": [level]}
         site = check_model(stand_ins | values, Site, path)
         return cls(path, text, site, _areas(zones, path), *given)
@@ -90,9 +89,9 @@ class BaseFile:
         _put_orders(document, measures)
         if packing := measures.packing:
             cycle, spread = packing.minutes_per_order, min(packing.cycle_cv, _MOST_CYCLE_CV)
-            _put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
-            _put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
-        _put_variation(document, measures.variation)
+            put(document, "packing", "minutes_per_order", _minutes(cycle.mean), _interval(cycle))
+            put(document, "packing", "cycle_cv", f"{spread:.2f}", "standard deviation over mean")
+        _put_variation(document, measures.variation, measures.pace_margin)
         levels = map(_level, measures.levels)
         return self._finished(document, levels, measures.zones, curve, max_items)
 
@@ -100,15 +99,18 @@ class BaseFile:
         """Return the file's text with the values that a history of counts gives it."""
         document = self._document()
         if not self.has_order_sizes:
-            _put(document, "orders", "size_shares", "{ 2 = 1 }", "not shown, so the smallest")
+            put(document, "orders", "size_shares", "{ 2 = 1 }", "not shown, so the smallest")
+        if values.held_share is not None:
+            about = "lowered, since the dwell has no room for more"
+            put(document, "orders", "held_share", f"{values.held_share:.4g}", about)
         if cycle := values.packing:
             minutes = cycle.minutes_per_order
             about = _interval(minutes) if cycle.basis == "busy packers" else "an upper bound"
-            _put(document, "packing", "minutes_per_order", _minutes(minutes.mean), about)
-        _put_variation(document, values.variation)
+            put(document, "packing", "minutes_per_order", _minutes(minutes.mean), about)
+        _put_variation(document, values.variation, values.pace_margin)
         if values.cautious_pace_sd is not None:
             about = "not shown, so on the cautious side"
-            _put(document, "variation", "pace_sd", f"{values.cautious_pace_sd:g}", about)
+            put(document, "variation", "pace_sd", f"{values.cautious_pace_sd:g}", about)
         levels = (
             _level(level) if isinstance(level, Level) else _unvisited_level(level)
             for level in values.levels
@@ -127,11 +129,11 @@ class BaseFile:
         max_items: int | None,
     ) -> str:
         if curve:
-            _put(document, "picking", "curve", _curve(curve), "from the history of picking")
+            put(document, "picking", "curve", _curve(curve), "from the history of picking")
         if max_items:
-            _put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
-        _put_sections(document, "congestion", levels)
-        _put_sections(document, "zones", (_zone(zone, self.areas.get(zone.name)) for zone in zones))
+            put(document, "conveyor", "max_items", str(max_items), "the log goes no higher")
+        put_sections(document, "congestion", levels)
+        put_sections(document, "zones", (_zone(zone, self.areas.get(zone.name)) for zone in zones))
         return re.sub(r"\n+\Z", "\n", document.as_string())
 
 
@@ -170,63 +172,29 @@ def _put_orders(document: tomlkit.TOMLDocument, measures: Measures) -> None:
         values["held_cv"] = f"{holds.cv:.2f}", "standard deviation over mean"
     for key in Orders.model_fields:
         if key in values:
-            _put(document, "orders", key, *values[key])
+            put(document, "orders", key, *values[key])
         else:
-            document["orders"].pop(key, None)
+            remove(document, "orders", key)
 
 
 def _shares(shares: dict[int, float]) -> str:
     return f"{{ {', '.join(f'{count} = {share:.4g}' for count, share in shares.items())} }}"
 
 
-def _put(document: tomlkit.TOMLDocument, name: str, key: str, value: str, comment: str) -> None:
-    """Set one value, with a comment unless the section is written inline."""
-    if name not in document:
-        document[name] = tomlkit.table()
-    section: Any = document[name]
-    item = tomlkit.value(value)
-    if isinstance(section, Table):
-        item.comment(f"fitted: {comment}")
-        item.trivia.comment_ws = "  "
-        ending = _take_ending(section) + _take_ending(section.get(key))
-        if isinstance(section.get(key), Table | AoT):
-            del section[key]
-        section[key] = item
-        for line in ending:
-            section.add(line)
+def _put_variation(
+    document: tomlkit.TOMLDocument, variation: FittedVariation, margin: float
+) -> None:
+    if variation.written:
+        section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
+        about = "95% interval {:.3f} to {:.3f}".format(*ends)
+        put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
+        if variation.shown:
+            memory = f"{section.memory_minutes:g}"
+            put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
+    if margin:
+        put(document, "variation", "pace_margin", f"{margin:g}", "room for the fit's own errors")
     else:
-        section[key] = item
-
-
-def _put_variation(document: tomlkit.TOMLDocument, variation: FittedVariation) -> None:
-    if not variation.written:
-        return
-    section, ends = variation.section, (variation.pace_sd_low, variation.pace_sd_high)
-    about = "95% interval {:.3f} to {:.3f}".format(*ends)
-    _put(document, "variation", "pace_sd", f"{section.pace_sd:g}", about)
-    if variation.shown:
-        memory = f"{section.memory_minutes:g}"
-        _put(document, "variation", "memory_minutes", memory, "how long a spell lasts")
-
-
-def _put_sections(document: tomlkit.TOMLDocument, key: str, sections: Iterable[str]) -> None:
-    """Replace a repeated section, keeping the comments that lead on to the next one."""
-    text = "\n".join(f"[[{key}]]\n{section}" for section in sections)
-    ending = "".join(line.as_string() for line in _take_ending(document.get(key)))
-    if text:
-        document[key] = tomlkit.parse(text + ending)[key]
-    elif key in document:
-        document[key] = []
-
-
-def _take_ending(item: object) -> list[Any]:
-    """Remove and return the comments and blank lines that end a section."""
-    table = item[-1] if isinstance(item, AoT) and item else item
-    ending: list[Item] = []
-    body = table.value.body if isinstance(table, Table) else []
-    while body and isinstance(body[-1][1], Comment | Whitespace):
-        ending.insert(0, body.pop()[1])
-    return ending
+        remove(document, "variation", "pace_margin")
 
 
 def _level(level: Level) -> str:
@@ -249,8 +217,8 @@ def _unvisited_level(level: CongestionLevel) -> str:
 def _zone(zone: FittedZone, area: str | None) -> str:
     locations = ", ".join(f"{minutes:.2f}" for minutes in zone.location_minutes)
     return (
-        f"name = {_quoted(zone.name)}\n"
-        + ("" if area is None else f"area = {_quoted(area)}\n")
+        f"name = {quoted(zone.name)}\n"
+        + ("" if area is None else f"area = {quoted(area)}\n")
         + f"share = {zone.share:.4g}\n"
         f"location_minutes = [{locations}]  # Gumbel transit time, a value for each level\n"
         f"scale_minutes = [{', '.join(map(_minutes, zone.scale_minutes))}]\n"
@@ -272,9 +240,3 @@ def _minutes(minutes: float) -> str:
 
 def _interval(estimate: FittedMean) -> str:
     return f"95% interval {estimate.low:.4g} to {estimate.high:.4g}"
-
-
-def _quoted(text: str) -> str:
-    """Return a TOML string in which nothing can act on an editor or a terminal."""
-    quoted = json.dumps(text, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)

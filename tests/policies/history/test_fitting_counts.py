@@ -145,14 +145,17 @@ def test_a_shadow_journal_of_a_far_quicker_line_gives_its_times_but_no_curve(fit
     assert warned(result, "A batch would release far more")
 
 
-@pytest.mark.parametrize(("doubted", "kept"), [(1, 39), (20, 40)])
+@pytest.mark.parametrize(
+    ("tables", "doubted", "kept"), [("a", 1, 39), ("a", 20, 40), ("none", 20, 20)]
+)
 def test_readings_that_the_daemon_doubted_are_left_out_unless_many_were(
-    small_site, steady_day, tmp_path, doubted, kept
+    small_site, steady_day, tmp_path, tables, doubted, kept
 ):
     made.write_journal(steady_day.head(40), small_site, tmp_path / "journal")
     [file] = (tmp_path / "journal").iterdir()
     alarm = '"alarms":{"counts_implausible":""}'
-    file.write_text(file.read_text().replace('"alarms":{}', alarm, doubted))
+    text = file.read_text().replace('"tables":""', f'"tables":"{tables}"')
+    file.write_text(text.replace('"alarms":{}', alarm, doubted))
     assert len(history_if_journal(file, small_site).readings) == kept
 
 
@@ -188,12 +191,27 @@ def test_a_refit_keeps_what_the_earlier_fit_knew(fit, small_site, steady_day):
     # The line is quicker than it was, which is no reason to think so of heavier loads.
     assert np.array(means) == pytest.approx(np.array([(9, 8), (18, 16), (40, 30)]), rel=0.03)
     for level, both in enumerate(means):
-        assert transit.order_means(site.orders.size_shares, level) == pytest.approx(both, rel=0.01)
+        assert transit.order_means(level) == pytest.approx(both, rel=0.01)
     assert [(zone.name, zone.area) for zone in site.zones] == [("near", "ground"), ("far", None)]
     assert zone_delays(site, 1)["near"] == pytest.approx(22.6 * 16 / 20, rel=0.1)
     assert (site.packing.minutes_per_order, site.packing.cycle_cv) == (0.5, 0.4)
     assert site.picking.curve[-1].batch_size == 200
     assert site.conveyor.max_items is None
+
+
+def test_a_refit_does_not_limit_the_load_below_what_the_earlier_fit_saw(fit, steady_day):
+    limited = fit(steady_day, EARLIER_FIT + "[conveyor]\nmax_items = 4000\n")
+    assert limited.measures.heaviest_load_items < 1500
+    assert limited.site.conveyor.max_items == 4000
+
+
+@pytest.mark.parametrize(("minutes", "share"), [(100, 0.01), (900, 8 / 900)])
+def test_a_refit_keeps_the_holds_that_the_dwell_has_room_for(fit, steady_day, minutes, share):
+    holds = f"0.5 }}, tote_shares = {{ 2 = 1 }}, held_share = 0.01, held_minutes = {minutes} }}"
+    site = fit(steady_day, EARLIER_FIT.replace("0.5 } }", holds)).site
+    assert site.orders.held_share == pytest.approx(share, rel=0.03)
+    travel = transit_model(site).order_means(1)[1]
+    assert travel + site.orders.dwell_from_holds == pytest.approx(16, rel=0.03)
 
 
 def test_what_is_not_shown_is_taken_on_the_cautious_side(fit, small_site):
@@ -205,6 +223,7 @@ def test_what_is_not_shown_is_taken_on_the_cautious_side(fit, small_site):
     assert result.site.packing.minutes_per_order > small_site.packing.minutes_per_order
     assert warned(result, "The packers are not recorded")
     assert result.site.variation.pace_sd >= 0.05
+    assert result.site.variation.pace_margin > 0
     assert result.site.orders.size_shares == {2: 1}
     assert result.site.conveyor.max_items == result.measures.heaviest_load_items
 

@@ -89,7 +89,7 @@ def test_a_smooth_rise_with_the_load_is_not_taken_for_wander():
 def test_the_margin_covers_what_a_log_leaves_unknown():
     def margin(variation, dwell_error=0.015, stated=0.0):
         dwell = FittedMean.of(20, 20 * dwell_error)
-        return pace_margin(variation, [Level(0, dwell, dwell, 1, 1.0)], Variation(pace_sd=stated))
+        return pace_margin(variation, [Level(0, dwell, dwell, 1, 1.0)], stated)
 
     three_days, thin = fitted([0.05] * 3), fitted([0.05] * 3, days=0.3, an_hour=20)
     assert 0 < margin(fitted([0.05] * 3, days=12), 0.007) < margin(three_days) < 0.01

@@ -8,14 +8,12 @@ from policies.history.fitting.counts.picking import CountedCurve
 from policies.history.fitting.counts.running import Running
 from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.coverage import WorkingLoad
+from policies.history.fitting.doubts import about_level, about_limit, about_wide_wander
 from policies.history.fitting.site_file import BaseFile
 from policies.history.logs.recorded import History
 from policies.site import Site
 from policies.site.batch_curve import BatchCurve
-from policies.site.line import MOST_PACE_SD
 
-# Half of what `waveless validate` lets pass, so that a warning comes before a failed check.
-_WORRYING_ERROR = 0.05
 # The best hour of a line is about this far above the rate that it can keep up.
 _BEST_HOUR = 1.2
 
@@ -49,7 +47,9 @@ def not_shown(
     if curve and not curve.points:
         topics["the batch-size curve"] = (
             "Too few periods have both a known batch size and plenty to pick, so the site file's "
-            "is kept. A live daemon records the batch, and corrects the curve as it runs."
+            "is kept. Unless it has measured points, it rests on picking.pickers, seconds_per_item "
+            "and the order sizes, so put in your own. A live daemon records the batch, and "
+            "corrects the curve as it runs."
         )
     return topics
 
@@ -76,19 +76,14 @@ def about_coverage(
             f"hardly covers: it ranges from {measures.lightest_load_items:,} to "
             f"{measures.heaviest_load_items:,}."
         )
-    if max_items:
-        yield (
-            f"The line may be slower there than the fit says, so conveyor.max_items is set to "
-            f"{max_items} to keep it within the history. That may cost throughput: raise it in "
-            "steps, fitting again each time, or fit with --extrapolate."
-        )
+    yield from about_limit(max_items)
 
 
 def about_values(measures: CountMeasures, values: CountedValues) -> Iterator[str]:
     """Warn of values that are loose, or that are only bounds."""
     for number, level in enumerate(values.levels):
-        if isinstance(level, Level) and _is_loose(level):
-            yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use more days."
+        if isinstance(level, Level):
+            yield from about_level(number, level)
     yield from _about_packing(measures, values)
     variation = measures.variation
     if not variation.told:
@@ -100,12 +95,7 @@ def about_values(measures: CountMeasures, values: CountedValues) -> Iterator[str
             "The history is too short or thin to tell how far the pace wanders: anything from "
             f"{variation.pace_sd_low:.1%} to {variation.pace_sd_high:.1%} fits it. {outcome}."
         )
-    if variation.written and variation.pace_sd > MOST_PACE_SD:
-        yield (
-            f"The pace wanders by {variation.pace_sd:.0%}, but a site file allows "
-            f"{MOST_PACE_SD:.0%} at most, so certificates will understate the risk. Look for a "
-            "breakdown or for faulty counts in the history, and fit a stretch without them."
-        )
+    yield from about_wide_wander(variation)
 
 
 def about_the_file(
@@ -151,13 +141,6 @@ def about_left_out(running: Running, curve: CountedCurve | None) -> Iterator[str
             "The backlog is not recorded, so only periods that were clearly short of orders are "
             "left out of the curve. If orders were nearly always short, it is too low."
         )
-
-
-def _is_loose(level: Level) -> bool:
-    """A dwell that is a sliver of the time to chute is judged beside that, not by itself."""
-    to_chute, dwell = level.time_to_chute_minutes, level.chute_dwell_minutes
-    scales = to_chute.mean, max(dwell.mean, _WORRYING_ERROR * to_chute.mean)
-    return max(to_chute.margin / scales[0], dwell.margin / scales[1]) > _WORRYING_ERROR
 
 
 def _about_packing(measures: CountMeasures, values: CountedValues) -> Iterator[str]:

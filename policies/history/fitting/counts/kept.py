@@ -11,8 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from policies.history.fitting.congestion import Level
 from policies.history.fitting.counts.measures import CountMeasures
+from policies.history.fitting.coverage import working_load
+from policies.history.fitting.holds import LEAST_TRAVEL_SHARE
 from policies.history.fitting.pick_rates import CREW_SPAN
+from policies.history.fitting.spells import FittedMean
 from policies.history.fitting.zones import FittedZone
 from policies.line.transit import Transit, transit_model
 from policies.site import Site
@@ -63,6 +67,20 @@ def unvisited_levels(site: Site, measures: CountMeasures) -> Unvisited:
     return Unvisited(lighter, drifted(levels[last + 1 :], -1, middles[-1], least=1), starts[first])
 
 
+def heaviest_known_load(site: Site) -> int:
+    """Return the load that an earlier fit vouched for: its limit, or wherever its policies work."""
+    loads = (working_load(site, packers) for packers in site.packing.packers)
+    return site.conveyor.max_items or round(max(loads))
+
+
+def lowered_held_share(site: Site, levels: Sequence[Level | CongestionLevel]) -> float | None:
+    """Return the largest share of held orders that the dwell has room for, if the site has more."""
+    dwells = (level.chute_dwell_minutes for level in levels)
+    least = min(dwell.mean if isinstance(dwell, FittedMean) else dwell for dwell in dwells)
+    room = max(least, 0) / (1 + LEAST_TRAVEL_SHARE)
+    return room / site.orders.held_minutes if site.orders.dwell_from_holds > room else None
+
+
 def _middle_loads(starts: Sequence[float], measures: CountMeasures) -> Floats:
     """Return the middle of each level's loads, or of those that the history visited if any."""
     edges = np.array([*starts, max(starts[-1], measures.heaviest_load_items)], dtype=float)
@@ -80,9 +98,7 @@ def rescaled_zones(old: Site, new: Site, measures: CountMeasures) -> tuple[Fitte
     transit = transit_model(old)
     columns = [
         _matched(new, transit, level_of(old.level_starts, load), level)
-        for level, load in zip(
-            new.congestion, _middle_loads(new.level_starts, measures), strict=True
-        )
+        for level, load in enumerate(_middle_loads(new.level_starts, measures))
     ]
     locations, scales = np.transpose(columns, (1, 2, 0)).tolist()
     return tuple(
@@ -91,9 +107,9 @@ def rescaled_zones(old: Site, new: Site, measures: CountMeasures) -> tuple[Fitte
     )
 
 
-def _matched(site: Site, transit: Transit, old: int, level: CongestionLevel) -> Floats:
+def _matched(site: Site, transit: Transit, old: int, level: int) -> Floats:
     """Return rows of the zones' locations and scales that give this level's mean times."""
-    wanted = np.array([level.time_to_chute_minutes, level.chute_dwell_minutes])
+    wanted = np.array([site.congestion[level].time_to_chute_minutes, site.travel_dwell(level)])
     centre = transit.shares @ transit.location[:, old]
 
     def moved(change: Floats) -> Transit:
@@ -101,7 +117,7 @@ def _matched(site: Site, transit: Transit, old: int, level: CongestionLevel) -> 
         return replace(transit, location=location, scale=np.exp(change[1]) * transit.scale)
 
     def errors(change: Floats) -> Floats:
-        means = moved(change).order_means(site.orders.size_shares, old)
+        means = moved(change).order_means(old)
         return np.append((means - wanted) / wanted.sum(), _PULL * change[1])
 
     bounds = (-np.inf, np.log(_LEAST_STRETCH)), (np.inf, np.log(_MOST_STRETCH))

@@ -19,6 +19,9 @@ class CountedValues:
     variation: FittedVariation
     cautious_pace_sd: float | None
     """What is written if the history does not tell the wander."""
+    pace_margin: float
+    held_share: float | None
+    """What is written if the site file's holds alone would be more than a level's dwell."""
     curve: tuple[CurvePoint, ...]
     zones: tuple[FittedZone, ...] = ()
     max_items: int | None = None

@@ -13,6 +13,7 @@ from policies.history.fitting.counts.running import find_running
 from policies.history.fitting.counts.steps import cut_into_steps
 from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.coverage import Visits, WorkingLoad, working_loads
+from policies.history.fitting.margin import pace_margin
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines, load_fitted
 from policies.history.fitting.variation import FittedVariation
@@ -66,20 +67,26 @@ def fit_to_counts(
     else:
         curve, notes = fit_curve(running, base.site.picking.pickers, history.source), ()
         points = kept.with_unvisited_points(base.site, curve.points)
+    levels, cautious_sd = _levels(base, measures), _cautious_pace_sd(base.site, measures.variation)
+    stated_sd = cautious_sd or base.site.variation.pace_sd
     values = CountedValues(
-        levels=_levels(base, measures),
+        levels=levels,
         packing=_packing(base, measures.packing),
         variation=measures.variation,
-        cautious_pace_sd=_cautious_pace_sd(base.site, measures.variation),
+        cautious_pace_sd=cautious_sd,
+        pace_margin=pace_margin(measures.variation, measures.levels, stated_sd),
+        held_share=kept.lowered_held_share(base.site, levels),
         curve=points,
     )
     unlimited = load_fitted(base.fitted_to_counts(values), history.source)
     if zoned := base.with_zones():
         values = replace(values, zones=kept.rescaled_zones(zoned, unlimited, measures))
     visits = Visits(measures.mean_items * steps.load, steps.hours, steps.orders)
-    loads = working_loads(unlimited, visits, measures.heaviest_load_items)
+    known = kept.heaviest_known_load(base.site) if base.was_fitted else 0
+    heaviest = max(measures.heaviest_load_items, known)
+    loads = working_loads(unlimited, visits, heaviest)
     if not extrapolate and any(load.beyond_log for load in loads):
-        values = replace(values, max_items=measures.heaviest_load_items)
+        values = replace(values, max_items=heaviest)
     warnings = (
         *doubts.about_changes(history, measures),
         *doubts.about_coverage(measures, loads, values.max_items),

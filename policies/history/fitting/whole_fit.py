@@ -12,6 +12,7 @@ from policies.history.fitting.congestion import hours_each
 from policies.history.fitting.coverage import Visits, WorkingLoad, working_loads
 from policies.history.fitting.left_out import about_left_out
 from policies.history.fitting.measures import Measures, measure, time_orders
+from policies.history.fitting.one_thread import one_thread
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines, load_fitted
 from policies.history.logs.oddities import odd_signs
@@ -35,6 +36,7 @@ class Fit:
     warnings: tuple[str, ...]
 
 
+@one_thread()
 def fit_site(
     scan_log: Sequence[Path],
     base: BaseFile,

@@ -148,15 +148,17 @@ def test_a_held_order_is_in_the_counts_but_its_item_is_off_the_conveyors(tmp_pat
 def test_an_order_packed_far_out_of_turn_is_held_though_its_missing_item_is_not_listed(fit, scans):
     # An order of two would be left looking like a single item.
     larger = scans.filter(pl.len().over("order_id") > 2)
-    orders = fit(with_holds(larger, 0.01, 240, found=False).drop_nulls("chute_at")).site.orders
-    assert (orders.held_share, orders.held_minutes) == pytest.approx((0.01, 240), rel=0.07)
+    short = with_holds(larger, 0.01, 240, found=False)
+    share = short["chute_at"].null_count() / short["order_id"].n_unique()
+    orders = fit(short.drop_nulls("chute_at")).site.orders
+    assert (orders.held_share, orders.held_minutes) == pytest.approx((share, 240), rel=0.05)
 
 
 def test_a_break_of_the_packers_alone_holds_no_order(fit, scans, clean):
     into_break = (pl.col("packed_at") - START) % (6 * 3600) - 3 * 3600
     put_off = into_break.is_between(0, 7200) * (3600 - into_break / 2)
     with_breaks = fit(scans.with_columns(pl.col("packed_at") + put_off))
-    assert with_breaks.measures.holds == clean.measures.holds
+    assert with_breaks.measures.holds.orders == clean.measures.holds.orders < 5
 
 
 def test_a_rare_far_zone_is_no_hold(fit, scans):

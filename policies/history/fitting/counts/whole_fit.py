@@ -14,6 +14,7 @@ from policies.history.fitting.counts.steps import cut_into_steps
 from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.coverage import Visits, WorkingLoad, working_loads
 from policies.history.fitting.margin import pace_margin
+from policies.history.fitting.one_thread import one_thread
 from policies.history.fitting.pick_rates import fit_batch_curve
 from policies.history.fitting.site_file import BaseFile, comment_lines, load_fitted
 from policies.history.fitting.variation import FittedVariation
@@ -45,6 +46,7 @@ class CountFit:
     warnings: tuple[str, ...]
 
 
+@one_thread()
 def fit_to_counts(
     history: History,
     base: BaseFile,

@@ -10,6 +10,7 @@ from controller.core.recorder import NO_TABLES
 from controller.core.trust import Fault
 from controller.journal.reader import JournalReader, is_journal
 from controller.journal.record import FOLDER, SHADOW_FOLDER, Record
+from policies.errors import InputError
 from policies.history.logs.merging import merged
 from policies.history.logs.recorded import History, Reading, refuse_too_long
 from policies.line.stocks import Stocks
@@ -31,7 +32,12 @@ class _Setpoint(NamedTuple):
 
 def history_if_journal(path: Path, site: Site) -> History | None:
     """Return None for a file of another kind."""
-    return journal_history(path, site) if path.is_dir() or is_journal(path) else None
+    if is_journal(path):
+        return journal_history(path, site)
+    try:
+        return journal_history(path, site) if path.is_dir() else None
+    except InputError as error:
+        raise InputError(f"{error} Give other files by name, as in {path / '*.csv'}.") from None
 
 
 def journal_history(path: Path, site: Site) -> History:
@@ -80,6 +86,12 @@ def _one_journal(path: Path, site: Site) -> History:
     else:
         readings = [reading for reading, doubt in zip(readings, doubted, strict=True) if not doubt]
     readings = _with_batches(readings, setpoints)
+    if shift:
+        readings = [reading._replace(time=reading.time - readings[0].time) for reading in readings]
+        notes.append(
+            "The journal's clock goes back, as when a daemon is restarted at another --speed than "
+            "1. So its times are given as minutes from its start."
+        )
     kind = "journal of the daemon"
     return History(tuple(readings), kind, shift == 0, tuple(notes), source=str(path))
 

@@ -157,7 +157,7 @@ def test_files_that_do_not_belong_together_are_refused(folder, small_site_file, 
         ((counts, other), "one sorter only"),
         ((counts, "--since", "yesterday"), "--since should be a date"),
         ((counts, "--since", "2027-01-01"), "which is before --since"),
-        ((folder / "scans.csv", "--since", "2027-01-01"), "only 0 orders after --since"),
+        ((folder / "scans.csv", "--since", "2027-01-01"), "--since leaves 0.0 running hours"),
         ((FIXTURES / "release-0.1.0" / "state",), "at least 4 hours"),
     ):
         assert waveless("fit", *arguments, "--site", small_site_file, "--out", out) == 2

@@ -12,7 +12,7 @@ from waveless.output.terminal import out
 
 _EXAMPLES = ("reference", "small", "wall", "retail")
 _NEXT_STEPS = """\
-Wrote {file}. Its values are made up. Put in your own name, chutes, packers and highest rate.
+Wrote {file}. Its values are made up. Put in your own name, chutes, staff and highest rate.
 Then fit the rest, either to a scan log:
   waveless fit scans.csv --site {file} --out {file}
 or to about three days of the line's counts, which shadow mode records:

@@ -41,7 +41,7 @@ def command(
     rows = sample_logs.write_scans(plant, scans)
     out.print(f"{scans}: {rows:,} simulated scans, not from a real warehouse", soft_wrap=True)
     if plant.gridlocks:
-        out.print(f"The line gridlocked during the sample: {plant.gridlocks} in all.")
+        out.print(f"Gridlocks of the simulated line, which the log includes: {plant.gridlocks}.")
     for path, write in ((counts, sample_logs.write_history), (picking, sample_logs.write_picking)):
         if path:
             write(history, path)

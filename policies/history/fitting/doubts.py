@@ -49,7 +49,7 @@ def about_level(number: int, level: Level) -> Iterator[str]:
         yield f"Level {number} is not known to within {_WORRYING_ERROR:.0%}. Use more days."
 
 
-def about_values(measures: Measures) -> Iterator[str]:
+def about_values(measures: Measures, log: ScanLog) -> Iterator[str]:
     """Warn of values that are loose, that fail their check, or that the log could not give."""
     for number, level in enumerate(measures.levels):
         yield from about_level(number, level)
@@ -63,7 +63,11 @@ def about_values(measures: Measures) -> Iterator[str]:
                 "The levels hold, but the simulated plant and the gain from item delays may not."
             )
     if not measures.zones:
-        yield f"The log names no zones, or more than {MOST_ZONES}, so the fitted file has none."
+        too_many = len(log.scanned.items.zone_names) > MOST_ZONES
+        named = f"more than {MOST_ZONES} zones" if too_many else "no zones"
+        yield f"The log's chute scans name {named}, so the fitted file has none."
+    if measures.packing is None:
+        yield f"The site file's packing is kept, since {why_no_packing(log)}."
     items = measures.orders_used * measures.mean_items
     if rare := [zone.name for zone in measures.zones if zone.share * items < LEAST_ITEMS]:
         yield (

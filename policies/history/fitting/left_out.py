@@ -58,4 +58,4 @@ def _results(log: ScanLog) -> dict[str, Floats]:
         "the mean minutes in a chute": np.fmax(packed, ready) - opened,
     }
     possible = {name: np.where(minutes >= 0, minutes, np.nan) for name, minutes in times.items()}
-    return {"the mean order size": orders.size.astype(float), **possible}
+    return {"the mean order size": log.sizes.astype(float), **possible}

@@ -55,7 +55,7 @@ def time_orders(log: ScanLog) -> TimedOrders:
         for passage in (orders.released, orders.opened, orders.completed)
     )
     in_transit, incomplete_chutes = log.counts(times)[:2].astype(float)
-    mean_items = float(orders.size[log.used].mean())
+    mean_items = float(log.sizes[log.used].mean())
     return TimedOrders(
         released=released,
         time_to_chute=np.maximum(opened - released, 0),

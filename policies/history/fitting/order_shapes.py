@@ -50,7 +50,7 @@ def fit_order_shapes(
     log: ScanLog, dwell_error: Callable[[OrderShapes], float] | None
 ) -> OrderShapes:
     """`dwell_error` gives the minutes by which the log's zones, if it has any, overstate dwell."""
-    items, sizes = log.scanned.items, log.scanned.orders.size
+    items, sizes = log.scanned.items, log.sizes
     sampled = log.used & (np.cumsum(log.used) % (1 + log.used.sum() // _SAMPLED_ORDERS) == 0)
     kept = sampled[items.order] & (items.arrived <= log.holds.travelled[items.order])
     order, zone, arrived = items.order[kept], items.zone[kept], items.arrived[kept]

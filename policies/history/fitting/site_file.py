@@ -239,4 +239,4 @@ def _minutes(minutes: float) -> str:
 
 
 def _interval(estimate: FittedMean) -> str:
-    return f"95% interval {estimate.low:.4g} to {estimate.high:.4g}"
+    return f"95% interval {max(estimate.low, 0):.4g} to {estimate.high:.4g}"

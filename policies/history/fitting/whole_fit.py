@@ -70,12 +70,7 @@ def fit_site(
     unseen = sorted(set(base.areas) - {zone.name for zone in measures.zones})
     warnings = (
         *doubts.about_coverage(measures, loads, max_items),
-        *doubts.about_values(measures),
-        *(
-            []
-            if measures.packing
-            else [f"The site file's packing is kept, since {doubts.why_no_packing(log)}."]
-        ),
+        *doubts.about_values(measures, log),
         *doubts.about_variation(measures.variation),
         *about_left_out(log),
         *odd_signs(log.scanned, base.site.packing.packers[0]),

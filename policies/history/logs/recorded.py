@@ -11,6 +11,8 @@ from policies.site.calendar import DAY_MINUTES
 
 # About two years of five-minute periods; a longer history is refused before it fills memory.
 MOST_PERIODS = 200_000
+# With fewer running hours, one spell of the pace is all that is seen.
+LEAST_HOURS = 4
 # Readings further apart than this can hide a whole break.
 LONGEST_STEP_MINUTES = 30.0
 

@@ -34,6 +34,9 @@ _SKEW_SECONDS = 60
 _STRAY_MEDIANS = 15
 # So is a hold of twice the longest mean that a site file allows.
 _STRAY_HOLD_MINUTES = 2 * MOST_HELD_MINUTES
+# A held order of one item is a pair whose other item the log does not list. If they are more than
+# this share of the larger orders, single items are just packed late.
+_MOST_SHORT_PAIRS = 0.05
 # So many orders from another day do not move the log's ends.
 _ODD_ORDERS = 10
 # When clocks go back, a time in the repeated hour may belong to either of two hours.
@@ -97,6 +100,12 @@ class ScanLog:
         """The used orders that were not held."""
         ordinary: Flags = self.used & (self.holds.minutes == 0)
         return ordinary
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Each order's items. One that is used has two at least, even if the log lists one."""
+        sizes: Ints = np.maximum(self.scanned.orders.size, 1 + self.used)
+        return sizes
 
     @property
     def left_out(self) -> tuple[LeftOut, ...]:
@@ -171,6 +180,8 @@ def read_scan_log(paths: Sequence[Path], scans: Scans, progress: Progress = sile
     clock = find_breaks(scanned)
     holds = find_holds(scanned, clock)
     held = holds.minutes > 0
+    if np.sum(held & flaws["single_item"]) < _MOST_SHORT_PAIRS * np.sum(~flaws["single_item"]):
+        flaws["single_item"] &= ~held
     completed = np.where(held, holds.ready, orders.completed)
     unscanned = np.isnan(orders.released + completed)
     last_scan = np.fmax.reduce([orders.released, holds.travelled, completed, orders.packed])

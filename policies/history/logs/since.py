@@ -4,8 +4,10 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from policies.errors import InputError
-from policies.history.logs.recorded import History
+from policies.history.logs.recorded import LEAST_HOURS, History
 from policies.history.logs.scan_log import LEAST_ORDERS, ScanLog
 from policies.site.scans import Scans
 
@@ -30,10 +32,13 @@ def history_since(history: History, since: float | None) -> History:
     if since is None or not history.readings:
         return history
     if not history.dated:
-        raise InputError(f"{history.source}: its readings have no dates, so --since cannot apply.")
+        heading = f"{history.source}: its readings have no dates, so --since cannot apply."
+        raise InputError("\n  ".join([heading, *history.notes]))
     if (last := history.readings[-1].time) < since:
         raise InputError(f"{history.source}: ends at {iso_time(last)}, which is before --since.")
-    return replace(history, readings=tuple(r for r in history.readings if r.time >= since))
+    later = tuple(reading for reading in history.readings if reading.time >= since)
+    note = f"--since leaves {len(later):,} of {len(history.readings):,} readings."
+    return replace(history, readings=later, notes=(*history.notes, note))
 
 
 def scan_log_since(log: ScanLog, since: float | None) -> ScanLog:
@@ -41,10 +46,12 @@ def scan_log_since(log: ScanLog, since: float | None) -> ScanLog:
     if since is None or since <= log.start:
         return log
     used = log.used & (log.scanned.orders.released >= since)
-    if (left := int(used.sum())) < LEAST_ORDERS:
+    hours = max(np.diff(log.clock.minutes(np.array([since, log.end]))).item() / 60, 0)
+    if used.sum() < LEAST_ORDERS or hours < LEAST_HOURS:
         raise InputError(
-            f"{log.scanned.source}: only {left} orders after --since can be used, and at least "
-            f"{LEAST_ORDERS} are needed. The log's usable part ends at {iso_time(log.end)}."
+            f"{log.scanned.source}: --since leaves {hours:.1f} running hours with {used.sum():,} "
+            f"orders, and at least {LEAST_HOURS} hours and {LEAST_ORDERS} orders are needed. The "
+            f"log's usable part ends at {iso_time(log.end)}."
         )
     followed_until = max(log.holds_followed_until, (since + log.end) / 2)
     earlier = log.scanned.orders.released < since

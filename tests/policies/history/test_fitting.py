@@ -13,6 +13,7 @@ from policies.history.fitting.site_file import BaseFile
 from policies.history.fitting.spells import Spells, Stays
 from policies.history.fitting.whole_fit import fit_site
 from policies.history.logs.scan_log import read_scan_log
+from policies.history.logs.sources import read_scans
 from policies.site.scans import Scans
 from tests.support.scan_logs import (
     BASE,
@@ -236,6 +237,24 @@ def test_times_cut_to_whole_minutes_do_not_bias_the_packing_cycle(fit, scans, cu
     packing = fit(scans.with_columns(pl.col(*cut) // 60 * 60)).site.packing
     assert packing.minutes_per_order == pytest.approx(PACKING_MINUTES, rel=0.03)
     assert packing.cycle_cv == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (pl.col("packed_at") + 3600, "packed_at comes within 60 minutes of its chute_at"),
+        (pl.col("released_at") - 3600, "of its released_at. If the two are in different"),
+        (pl.when(pl.col("packed_at") < START + 3 * 3600).then("packed_at"), "last packed_at"),
+    ],
+)
+def test_a_stage_on_another_clock_or_that_ends_early_is_warned_of(fit, few, change, words):
+    assert any(words in warning for warning in fit(few.with_columns(change)).warnings)
+
+
+def test_since_must_leave_some_hours(folder, scans):
+    scans.write_csv(folder / "whole.csv")
+    with pytest.raises(InputError, match=r"--since leaves 1\.\d running hours"):
+        read_scans([folder / "whole.csv"], Scans(), since=START + 18 * 3600)
 
 
 def test_a_zone_that_is_hardly_seen_is_named(fit, few, clean):

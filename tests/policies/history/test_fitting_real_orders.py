@@ -146,12 +146,19 @@ def test_a_held_order_is_in_the_counts_but_its_item_is_off_the_conveyors(tmp_pat
 
 
 def test_an_order_packed_far_out_of_turn_is_held_though_its_missing_item_is_not_listed(fit, scans):
-    # An order of two would be left looking like a single item.
-    larger = scans.filter(pl.len().over("order_id") > 2)
-    short = with_holds(larger, 0.01, 240, found=False)
-    share = short["chute_at"].null_count() / short["order_id"].n_unique()
-    orders = fit(short.drop_nulls("chute_at")).site.orders
-    assert (orders.held_share, orders.held_minutes) == pytest.approx((share, 240), rel=0.05)
+    orders = fit(with_holds(scans, 0.01, 240, found=False).drop_nulls("chute_at")).site.orders
+    assert (orders.held_share, orders.held_minutes) == pytest.approx((0.01, 240), rel=0.04)
+
+
+def test_single_items_that_are_all_packed_hours_later_are_no_holds(fit, scans, clean):
+    singles = scans.gather_every(10).with_columns(
+        pl.col("packed_at") + 4 * 3600,
+        order_id="single-" + pl.col("piece").cast(pl.String),
+        packer_id=None,
+    )
+    site = fit(pl.concat([scans, singles], how="vertical_relaxed")).site
+    assert site.orders.held_share == 0
+    assert site.mean_items == pytest.approx(clean.site.mean_items, rel=0.002)
 
 
 def test_a_break_of_the_packers_alone_holds_no_order(fit, scans, clean):

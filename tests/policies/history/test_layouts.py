@@ -429,3 +429,9 @@ def test_ids_that_excel_rounded_are_refused(read, truth, singles, tmp_path, digi
     assert_same(
         read(log.with_columns(order_id=4 * 10 ** (digits - 1) + unit * ORDER_NUMBER)), truth(log)
     )
+
+
+def test_an_export_of_lines_may_overlap_one_of_units(read, truth, tidy):
+    early, late = tidy.filter(ORDER_NUMBER < 1000), tidy.filter(ORDER_NUMBER >= 600)
+    files = {"lines.csv": as_lines(early).drop("sku"), "units.csv": late.drop("sku")}
+    assert_same(read(files), truth(tidy), warned="Rows without a quantity")

@@ -13,13 +13,13 @@ from policies.history.fitting.counts.regression import StageFit
 from policies.history.fitting.counts.running import Running
 from policies.history.fitting.counts.steps import Steps
 from policies.history.fitting.variation import FittedVariation, fit_variation
-from policies.history.logs.recorded import History
+from policies.history.logs.recorded import LEAST_HOURS, History
 from policies.history.logs.since import iso_time
 from policies.site import Site
 from policies.site.line import Variation
 
-# With less, a mean may well be a tenth off, and one spell of the pace is all that is seen.
-_LEAST_HOURS, _LEAST_ORDERS = 4, 400
+# With fewer, a mean may well be a tenth off.
+_LEAST_ORDERS = 400
 # A load that the line touched for a few minutes does not count as covered.
 _COVERED_QUANTILES = (0.005, 0.995)
 # Whatever the orders' times, chance gives Y a variance of at most its mean. This leaves a margin.
@@ -92,10 +92,10 @@ def spelt_time(history: History, seconds: float) -> str:
 
 def _require_enough(history: History, running: Running, steps: Steps) -> None:
     hours, orders = steps.hours.sum(), steps.orders.sum()
-    if hours < _LEAST_HOURS or orders < _LEAST_ORDERS:
+    if hours < LEAST_HOURS or orders < _LEAST_ORDERS:
         heading = (
             f"{history.source}: only {hours:.1f} running hours with {orders:,.0f} orders can be "
-            f"used, and at least {_LEAST_HOURS} hours and {_LEAST_ORDERS} orders are needed. "
+            f"used, and at least {LEAST_HOURS} hours and {_LEAST_ORDERS} orders are needed. "
             f"Breaks do not count, nor do the first {sum(steps.rough):.0f} minutes after the start "
             "or a gap. Three days give most means to within 5%."
         )

@@ -15,6 +15,8 @@ from policies.history.sheets.times import TimeReader
 from policies.site.scans import Scans
 
 _TIMES = (*STAGES.values(), "time")
+# Enough of a header to tell what kind of file it is.
+_MOST_SHOWN = 10
 # Parts of headers, in the languages whose month names are read too.
 _HINTS = {
     "packed_at": "pack|emball|embal|imball|end|finish|done|fertig",
@@ -43,6 +45,12 @@ def with_guess(
 ) -> MissingColumnsError:
     """Return the error for a header that is not a scan log's, with the likeliest mapping."""
     times = _times(header, scans)
+    if not (times or header.places):
+        return MissingColumnsError(
+            ["order_id", *STAGES.values()],
+            f"{path}: no column 'order_id', and none that holds times. Its likeliest header is "
+            f"{[cell[:40] for cell in header.cells[:_MOST_SHOWN]]}.",
+        )
     named = [name for name in STAGES.values() if name in header.places]
     is_events = not (missing or named) and len(times) == 1
     needed = ["order_id", *(["event", "time"] if is_events else STAGES.values())]

@@ -6,7 +6,7 @@ from policies.history.logs.layouts.files import FILE
 
 
 def without_overlap(rows: pl.DataFrame, time: str) -> pl.DataFrame:
-    """Keep as many of each row as the file that has the most. `time` is that of the rows' stage."""
+    """Keep each scan's rows from the file that has most. `time` is that of the rows' stage."""
     files = rows.group_by(FILE).agg(pl.exclude("line").is_not_null().any())
     if files.height < 2:
         return rows
@@ -14,11 +14,17 @@ def without_overlap(rows: pl.DataFrame, time: str) -> pl.DataFrame:
     shared = [name for name in details if name in rows and files[name].all()]
     keyed = rows.with_columns(kind=pl.struct("order_id", *shared).hash(), file=FILE)
     scan = pl.struct("kind", time).hash()
-    # Of the copies of a row, the one that knows the most stays.
-    copies = keyed.select(scan, "file", unpacked=pl.col("packed_at").is_null()).with_row_index()
+    worse = {"unpacked": pl.col("packed_at").is_null(), "is_line": pl.col("quantity").is_not_null()}
+    copies = keyed.select(scan, "file", **worse).with_row_index()
     copies = copies.filter(pl.col("kind").is_duplicated())
-    copies = copies.with_columns(turn=turn("kind", "file")).sort("unpacked", maintain_order=True)
-    repeats = copies.filter(~pl.struct("kind", "turn").hash().is_first_distinct())["index"]
+    # One file gives all of a scan's rows, since another may have a line where it has units.
+    fullest = (
+        copies.group_by("kind", "file")
+        .agg(pl.len(), pl.col(*worse).any())
+        .sort(-pl.col("len").cast(pl.Int64), *worse, "file")
+        .unique("kind", keep="first")
+    )
+    repeats = copies.join(fullest, ["kind", "file"], "anti")["index"]
     is_repeat = pl.repeat(False, rows.height, eager=True).scatter(repeats.sort(), True)
     return _without_filled(keyed.with_columns(is_repeat=is_repeat), time).drop(
         "kind", "file", "is_repeat"

@@ -59,7 +59,8 @@ def count_units(
     sample = scans.filter(pl.col("order_id") % (1 + scans.height // _SAMPLED_ROWS) == 0)
     as_items, as_duplicates = _repeated_share(sample, _ROWS), _repeated_share(sample, _ONCE)
     repeated = max(as_items, as_duplicates)
-    row = settings.row or _row_meaning(sample, repeated, remarks)
+    are_totals = not settings.row and repeated < _LIKELY_REPEATED and _has_order_totals(sample)
+    row = settings.row or ("line" if are_totals else _row_meaning(sample, repeated, remarks))
     each = _QUANTITY.fill_null(1) if row == "line" else _QUANTITY.fill_null(1).clip(0, 1)
     by_quantity = row == "unit" and repeated > _SURELY_NOT_REPEATED
     alike = (
@@ -70,7 +71,7 @@ def count_units(
     )
     counted = scans.with_columns(rows=_ROWS if alike == "items" else _ONCE)
     counted = counted.with_columns(units=_ROWS.cast(pl.Int64) * each)
-    if not settings.row and row == "line" and _has_order_totals(sample):
+    if are_totals:
         counted = _with_totals_shared(counted, remarks)
     _note_odd_quantities(counted, row, remarks)
     return Tally(counted.filter(pl.col("units") > 0), _count(counted), alike)

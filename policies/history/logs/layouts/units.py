@@ -67,6 +67,7 @@ def count_units(
         settled
         or alike
         or (_better_match(as_items, as_duplicates) if by_quantity else None)
+        or ("items" if _tie_by_chance(sample) else None)
         or _alike_meaning(scans, each, picked, remarks)
     )
     counted = scans.with_columns(rows=_ROWS if alike == "items" else _ONCE)
@@ -162,8 +163,6 @@ def _alike_meaning(
     scans: pl.DataFrame, each: pl.Expr, picked: pl.DataFrame | None, remarks: Remarks
 ) -> AlikeRows:
     extra = scans.select((_ROWS - _ONCE).sum()).item()
-    if not extra or extra <= _neighbours(scans):
-        return "items"
     counts = scans.filter(~_UNDER_WAY & (_ROWS > 1))["rows"]
     if _vary_like_lines(counts) or _fill_whole_orders(scans) or _were_picked(scans, each, picked):
         remarks.notes.append(
@@ -181,6 +180,11 @@ def _alike_meaning(
         '"items" or alike_rows = "duplicates" under [scans].'
     )
     return "duplicates"
+
+
+def _tie_by_chance(scans: pl.DataFrame) -> bool:
+    extra: int = scans.select((_ROWS - _ONCE).sum()).item()
+    return not extra or extra <= _neighbours(scans)
 
 
 def _neighbours(scans: pl.DataFrame) -> int:

@@ -89,8 +89,8 @@ def _one_journal(path: Path, site: Site) -> History:
     if shift:
         readings = [reading._replace(time=reading.time - readings[0].time) for reading in readings]
         notes.append(
-            "The journal's clock goes back, as when a daemon is restarted at another --speed than "
-            "1. So its times are given as minutes from its start."
+            "The journal's clock goes back, as when a daemon that runs with --speed is restarted. "
+            "So its times are given as minutes from its start."
         )
     kind = "journal of the daemon"
     return History(tuple(readings), kind, shift == 0, tuple(notes), source=str(path))

@@ -86,7 +86,9 @@ def test_its_journal_opens_whole(site, records):
     assert {record.release for record in records} == {"0.1.0"}
     assert {r.decision.mode for r in records} == {"optimal", "fallback", "paused", "manual"}
     history = journal_history(RELEASE / "state", site)
-    assert (len(history.readings), history.notes) == (DECISIONS - 4, ())  # four were made blind
+    assert len(history.readings) == DECISIONS - 4  # four were made blind
+    [note] = history.notes
+    assert "clock goes back" in note  # it was written at speed, with a restart
 
 
 def test_its_journal_replays_and_the_release_explains_every_difference(capsys):

@@ -84,7 +84,9 @@ def test_the_dashboard_and_the_alerts_have_data_from_the_demo(demo, prometheus):
         for panel, query in dashboard_queries("reference").items()
     ]
     for rule in alert_rules():
-        wanted += re.findall(r"\b(?:waveless_\w+|up\b)(?:\{.*?\})?", rule["expr"])
+        # The demo has tables, so only the label can be looked for.
+        expression = rule["expr"].replace('tables="none"', 'tables!=""')
+        wanted += re.findall(r"\b(?:waveless_\w+|up\b)(?:\{.*?\})?", expression)
 
     def all_have_data():
         wanted[:] = [query for query in wanted if not prometheus.numbers(query)]

@@ -323,7 +323,8 @@ _SECTIONS = {
         "stay, the cure is a [refit from the journal](fitting-counts.md), a solve and a reload.",
         "Work on a copy, since a daemon that restarted with the new site file and the old tables "
         "would refuse to run. For `TIME`, give an ISO date or time just after the line changed, so "
-        "that the days before the drift stay out of the fit.",
+        "that the days before the drift stay out of the fit. The fit needs four running hours "
+        "after that time, and is much better with a day or more.",
         "```sh\n"
         "mkdir -p /etc/waveless/NAME/refit && cd /etc/waveless/NAME/refit && cp ../site.toml .\n"
         "waveless fit /var/lib/waveless/NAME --site site.toml --out site.toml --since TIME\n"

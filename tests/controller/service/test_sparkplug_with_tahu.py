@@ -104,7 +104,10 @@ def test_a_shadow_and_a_check_ask_for_a_birth_only_if_allowed(rig):
     assert len(node.events.items) == 1
 
     rig.configure("[mqtt]\nrebirth_from_shadow = true" + INPUT)
-    assert rig.check() == ("", "")
+    problems, warnings = rig.check()
+    assert problems == ""
+    assert warnings.startswith("The counts carry neither `released_total` nor `packed_total`")
+    assert "rebirth" not in warnings
     rig.daemon(shadow=True).sees(**READING)
 
 

@@ -154,11 +154,9 @@ class Bracket:
         for stage, mean in enumerate(means):
             least, most = leeways[stage].range(predicted[stage], leeways[1 - stage], pace_sd)
             most = most * longest[stage] / mean + (0, held_orders)[stage]
-            turnover, orders = (
-                minutes / judged[stage],
-                (stocks[stage], predicted[stage], least, most),
-            )
-            held, expected, least, most = ((n + (0, padding)[stage]) * turnover for n in orders)
+            turnover, added = minutes / judged[stage], (0, padding)[stage]
+            orders = stocks[stage], predicted[stage], least, most
+            held, expected, least, most = ((count + added) * turnover for count in orders)
             # Readings further apart than the stage is long are separate samples of a Poisson count.
             dispersion = max(_DISPERSION, turnover)
             evidence.append(Evidence(minutes, held, expected, least, most, dispersion))

@@ -15,9 +15,8 @@ _LOAD_STEPS = 400
 def settling_minutes(site: Site) -> float:
     """Time enough for the line to forget its past: a few slow passages, and the longest hold."""
     slowest = max(g.time_to_chute_minutes + g.chute_dwell_minutes for g in site.congestion)
-    return _PASSAGES_TO_SETTLE * (slowest + site.packing.minutes_per_order) + longest_hold(
-        site.orders
-    )
+    passage = slowest + site.packing.minutes_per_order
+    return _PASSAGES_TO_SETTLE * passage + longest_hold(site.orders)
 
 
 def steady_counts(site: Site, orders_per_hour: float, level: int) -> Stocks:

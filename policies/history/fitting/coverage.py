@@ -14,6 +14,9 @@ from policies.site import Site
 from policies.solver.operating_point import candidate_points
 from policies.tables.grid import Floats
 
+# A load that the line touched for a few minutes does not count as covered.
+COVERED_QUANTILES = (0.005, 0.995)
+
 # Loads within this share of the working load are likely to have its mean times.
 _NEAR = 0.1
 # The estimate is good to a few per cent, so only a load this far above the log's is beyond it.

@@ -1,11 +1,11 @@
 """Everything that one scan log measures about a site."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import numpy as np
 
 from policies.history.fitting.congestion import Level, TimedOrders, find_levels
+from policies.history.fitting.coverage import COVERED_QUANTILES
 from policies.history.fitting.holds import FittedHolds, fit_holds
 from policies.history.fitting.margin import pace_margin
 from policies.history.fitting.order_shapes import fit_order_shapes
@@ -13,11 +13,9 @@ from policies.history.fitting.packing_cycle import PackingCycle, fit_packing
 from policies.history.fitting.variation import FittedVariation, fit_variation
 from policies.history.fitting.zones import DwellCheck, FittedZone, ZoneTimes, has_zones
 from policies.history.logs.scan_log import LeftOut, ScanLog
+from policies.history.logs.since import iso_time
 from policies.site.line import Variation
 from policies.site.load import load_in_orders
-
-# A load that the line touched for a few minutes does not count as covered.
-_COVERED_QUANTILES = (0.005, 0.995)
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
     holds, leveling = fit_holds(log), find_levels(timed)
     zone_times = ZoneTimes(log, timed, leveling) if has_zones(log) else None
     shapes = fit_order_shapes(log, zone_times.dwell_error if zone_times else None)
-    lightest, heaviest = np.quantile(timed.load, _COVERED_QUANTILES)
+    lightest, heaviest = np.quantile(timed.load, COVERED_QUANTILES)
     spells = dict(zip(("time-to-chute", "dwell"), leveling.spells, strict=True))
     if packing := fit_packing(log):
         spells["packing"] = packing.spells
@@ -80,8 +78,8 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
     return Measures(
         rows=log.scanned.rows,
         orders_used=int(log.used.sum()),
-        start=_iso(log.start),
-        end=_iso(log.end),
+        start=iso_time(log.start),
+        end=iso_time(log.end),
         breaks=len(log.clock.breaks),
         break_minutes=float(np.diff(log.clock.breaks).sum() / 60),
         left_out=log.left_out,
@@ -99,7 +97,3 @@ def measure(log: ScanLog, timed: TimedOrders, stated: Variation) -> Measures:
         variation=variation,
         pace_margin=pace_margin(variation, levels, stated.pace_sd),
     )
-
-
-def _iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="minutes")

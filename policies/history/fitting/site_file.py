@@ -17,6 +17,7 @@ from policies.errors import InputError
 from policies.files.access import read_text
 from policies.files.toml_model import check_model, parse_toml
 from policies.history.fitting.congestion import Level
+from policies.history.fitting.counts.running import LEAST_MINUTES
 from policies.history.fitting.counts.values import CountedValues
 from policies.history.fitting.measures import Measures
 from policies.history.fitting.spells import FittedMean
@@ -28,8 +29,7 @@ from policies.site.line import CongestionLevel, CurvePoint
 from policies.site.orders import Orders
 
 _MARK = "# fit: "
-# The limits of a site file, within which a fitted value must stay for the file to load.
-_LEAST_MINUTES = 0.01
+# A limit of a site file, within which a fitted value must stay for the file to load.
 _MOST_CYCLE_CV = 3.0
 
 
@@ -235,7 +235,7 @@ def _curve(points: Sequence[CurvePoint]) -> str:
 
 
 def _minutes(minutes: float) -> str:
-    return f"{max(minutes, _LEAST_MINUTES):.4g}"
+    return f"{max(minutes, LEAST_MINUTES):.4g}"
 
 
 def _interval(estimate: FittedMean) -> str:

@@ -12,6 +12,7 @@ from policies.history.fitting.counts.packing import CountedCycle, fit_packing
 from policies.history.fitting.counts.regression import StageFit
 from policies.history.fitting.counts.running import Running
 from policies.history.fitting.counts.steps import Steps
+from policies.history.fitting.coverage import COVERED_QUANTILES
 from policies.history.fitting.variation import FittedVariation, fit_variation
 from policies.history.logs.recorded import LEAST_HOURS, History
 from policies.history.logs.since import iso_time
@@ -20,8 +21,6 @@ from policies.site.line import Variation
 
 # With fewer, a mean may well be a tenth off.
 _LEAST_ORDERS = 400
-# A load that the line touched for a few minutes does not count as covered.
-_COVERED_QUANTILES = (0.005, 0.995)
 # Whatever the orders' times, chance gives Y a variance of at most its mean. This leaves a margin.
 _MOST_CHANCE = 2
 
@@ -63,7 +62,7 @@ def measure(site: Site, history: History, running: Running, steps: Steps) -> Cou
     if packing and packing.cycle.basis != "packers not recorded":
         stages["packing"] = packing.stage
     periods, stops = running.periods, [period.stop is not None for period in running.periods]
-    lightest, heaviest = site.mean_items * np.quantile(steps.load[steps.scored], _COVERED_QUANTILES)
+    lightest, heaviest = site.mean_items * np.quantile(steps.load[steps.scored], COVERED_QUANTILES)
     return CountMeasures(
         history=history.kind,
         rows=len(history.readings),
